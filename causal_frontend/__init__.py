@@ -1,0 +1,1 @@
+"""Bounds on counterfactuals from a causal graph and data."""

@@ -1,0 +1,55 @@
+"""The sizes past which input is refused, and the clock that bounds a computation."""
+
+import math
+import time
+from numbers import Real
+
+from credalnet.errors import InputError, TimeLimitError, TooLargeError
+
+DEFAULT_SECONDS = 60.0
+
+MAX_MODEL_FILE_BYTES = 256 * 2**20
+MAX_STATES = 1_000
+MAX_HIDDEN_STATES = 2**20
+MAX_TABLE_CELLS = 2**24
+MAX_POLYTOPE_COLUMNS = 2**20
+MAX_VERTICES = 100_000
+MAX_QUERY_DEPTH = 32
+
+
+def require_at_most(size: float, limit: int, what: str, advice: str) -> None:
+    """Refuses a size past its limit. Call it before taking the memory."""
+    if size > limit:
+        shown = f"{size:,.0f}" if size < 1e15 else f"about 10^{math.log10(size):.0f}"
+        raise TooLargeError(f"{what} is {shown}, and the limit is {limit:,}; {advice}")
+
+
+class Deadline:
+    """The moment at which work must stop: `seconds` from now, or never for None."""
+
+    def __init__(self, seconds: float | None) -> None:
+        if seconds is not None and not (isinstance(seconds, Real) and seconds > 0):
+            raise InputError(f"the time limit must be a positive number of seconds, not {seconds!r}")
+        self._start = time.monotonic()
+        self._end = math.inf if seconds is None else self._start + seconds
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self._start
+
+    @property
+    def remaining(self) -> float:
+        return max(0.0, self._end - time.monotonic())
+
+    @property
+    def passed(self) -> bool:
+        return time.monotonic() >= self._end
+
+    def share(self, fraction: float) -> "Deadline":
+        """An earlier deadline, after this fraction of the time that is left."""
+        return Deadline(max(self.remaining * fraction, 1e-9))
+
+    def check(self, doing: str) -> None:
+        """Stops work that has no partial result to give."""
+        if self.passed:
+            raise TimeLimitError(f"the time limit ran out while {doing}; raise time_limit (--time-limit)")
