@@ -10,9 +10,16 @@ from credalnet.errors import (
     TimeLimitError,
     TooLargeError,
 )
+from credalnet.network import CredalNetwork
+from credalnet.result import Bounds
+from credalnet.sets import CredalSet
+from credalnet.tables import read_table
 
 __all__ = [
+    "Bounds",
     "CredalNetError",
+    "CredalNetwork",
+    "CredalSet",
     "DataWarning",
     "ImpossibleEvidenceError",
     "InexactWarning",
@@ -20,4 +27,5 @@ __all__ = [
     "NumericalError",
     "TimeLimitError",
     "TooLargeError",
+    "read_table",
 ]

@@ -1,0 +1,1 @@
+"""The one problem form, its simplifications, and the solvers that take it."""

@@ -1,0 +1,1 @@
+"""Polytopes: linear programs over them, their vertices, and the hulls of point sets."""

@@ -1,0 +1,220 @@
+"""A polytope of probabilities, given by linear constraints or by points."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from credalnet.arrays import DENSE_CELLS, Floats, Ints, Matrix, dense, entries, matrix_of, stacked
+from credalnet.errors import NumericalError
+from credalnet.geometry.lp import InfeasibleError, LinearProgram
+from credalnet.geometry.pivoting import echelon, vertices_of
+from credalnet.limits import Deadline
+
+if TYPE_CHECKING:
+    from cvxpy import Constraint, Variable
+
+_WALK_CELLS = 40_000  # rows times columns; a larger system has far too many vertices to list
+
+
+class Hull:
+    """The convex hull of the rows of `points`."""
+
+    def __init__(self, points: Floats) -> None:
+        self.points = points
+        self.size = points.shape[1]
+
+    def point(self, deadline: Deadline) -> Floats:
+        return self.points[0]
+
+    def maximise(self, cost: Floats, deadline: Deadline) -> tuple[Floats, float]:
+        values = self.points @ cost
+        return self.points[values.argmax()], float(values.max())
+
+    def vertices(self, limit: int, deadline: Deadline) -> Floats:
+        return self.points
+
+
+class Polytope:
+    """The points `x >= 0` with `lower <= matrix @ x <= upper`. The rows must imply `x <= 1`."""
+
+    def __init__(self, matrix: Matrix, lower: Floats, upper: Floats) -> None:
+        self.matrix, self.lower, self.upper = matrix, lower, upper
+        self.size: int = matrix.shape[1]
+        self._point: Floats | None = None
+        self._vertices: Floats | None = None
+        self._failed_limit = 0
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_program"}
+
+    @cached_property
+    def _program(self) -> LinearProgram:
+        return LinearProgram(self.matrix, self.lower, self.upper)
+
+    def fresh(self) -> Polytope:
+        """A copy with a solver of its own, so that no answer depends on an earlier query or another thread."""
+        copy = Polytope(self.matrix, self.lower, self.upper)
+        copy._point = self._point
+        return copy
+
+    def restricted(self, matrix: Matrix, lower: Floats, upper: Floats) -> Polytope:
+        """This polytope with further rows."""
+        limits = np.concatenate([self.lower, lower]), np.concatenate([self.upper, upper])
+        return Polytope(stacked([self.matrix, matrix]), *limits)
+
+    def maximise(self, cost: Floats, deadline: Deadline) -> tuple[Floats, float]:
+        """A best vertex, and a number that `cost @ x` is proved not to exceed."""
+        return self._program.maximise(cost, deadline)
+
+    def point(self, deadline: Deadline) -> Floats:
+        """Any vertex."""
+        if self._point is None:
+            self._point = self.maximise(np.zeros(self.size), deadline)[0]
+        return self._point
+
+    def has_point(self, deadline: Deadline) -> bool:
+        """The solver's verdict. `nearest` proves a negative one."""
+        try:
+            self.point(deadline)
+        except InfeasibleError:
+            return False
+        return True
+
+    def ranges(self, matrix: Matrix, deadline: Deadline) -> tuple[Floats, Floats]:
+        """Proved limits of each entry of `matrix @ x`."""
+        limits = np.zeros((2, matrix.shape[0]))
+        for row in range(matrix.shape[0]):
+            deadline.check("bounding probabilities")
+            cost = dense(matrix[[row]])[0]
+            limits[:, row] = -self.maximise(-cost, deadline)[1], self.maximise(cost, deadline)[1]
+        return limits[0], limits[1]
+
+    def nearest(
+        self, matrix: Matrix, lower: Floats, upper: Floats, deadline: Deadline
+    ) -> tuple[Floats, float]:
+        """The point that misses further rows by the least in total, and a proved floor under that total."""
+        whole = self.restricted(matrix, lower, upper)
+        rows, columns, values = entries(whole.matrix)
+        count, kept = len(lower), len(self.lower)
+        # Two slack columns a row, each long enough to cover the largest possible miss.
+        finite = np.nan_to_num(np.array([lower, upper]), posinf=0, neginf=0)
+        reach = np.tile(
+            np.bincount(rows, np.abs(values), kept + count)[kept:] + np.abs(finite).max(axis=0), 2
+        )
+        elastic = matrix_of(
+            np.concatenate([rows, kept + np.tile(np.arange(count), 2)]),
+            np.concatenate([columns, self.size + np.arange(2 * count)]),
+            np.concatenate([values, reach * np.repeat([1.0, -1.0], count)]),
+            (kept + count, self.size + 2 * count),
+        )
+        cost = np.concatenate([np.zeros(self.size), -reach])
+        point, bound = LinearProgram(elastic, whole.lower, whole.upper).maximise(cost, deadline)
+        return point[: self.size], -bound
+
+    def as_constraints(self, point: Variable) -> list[Constraint]:
+        """Membership of a cvxpy variable."""
+        equal = self.lower == self.upper
+        below, above = ~equal & np.isfinite(self.upper), ~equal & np.isfinite(self.lower)
+        constraints = [point >= 0, self.matrix[equal.nonzero()[0]] @ point == self.lower[equal]]
+        if below.any():
+            constraints.append(self.matrix[below.nonzero()[0]] @ point <= self.upper[below])
+        if above.any():
+            constraints.append(self.matrix[above.nonzero()[0]] @ point >= self.lower[above])
+        return constraints
+
+    def vertices(self, limit: int, deadline: Deadline) -> Floats | None:
+        """All vertices, or None if listing them takes more than `limit` bases or runs past the deadline."""
+        if self._vertices is None and limit > self._failed_limit:
+            if len(self.lower) * self.size <= _WALK_CELLS:
+                self._vertices = self._walk(limit, deadline)
+            if self._vertices is None and not deadline.passed:
+                self._failed_limit = limit
+        return self._vertices
+
+    def _walk(self, limit: int, deadline: Deadline) -> Floats | None:
+        matrix, equal = dense(self.matrix), self.lower == self.upper
+        rows, targets = matrix[equal], self.lower[equal]
+        if equal.all():
+            return vertices_of(rows, targets, lambda: self.point(deadline), limit, deadline)
+        sides = np.vstack([matrix[~equal], -matrix[~equal]])
+        ends = np.concatenate([self.upper[~equal], -self.lower[~equal]])
+        binding = ends < np.maximum(sides, 0).sum(axis=1)
+        sides, ends = sides[binding], ends[binding]
+        system = np.block([[rows, np.zeros((len(rows), len(ends)))], [sides, np.eye(len(ends))]])
+
+        def start() -> Floats:
+            point = self.point(deadline)
+            return np.concatenate([point, np.maximum(ends - sides @ point, 0)])
+
+        points = vertices_of(system, np.concatenate([targets, ends]), start, limit, deadline)
+        return None if points is None else points[:, : self.size]
+
+    def split(self) -> tuple[Floats, list[tuple[Ints, Polytope]]]:
+        """The coordinates that the equations fix (zero elsewhere), and the independent parts of the rest."""
+        fixed, parts = np.zeros(self.size), []
+        if isinstance(self.matrix, np.ndarray):
+            blocks = [(np.arange(self.size), self)]
+        else:
+            blocks = _blocks(self.matrix, self.lower, self.upper)
+        for columns, block in blocks:
+            if len(block.lower) * block.size > 10 * DENSE_CELLS:
+                parts.append((columns, block))
+                continue
+            fixed[columns], finer = block._split_dense()
+            parts += [(columns[inner], part) for inner, part in finer]
+        return fixed, parts
+
+    def _split_dense(self) -> tuple[Floats, list[tuple[Ints, Polytope]]]:
+        matrix, equal = dense(self.matrix), self.lower == self.upper
+        alive = np.ones(self.size, dtype=bool)
+        rows, targets = matrix[equal], self.lower[equal]
+        reduced = False
+        while True:
+            # Terms of one sign that add up to zero are all zero.
+            forcing = (targets == 0) & ((rows.min(axis=1) >= 0) | (rows.max(axis=1) <= 0))
+            zero = rows[forcing].any(axis=0)
+            if reduced and not zero.any():
+                break
+            alive &= ~zero
+            rows, targets = echelon(rows * alive, targets)
+            reduced = True
+        alone = np.count_nonzero(rows, axis=1) == 1
+        fixed = np.maximum(targets[alone] @ rows[alone], 0)
+        alive &= ~rows[alone].any(axis=0)
+        if targets[alone].min(initial=0) < -1e-8:
+            raise NumericalError(
+                "the equations of a polytope are too ill-conditioned; round the tiniest inputs"
+            )
+        shift = matrix[~equal] @ fixed
+        columns = alive.nonzero()[0]
+        blocks = _blocks(
+            np.vstack([rows[~alone], matrix[~equal]])[:, columns],
+            np.concatenate([targets[~alone], self.lower[~equal] - shift]),
+            np.concatenate([targets[~alone], self.upper[~equal] - shift]),
+        )
+        return fixed, [(columns[inner], block) for inner, block in blocks]
+
+
+def _blocks(matrix: Matrix, lower: Floats, upper: Floats) -> list[tuple[Ints, Polytope]]:
+    """One polytope for each group of columns that no row links to another."""
+    rows, columns, values = entries(matrix)
+    count, size = matrix.shape
+    labels = np.arange(size)
+    while True:
+        row_labels = np.full(count, size)
+        np.minimum.at(row_labels, rows, labels[columns])
+        if (labels[columns] == row_labels[rows]).all():
+            break
+        np.minimum.at(labels, columns, row_labels[rows])
+        labels = labels[labels]
+    blocks = []
+    for label in np.unique(labels):
+        own_rows, own = (row_labels == label).nonzero()[0], (labels == label).nonzero()[0]
+        inside = labels[columns] == label
+        local = np.searchsorted(own_rows, rows[inside]), np.searchsorted(own, columns[inside])
+        part = matrix_of(*local, values[inside], (len(own_rows), len(own)))
+        blocks.append((own, Polytope(part, lower[own_rows], upper[own_rows])))
+    return blocks
