@@ -13,7 +13,6 @@ from credalnet.errors import (
 from credalnet.network import CredalNetwork
 from credalnet.result import Bounds
 from credalnet.sets import CredalSet
-from credalnet.tables import read_table
 
 __all__ = [
     "Bounds",
@@ -27,5 +26,4 @@ __all__ = [
     "NumericalError",
     "TimeLimitError",
     "TooLargeError",
-    "read_table",
 ]
