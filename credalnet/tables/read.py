@@ -1,0 +1,131 @@
+"""The one way in for a table, whatever form it has."""
+
+import io
+import os
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+from credalnet.errors import CredalNetError, DataWarning, InputError
+from credalnet.limits import Deadline, require_at_most
+from credalnet.names import Name, State
+from credalnet.tables import frames, limits
+from credalnet.tables.counts import Counts, recode
+from credalnet.tables.request import Request, as_tuple, declared_states
+from credalnet.tables.tally import Tally
+from credalnet.tables.text import read_text
+from credalnet.tables.values import listed, tidy
+
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or has a password; save it as .xlsx without one",
+    b"\x1f\x8b": "compressed; unpack it first",
+    b"BZh9": "compressed; unpack it first",
+    b"\xfd7zXZ": "compressed; unpack it first",
+    b"\x28\xb5\x2f\xfd": "compressed; unpack it first",
+    b"$FL2": "an SPSS file; save it as CSV or Stata",
+    b"ARROW1": "an Arrow file; save it as Parquet",
+    b"%PDF": "a PDF; save the table as CSV",
+}
+
+
+def read_table(
+    source: object,
+    columns: Iterable[Name],
+    *,
+    optional: Iterable[Name] = (),
+    count: Name | None = None,
+    states: Mapping[Name, Sequence[State]] | None = None,
+    drop_missing: bool = False,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    deadline: Deadline | None = None,
+) -> Counts:
+    """Reads `columns`, and those of `optional` that are present, and counts the distinct rows.
+
+    `source` is the path of a CSV, TSV, Excel, Parquet or Stata file, a pandas or Polars frame, or a
+    `Counts`. `count` names the column of counts or weights, if rows are not individuals. `states` lists
+    the states of some columns in order. Rows with missing values are an error unless `drop_missing`.
+    `encoding`, `sheet` and `decimal` ("." or ",") settle what a file leaves open.
+    """
+    required = as_tuple(columns, "columns")
+    extra = tuple(name for name in as_tuple(optional, "optional") if name not in required)
+    if not required and not extra:
+        raise InputError("no column was asked for; name at least one")
+    if count is not None and as_tuple([count], "count")[0] in required:
+        raise InputError(f"column {count!r} cannot be both a variable and the count; name another count")
+    if decimal not in (None, ".", ","):
+        raise InputError(f"decimal must be '.' or ',', not {listed([decimal])}")
+    declared = declared_states(states, required + extra)
+    extra = tuple(name for name in extra if name != count)
+    request = Request(required, extra, count, declared, drop_missing, decimal, deadline or Deadline(None))
+    if isinstance(source, Counts):
+        return _select(source, replace(request, count=None))
+    result = _tally(source, encoding, sheet, request).finish()
+    for message in request.warnings:
+        warnings.warn(message, DataWarning, stacklevel=2)
+    return result
+
+
+def _select(table: Counts, request: Request) -> Counts:
+    found = {name: table.columns[i] for name, i in request.locate(table.columns).items()}
+    renamed = replace(
+        table,
+        columns=tuple(found),
+        states={name: table.states[old] for name, old in found.items()},
+        codes=table.codes[:, [table.columns.index(old) for old in found.values()]],
+    )
+    ordered = frozenset(name for name, old in found.items() if old in table.ordered or name in request.states)
+    return recode(renamed, {name: request.states.get(name, renamed.states[name]) for name in found}, ordered)
+
+
+def _tally(source: object, encoding: str | None, sheet: str | None, request: Request) -> Tally:
+    if isinstance(source, str | os.PathLike):
+        path = os.path.expanduser(os.fsdecode(source))
+        if "\n" in path or "\0" in path:
+            raise InputError("the table must be a path or a frame, not the text itself; save it to a file")
+        try:
+            with open(path, "rb") as file:
+                return _read_file(file, path, encoding, sheet, request)
+        except OSError as error:
+            raise InputError(f"cannot read the table {path!r}: {error.strerror}; check the path") from None
+        except UnicodeError:
+            raise InputError(f"{path!r} is not a valid path; check its characters") from None
+    libraries = {kind.__module__.partition(".")[0] for kind in type(source).__mro__}
+    if "pandas" in libraries and hasattr(source, "iloc"):
+        return frames.read_pandas(source, request)
+    if "polars" in libraries:
+        return frames.read_polars(source, request)
+    raise InputError(f"the table must be a path or a pandas or Polars frame, not a {type(source).__name__}")
+
+
+def _read_file(
+    file: io.BufferedReader, path: str, encoding: str | None, sheet: str | None, request: Request
+) -> Tally:
+    """Goes by what the file starts with, because its extension is often wrong."""
+    size, start = os.fstat(file.fileno()).st_size, file.peek(512)[:512]
+    require_at_most(
+        size, limits.MAX_FILE_BYTES, f"the size in bytes of {path!r}", "reduce it to counts first"
+    )
+    for signature, what in _OTHER_FORMATS.items():
+        if start.startswith(signature):
+            raise InputError(f"{path!r} is {what}")
+    if start.startswith(b"PK\x03\x04"):
+        kind = "Excel"
+    elif start.startswith(b"PAR1\x15"):
+        kind = "Parquet"
+    elif start.startswith(b"<stata_dta>") or (path.lower().endswith(".dta") and b"\0" in start):
+        kind = "Stata"
+    else:
+        return read_text(file, start, encoding, request)
+    try:
+        if kind == "Excel":
+            from credalnet.tables.excel import read_workbook
+
+            return read_workbook(file, size, sheet, request)
+        return frames.read_parquet(file, request) if kind == "Parquet" else frames.read_stata(file, request)
+    except CredalNetError:
+        raise
+    except Exception as error:  # each library has its own exceptions for a damaged file, and many of them
+        cause = tidy(str(error))[:100] or type(error).__name__
+        raise InputError(f"{path!r} is not a readable {kind} file ({cause}); save it again") from error

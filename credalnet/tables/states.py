@@ -1,0 +1,171 @@
+"""The states of a column, from the values that it holds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from credalnet.errors import InputError
+from credalnet.limits import MAX_STATES, require_at_most
+from credalnet.names import Name, State
+from credalnet.tables.request import Request
+from credalnet.tables.values import (
+    DOUBTFUL,
+    TRUTH,
+    Number,
+    StateIndex,
+    Value,
+    fold,
+    is_missing,
+    listed,
+    meaning,
+    tidy,
+)
+
+MOST_FRACTIONS = 20
+MOST_MEASUREMENTS = 30
+_FEW = 6
+_TOTALS = {"total", "totals", "grandtotal", "sum", "all", "overall"}
+_DECLARE = "list the column's states in states (--states)"
+
+
+@dataclass
+class Seen:
+    """The distinct values of one column, numbered as they came, and the place where each first stood."""
+
+    name: Name
+    codes: dict[Value, int] = field(default_factory=dict)
+    places: dict[Value, str] = field(default_factory=dict)
+    categorical: bool = False
+    ordered: bool = False
+
+    def show(self, value: Value) -> str:
+        return listed([value]) + (f" ({self.places[value]})" if value in self.places else "")
+
+
+def missing_values(seen: Seen, request: Request) -> list[Value]:
+    """The values that are no state. Declared states settle those that could be either."""
+    found = [v for v in seen.codes if isinstance(v, str)]
+    if seen.name not in request.states:
+        return [value for value in found if is_missing(value)]
+    found = [value for value in found if is_missing(value) or fold(value) in DOUBTFUL]
+    index = StateIndex(seen.name, request.states[seen.name])
+    return [value for value in found if index.find(value) is None]
+
+
+def match_declared(seen: Seen, used: Sequence[Value], mark: str, states: Sequence[State]) -> dict[Value, int]:
+    index, result = StateIndex(seen.name, states), {}
+    for value in used:
+        if (found := index.find(value, mark)) is not None:
+            result[value] = found
+        elif value in seen.places:  # a category that no row uses need not be declared
+            raise InputError(
+                f"column {seen.name!r} holds {seen.show(value)}, which is not among its declared states "
+                f"({listed(states)}); correct it, or add it to states (--states)"
+            )
+    return result
+
+
+def infer_states(
+    seen: Seen, weights: dict[Value, float], mark: str, request: Request
+) -> tuple[tuple[State, ...], dict[Value, int], bool]:
+    """The states for values of these weights, the state of each value, and whether the order counts."""
+    spellings: dict[Value, list[Value]] = {}
+    for value in weights:
+        spellings.setdefault(meaning(value, mark), []).append(value)
+    numbers = [key for key in spellings if not isinstance(key, str)]
+    if numeric := len(numbers) == len(spellings):
+        if not seen.categorical:
+            refuse_continuous(seen.name, numbers, sum(weights.values()) if request.count is None else None)
+        if set(numbers) <= {0, 1} and len(numbers) < 2:
+            numbers = [0, 1]
+        elif not seen.ordered:
+            numbers.sort()
+        kind = int if all(isinstance(number, int) for number in numbers) else float
+        labels: dict[Value, State] = {number: kind(number) for number in numbers}
+        _refuse_words_among_numbers(seen, spellings)
+    else:
+        _check_words(seen, spellings, weights, request)
+        names = {key: _label(seen.name, group, weights, request) for key, group in spellings.items()}
+        labels = {
+            key: names[key] for key in (names if seen.categorical else sorted(names, key=names.__getitem__))
+        }
+    require_at_most(
+        len(labels), MAX_STATES, f"the number of states of {seen.name!r}", "group them into fewer"
+    )
+    codes = {value: code for code, key in enumerate(labels) for value in spellings.get(key, ())}
+    return tuple(labels.values()), codes, numeric or seen.ordered
+
+
+def refuse_continuous(name: Name, numbers: Sequence[Number], rows: float | None) -> None:
+    """Refuses measurements, and lets doses and codes such as 1 … 50 pass."""
+    distinct = len(numbers)
+    if distinct <= _FEW:
+        return
+    seldom_repeat = rows is not None and 2 * distinct > rows
+    if any(isinstance(number, float) for number in numbers):
+        continuous = distinct > MOST_FRACTIONS or seldom_repeat
+    elif min(numbers) in (0, 1) and max(numbers) <= 1.25 * distinct:
+        continuous = distinct > MAX_STATES or (distinct > MOST_MEASUREMENTS and seldom_repeat)
+    else:
+        continuous = distinct > MOST_MEASUREMENTS or (distinct > 2 * _FEW and seldom_repeat)
+    if continuous:
+        raise InputError(
+            f"column {name!r} looks continuous, with {distinct:,} values from {listed([min(numbers)])} to "
+            f"{listed([max(numbers)])}; bin it into a few ranges or, if each value is a state, {_DECLARE}"
+        )
+
+
+def _refuse_words_among_numbers(seen: Seen, spellings: dict[Value, list[Value]]) -> None:
+    """Yes is 1 only in a column of two values: beside 2, it could be anything."""
+    words = [v for key in (0, 1) for v in spellings.get(key, ()) if isinstance(v, str) and fold(v) in TRUTH]
+    if words and (others := [key for key in spellings if key not in (0, 1)]):
+        raise InputError(
+            f"column {seen.name!r} holds both {seen.show(words[0])} and "
+            f"{seen.show(spellings[others[0]][0])}; use one coding, or {_DECLARE}"
+        )
+
+
+def _check_words(
+    seen: Seen, spellings: dict[Value, list[Value]], weights: dict[Value, float], request: Request
+) -> None:
+    """Looks for words that are probably not states: totals, second headers, marks for missing values."""
+    words = {key: group[0] for key, group in spellings.items() if isinstance(key, str)}
+    coded = [group[0] for key, group in spellings.items() if key not in words]
+    among_digits = any(not isinstance(value, str) or fold(value) not in TRUTH for value in coded)
+    for key, word in sorted(words.items()):
+        holds = f"column {seen.name!r} holds {seen.show(word)}"
+        half = abs(2 * weights[word] - sum(weights.values())) <= 1e-6 * weights[word]
+        if key in _TOTALS and half and (len(spellings) > 2 or key.endswith("total")):
+            raise InputError(f"{holds}, which adds up the other rows; remove the totals, or {_DECLARE}")
+        if seen.categorical and key not in DOUBTFUL:
+            continue
+        if coded and key == fold(str(seen.name)):
+            raise InputError(f"{holds}, which repeats the header; remove that row, or {_DECLARE}")
+        if key in DOUBTFUL and not seen.ordered:
+            advice = f"{_DECLARE}, with it if it is a state and without it if it marks missing values"
+            if len(coded) == len(spellings) - 1 > 0:
+                raise InputError(f"{holds}, which may or may not be a state; {advice}")
+            if key != "none" or "None" in spellings[key]:  # the spelling that Python writes
+                request.warnings.append(f"{holds}, which was taken as a state; to be sure, {advice}")
+        elif among_digits and not seen.ordered:
+            if not any(map(str.isdigit, key)):
+                raise InputError(f"{holds} among numbers; correct or empty such cells, or {_DECLARE}")
+            request.warnings.append(
+                f"{holds} among numbers, so all are taken as labels; to be sure, {_DECLARE}"
+            )
+            among_digits = False
+
+
+def _label(name: Name, spellings: list[Value], weights: dict[Value, float], request: Request) -> str:
+    """The commonest spelling of a state."""
+    totals: dict[str, float] = {}
+    for value in spellings:
+        text = tidy(str(value))
+        totals[text] = totals.get(text, 0) + weights[value]
+    label = min(totals, key=lambda text: (-totals[text], text))
+    if len(totals) > 1:
+        remark = f"{listed(sorted(totals))} in column {name!r} were taken as one state, {label!r}"
+        if len(label) == 2 and label.casefold() != "no":  # such as the genotypes AA, Aa and aa
+            request.warnings.append(f"{remark}; to keep them apart, {_DECLARE}")
+        else:
+            request.notes.append(remark)
+    return label
