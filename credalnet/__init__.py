@@ -10,6 +10,7 @@ from credalnet.errors import (
     TimeLimitError,
     TooLargeError,
 )
+from credalnet.files import read
 from credalnet.network import CredalNetwork
 from credalnet.result import Bounds
 from credalnet.sets import CredalSet
@@ -26,4 +27,5 @@ __all__ = [
     "NumericalError",
     "TimeLimitError",
     "TooLargeError",
+    "read",
 ]

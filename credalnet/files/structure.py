@@ -1,0 +1,47 @@
+"""The checks that a network's graph passes before any of its tables is built."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import TypeVar
+
+from credalnet import limits
+from credalnet.errors import InputError
+from credalnet.limits import require_at_most
+from credalnet.names import Name, unknown
+
+MAX_PARENTS = 60  # an array has at most 64 axes
+
+_Name = TypeVar("_Name", bound=Name)
+
+
+def parents_first(parents: Mapping[_Name, Sequence[_Name]]) -> list[_Name]:
+    """The variables with each after its parents, and otherwise in the order given."""
+    placed: dict[_Name, None] = {}
+    for start in parents:
+        trail = {start: iter(parents[start])}
+        while trail:
+            child = next(reversed(trail))
+            for parent in trail[child]:
+                if parent in placed:
+                    continue
+                if parent not in parents:
+                    raise unknown(f"parent of {child!r}", parent, parents)
+                if parent in trail:
+                    cycle = [repr(name) for name in (parent, *reversed(trail))]
+                    cycle = cycle[: cycle.index(cycle[0], 1) + 1]
+                    path = " -> ".join(cycle if len(cycle) < 12 else [*cycle[:10], "…", cycle[-1]])
+                    raise InputError(f"the arcs form a cycle, {path}; remove one of them")
+                trail[parent] = iter(parents[parent])
+                break
+            else:
+                placed[trail.popitem()[0]] = None
+    return list(placed)
+
+
+def table_cells(name: Name, shape: Sequence[int]) -> int:
+    """The size of a table with the axes `(*parents, name)`, if it is within the limits."""
+    advice = "give it fewer parents or states"
+    require_at_most(len(shape) - 1, MAX_PARENTS, f"the number of parents of {name!r}", "give it fewer")
+    cells = math.prod(shape)
+    require_at_most(min(cells, 10**300), limits.MAX_TABLE_CELLS, f"the size of the table of {name!r}", advice)
+    return cells
