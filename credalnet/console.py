@@ -1,0 +1,232 @@
+"""What the commands share: one-line errors and warnings, progress on a terminal, and the table of results."""
+
+import contextlib
+import io
+import json
+import logging
+import os
+import sys
+import threading
+import time
+import unicodedata
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from types import MappingProxyType
+from typing import Any
+
+from credalnet.errors import DataWarning, InexactWarning, InputError, NumericalError, TimeLimitError
+from credalnet.result import Bounds, interval
+
+QUIET_SECONDS = 1.0
+TICK_SECONDS = 0.2
+
+_STATUSES: dict[type[BaseException], int] = {
+    InputError: 2,
+    OSError: 2,
+    NumericalError: 1,
+    TimeLimitError: 1,
+    MemoryError: 1,
+    KeyboardInterrupt: 130,
+}
+_CLOSED_PIPE = 141  # what a shell reports for a command that SIGPIPE ended
+_DIRECTION_MARKS = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
+
+
+class _Progress(logging.Handler):
+    """The latest progress message and the elapsed time, on one line that is erased before other output."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.INFO)
+        self._message = "working"
+        self._stopped = threading.Event()
+        self._drawing = threading.RLock()
+        self._bar: Any = None
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._message = printable(record.getMessage())
+
+    @contextlib.contextmanager
+    def shown(self) -> Iterator[None]:
+        logger = logging.getLogger("credalnet.progress")
+        level, ticker = logger.level, threading.Thread(target=self._tick, daemon=True)
+        logger.setLevel(logging.INFO)
+        logger.addHandler(self)
+        self._stopped.clear()
+        self._message = "working"
+        ticker.start()
+        try:
+            yield
+        finally:
+            self._stopped.set()
+            logger.removeHandler(self)
+            logger.setLevel(level)
+            ticker.join()
+
+    @contextlib.contextmanager
+    def hidden(self) -> Iterator[None]:
+        with self._drawing:
+            if self._bar is not None:
+                self._bar.clear()
+            yield
+
+    def _tick(self) -> None:
+        start = time.monotonic()
+        if self._stopped.wait(QUIET_SECONDS):
+            return
+        from tqdm import tqdm
+
+        try:
+            while True:
+                with self._drawing:
+                    line = f"[{tqdm.format_interval(time.monotonic() - start)}] {self._message}"
+                    if self._bar is None:
+                        self._bar = tqdm(desc=line, bar_format="{desc}", leave=False, dynamic_ncols=True)
+                    self._bar.set_description_str(line)
+                if self._stopped.wait(TICK_SECONDS):
+                    break
+        finally:
+            with self._drawing:
+                if self._bar is not None:
+                    self._bar.close()
+                self._bar = None
+
+
+_PROGRESS = _Progress()  # one, as there is one terminal
+
+
+def run_command(
+    body: Callable[[], int], statuses: Mapping[type[Exception], int] = MappingProxyType({})
+) -> int:
+    """Runs a command and returns its exit status. `statuses` gives those of further kinds of error."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    on_terminal = sys.stderr is not None and sys.stderr.isatty()
+    try:
+        with _warnings_as_lines(), _PROGRESS.shown() if on_terminal else contextlib.nullcontext():
+            status = body()
+            print_lines([])  # a full disk or a closed pipe must show now, and not when Python exits
+        return status
+    except BrokenPipeError:
+        return _CLOSED_PIPE
+    except (Exception, KeyboardInterrupt) as error:
+        known: dict[Any, int] = dict([*_STATUSES.items(), *statuses.items()])
+        kind = next((kind for kind in type(error).__mro__ if kind in known), None)
+        _report("error", _cause(error) if kind else f"a fault in this program, please report it: {error!r}")
+        return known.get(kind, 1)
+
+
+def print_lines(lines: Iterable[str]) -> None:
+    """Writes to standard output, clear of the progress line and with control characters escaped."""
+    text = "".join(f"{printable(line)}\n" for line in lines)
+    with _PROGRESS.hidden():
+        try:
+            print(text, end="", flush=True)
+        except OSError:
+            # Python would try the buffered text again as it exits, and complain.
+            with contextlib.suppress(OSError), open(os.devnull, "wb") as nowhere:
+                os.dup2(nowhere.fileno(), sys.stdout.fileno())
+            raise
+
+
+def print_json(value: object) -> None:
+    print_lines(json.dumps(value, indent=2).splitlines())
+
+
+def print_results(results: Sequence[Bounds], *, as_json: bool, explain: bool = False) -> None:
+    """Prints a JSON list, or a table with the notes under it. `explain` adds each result's plan."""
+    if as_json:
+        print_json([each.to_dict() | ({"explain": list(each.plan)} if explain else {}) for each in results])
+        return
+    lines = table_lines([_cells(result) for result in results])
+    if notes := _notes(results):
+        lines += ["", *notes]
+    for result in results if explain else ():
+        lines += ["", f"{result.query}, by {result.method}", *(f"  {line}" for line in result.plan)]
+    print_lines(lines)
+
+
+def table_lines(rows: Sequence[Mapping[str, str]]) -> list[str]:
+    """Aligned columns under the rows' keys. A column with nothing in it is left out."""
+    columns = []
+    for heading in rows[0] if rows else ():
+        cells = [heading, *(printable(row[heading]) for row in rows)]
+        if any(cells[1:]):
+            width = max(map(_width, cells))
+            columns.append([cell + " " * (width - _width(cell)) for cell in cells])
+    return ["  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
+
+
+def printable(text: str) -> str:
+    """The text with an escape in place of each character that a terminal would obey."""
+    if text.isprintable():
+        return text
+    return "".join(
+        ascii(char)[1:-1]
+        if unicodedata.category(char) in ("Cc", "Cs", "Zl", "Zp") or char in _DIRECTION_MARKS
+        else char
+        for char in text
+    )
+
+
+def _cells(result: Bounds) -> dict[str, str]:
+    plain = result.plain
+    return {
+        "Query": result.query,
+        "In words": result.words,
+        "Bounds": interval(result.lower, result.upper),
+        "Status": result.status + (", interrupted" if result.interrupted else ""),
+        "Proved within": "" if result.exact else interval(*result.outer),
+        "Confidence": "" if result.confidence is None else f"{100 * result.confidence:g}%",
+        "Plain bounds": "" if plain is None else f"{interval(plain.lower, plain.upper)} ({plain.status})",
+    }
+
+
+def _notes(results: Sequence[Bounds]) -> list[str]:
+    """Each note once, with its queries unless it is about them all."""
+    about: dict[str, dict[str, None]] = {}
+    for result in results:
+        for note in result.notes:
+            about.setdefault(note, {})[result.query] = None
+    count = len({result.query for result in results})
+    return [
+        f"Note: {note}" if len(queries) == count else f"Note on {' and '.join(queries)}: {note}"
+        for note, queries in about.items()
+    ]
+
+
+def _width(text: str) -> int:
+    visible = (char for char in text if unicodedata.category(char) not in ("Mn", "Me", "Cf"))
+    return sum(2 if unicodedata.east_asian_width(char) in "WF" else 1 for char in visible)
+
+
+@contextlib.contextmanager
+def _warnings_as_lines() -> Iterator[None]:
+    seen = set()
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in seen:
+            seen.add(str(message))
+            _report("warning", str(message))
+
+    with warnings.catch_warnings():
+        for category in (DataWarning, InexactWarning):
+            warnings.simplefilter("always", category)
+        warnings.showwarning = show
+        yield
+
+
+def _cause(error: BaseException) -> str:
+    if isinstance(error, KeyboardInterrupt):
+        return "interrupted"
+    if isinstance(error, MemoryError):
+        return "out of memory; try a smaller problem or another --method"
+    if isinstance(error, OSError) and error.strerror:
+        return error.strerror.lower() + (f": {error.filename!r}" if error.filename else "")
+    return str(error)
+
+
+def _report(kind: str, message: str) -> None:
+    if sys.stderr is not None:
+        with _PROGRESS.hidden(), contextlib.suppress(OSError):
+            print(f"{kind}: {printable(message)}", file=sys.stderr, flush=True)
