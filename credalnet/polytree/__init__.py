@@ -1,0 +1,10 @@
+"""2U: exact inference in binary polytrees with separately specified sets, in linear time.
+
+E. Fagiuoli and M. Zaffalon, "2U: an exact interval propagation algorithm for polytrees with binary
+variables", Artificial Intelligence 106 (1998).
+"""
+
+from credalnet.polytree.forest import unfit_reason
+from credalnet.polytree.two_u import TwoU
+
+__all__ = ["TwoU", "unfit_reason"]
