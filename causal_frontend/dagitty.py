@@ -1,6 +1,5 @@
 """Reads a causal graph from text in DAGitty's syntax, from a file of it, or from networkx."""
 
-import codecs
 import os
 import re
 import unicodedata
@@ -9,12 +8,13 @@ from typing import Any
 from causal_frontend.graph import Drawing, Graph
 from causal_frontend.scanner import Scanner, Token, token_pattern
 from credalnet import InputError
-from credalnet.toolkit import require_at_most, unknown
+from credalnet.toolkit import read_text, require_at_most, unknown
 
 MAX_GRAPH_BYTES = 4 * 2**20
 
 _TOKENS = token_pattern(r"<->|<-@|@->|@-@|@--|--@|->|<-|--(?!>)", comment=r"(?:#|//).*")
-_GRAPH_SYNTAX = re.compile(r"->|<-|[→←↔{;\n\r]|\s[-@]-[-@]?\s|@-@|\]\s*$|^\s*$")
+# Without an arrow or a line break, text that ends like a file's name is taken for one.
+_GRAPH_SYNTAX = re.compile(r"->|<-|[→←↔\n\r]|^\s*$|^(?!.*\.[A-Za-z]\w*$).*(?:[{;\[]|--|@-)")
 _UNDECIDED_EDGES = ("--", "<-@", "@->", "@-@", "@--", "--@")
 _OTHER_GRAPHS = {
     **dict.fromkeys(["pdag", "cpdag", "mag", "pag"], "stands for many causal graphs, whose bounds differ"),
@@ -35,38 +35,14 @@ def read_graph(source: object) -> Graph:
         return _Parser(source, "the graph").read()
     if isinstance(source, str | os.PathLike):
         path = os.fsdecode(source)
-        return _Parser(_file_text(path), f"the graph in {path!r}").read()
+        if not (os.path.exists(path) or path.startswith("~")):  # read_text expands the home folder
+            raise InputError(f"no such file: {path!r}; give a graph's file, or its text, as in 'X -> Y'")
+        return _Parser(read_text(path, max_bytes=MAX_GRAPH_BYTES), f"the graph in {path!r}").read()
     if hasattr(source, "is_directed") and hasattr(source, "nodes"):
         return _from_networkx(source)
     raise InputError(
         f"a graph is text such as 'X -> Y', a path or a networkx DiGraph, not {type(source).__name__}"
     )
-
-
-def _file_text(path: str) -> str:
-    try:
-        with open(os.path.expanduser(path), "rb") as file:
-            content = file.read(MAX_GRAPH_BYTES + 1)
-            size = max(len(content), os.fstat(file.fileno()).st_size)
-    except FileNotFoundError:
-        raise InputError(
-            f"no such file: {path!r}; give a graph's file, or its text, as in 'X -> Y'"
-        ) from None
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot read the graph in {path!r}: {getattr(error, 'strerror', error)}") from None
-    require_at_most(size, MAX_GRAPH_BYTES, f"the size of {path!r} in bytes", "is it a graph's file?")
-    encoding = "utf-8-sig"
-    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif 0 in content:
-        encoding = "utf-16-be" if content[::2].count(0) > content[1::2].count(0) else "utf-16-le"
-    try:
-        return content.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(f"line {line} of {path!r} is not Unicode text; save the file as UTF-8") from None
 
 
 def _from_networkx(source: Any) -> Graph:

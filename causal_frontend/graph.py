@@ -66,8 +66,7 @@ class Drawing:
     def project(self) -> Graph:
         """The graph on the observed variables that allows the same counterfactual distributions."""
         order = _topological_order(self.children)
-        observed = [node for node in order if node not in self.latent]
-        if not observed:
+        if self.latent.issuperset(order):
             raise InputError("the graph has no observed variable; write its edges as in 'X -> Y; X <-> Y'")
         reached: dict[str, set[str]] = {}
         for node in reversed(order):
@@ -132,7 +131,7 @@ def _topological_order(children: Mapping[str, set[str]]) -> list[str]:
     position = {node: index for index, node in enumerate(nodes)}
     sorter = graphlib.TopologicalSorter[int](dict.fromkeys(range(len(nodes)), ()))
     for node in nodes:
-        for child in children[node]:
+        for child in sorted(children[node]):  # so that the same cycle is named every time
             sorter.add(position[child], position[node])
     try:
         sorter.prepare()

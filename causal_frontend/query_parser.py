@@ -139,7 +139,7 @@ class _Parser(Scanner):
                 start,
             )
         terms = left.terms + self._scaled(right, 1.0 if sign == "+" else -1.0, start)
-        words = f"{left.words} {sign} {right.words}"
+        words = left.words + (" plus " if sign == "+" else " minus ") + right.words
         return Meaning(terms, conditions[0] if conditions else None, words)
 
     def _product(self) -> Meaning:
@@ -201,7 +201,8 @@ class _Parser(Scanner):
         self.ascend(closing)
         with self._located(start):
             meaning = self._forms.conditioned(meaning, given, do)
-        self._count(len(meaning.terms))
+        self._make_room(len(meaning.terms))
+        self._term_count += len(meaning.terms)
         return meaning
 
     def _body(self, function: str, start: Token) -> Meaning:
@@ -213,6 +214,7 @@ class _Parser(Scanner):
                 signed.append((-1 if sign == "-" else 1, self._outcome(self._variable())))
             if self.at("="):
                 raise self.error("E is the mean of a variable, as in E(Y(X=1)); for one state, use P")
+            self._make_room(sum(len(self._states[outcome.variable]) for _, outcome in signed))
             with self._located(start):
                 return self._forms.expectation(signed)
         arguments = self._list(self._argument)
@@ -229,9 +231,10 @@ class _Parser(Scanner):
                 return self._forms.causation(function, cause, effect)
             return self._forms.effect(function, cause, effect, mediators)
 
-    def _count(self, terms: int) -> None:
-        self._term_count += terms
-        require_at_most(self._term_count, MAX_TERMS, f"the number of terms in {self._subject}", "shorten it")
+    def _make_room(self, terms: int) -> None:
+        require_at_most(
+            self._term_count + terms, MAX_TERMS, f"the number of terms in {self._subject}", "shorten it"
+        )
 
     def _given(self, allow_do: bool) -> tuple[list[Event], dict[str, int]]:
         given: list[Event] = []
@@ -329,5 +332,5 @@ class _Parser(Scanner):
 
 
 def _bracketed(meaning: Meaning) -> Meaning:
-    is_sum = " + " in meaning.words or " - " in meaning.words
+    is_sum = " plus " in meaning.words or " minus " in meaning.words
     return meaning._replace(words=f"({meaning.words})") if is_sum else meaning

@@ -57,14 +57,15 @@ def test_files_as_editors_save_them(tmp_path, encoding, line_end):
 
 
 def test_files_that_cannot_be_read(tmp_path):
-    for missing in ["grpah.txt", "graph", "my--graph.txt", tmp_path / "X -> Y"]:
+    for missing in ["grpah.txt", "graph", "my--graph.txt", "a;b [1].dag", tmp_path / "X -> Y"]:
         with pytest.raises(InputError, match="no such file"):
             read_graph(missing)
-    with pytest.raises(InputError, match="cannot read"):
-        read_graph(tmp_path)
+    for unreadable in [tmp_path, "~\0", "~\ud800"]:
+        with pytest.raises(InputError, match="cannot read"):
+            read_graph(unreadable)
     path = tmp_path / "graph.txt"
     path.write_bytes(PASTED.encode("cp1252"))
-    with pytest.raises(InputError, match=r"line 3 .* save the file as UTF-8"):
+    with pytest.raises(InputError, match=r"line 3.* save the file as UTF-8"):
         read_graph(path)
     path.write_bytes(b" " * (MAX_GRAPH_BYTES + 1))
     with pytest.raises(TooLargeError, match="size"):

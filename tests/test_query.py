@@ -9,7 +9,7 @@ from causal_frontend.dagitty import read_graph
 from causal_frontend.graph import Graph
 from causal_frontend.query import Event, Monotone, Outcome, Term, minimal, potential_outcome
 from causal_frontend.query_parser import parse_assumption, parse_query, quote_name, quote_state
-from credalnet import ImpossibleEvidenceError, InputError
+from credalnet import ImpossibleEvidenceError, InputError, TooLargeError
 
 GRAPH = read_graph(
     "Z -> X -> M -> Y; X -> Y; U -> { X Y }; U [latent]; Dose -> Grade; X -> { Grade Sex Colour }"
@@ -110,7 +110,7 @@ def test_names_may_be_numbers_or_keywords():
         ("ATE(Dose=2 vs 0, Grade)", "average effect of Dose=2 (vs 0) on the mean of Grade"),
         ("P(Y=1 | do(X=1))", "probability that Y=1 when X is set to 1"),
         ("P(Y(X=1, M(X=0))=1)", "probability that Y=1 under (M as under X=0, X=1)"),
-        ("2 * (E(Y(X=1)) - 1)", "2 * (mean of Y under X=1 - 1)"),
+        ("2 * (E(Y(X=1)) - 1)", "2 * (mean of Y under X=1 minus 1)"),
     ],
 )
 def test_words(text, words):
@@ -175,6 +175,11 @@ def test_refusals(text, message):
 def test_a_condition_that_contradicts_itself(text):
     with pytest.raises(ImpossibleEvidenceError, match="can never hold"):
         parse(text)
+
+
+def test_too_many_terms_are_refused_before_they_are_built():
+    with pytest.raises(TooLargeError, match="terms"):
+        parse_query("E(Y" + "+Y" * 20_000 + ")", Graph({"Y": ()}), {"Y": tuple(range(1000))})
 
 
 def test_assumptions():
