@@ -133,14 +133,15 @@ def align(tables: Sequence[Counts]) -> list[Counts]:
 
 def _union(name: Name, tables: list[Counts]) -> tuple[tuple[State, ...], bool]:
     """All the states of a column, and whether their order is known."""
-    lists = [table.states[name] for table in tables]
-    if len(set(lists)) == 1:
-        return lists[0], any(name in table.ordered for table in tables)
+    if len({table.states[name] for table in tables}) == 1:
+        return tables[0].states[name], any(name in table.ordered for table in tables)
+    # The fullest list goes first, so that its spellings are the ones kept.
+    tables = sorted(tables, key=lambda table: (-len(table.states[name]), name not in table.ordered))
+    lists = [_attested_states(name, table) for table in tables]
     union: list[State] = []
     chains = []
-    # The fullest list goes first, so that its spellings are the ones kept.
-    for table in sorted(tables, key=lambda t: (name not in t.ordered, -len(t.states[name]))):
-        states, index, known = table.states[name], StateIndex(name, tuple(union)), len(union)
+    for table, states in zip(tables, lists, strict=True):
+        index, known = StateIndex(name, tuple(union)), len(union)
         chain = []
         for state in states:
             if (position := index.find(plain(state))) is None:
@@ -162,6 +163,13 @@ def _union(name: Name, tables: list[Counts]) -> tuple[tuple[State, ...], bool]:
         return tuple(sorted(union, key=_size)), True
     order, settled = _merge_orders(name, union, chains)
     return tuple(union[i] for i in order), settled
+
+
+def _attested_states(name: Name, table: Counts) -> tuple[State, ...]:
+    """A column of ones was given the state 0 as well, which is wrong if it is one dose of 1, 2 and 3."""
+    if table.states[name] != (0, 1):
+        return table.states[name]
+    return tuple(np.flatnonzero(table.table([name])).tolist())
 
 
 def _are_numbers(states: Sequence[State]) -> bool:

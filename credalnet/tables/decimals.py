@@ -1,14 +1,18 @@
 """Whether 1,234 and 1.234 are about a thousand or about one."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from credalnet.errors import InputError
 from credalnet.names import Name
 from credalnet.tables.request import Request
-from credalnet.tables.values import Number, parse_number
+from credalnet.tables.values import Number, Value, parse_number
 
 MARKS = ".,"
+_POINT_OR_THOUSANDS = re.compile(r"\n[1-9]\d{0,2}\.\d{3}\n")
 _OPTION = "decimal='.' or decimal=',' (--decimal)"
 
 
@@ -20,8 +24,12 @@ class DecimalEvidence:
     ambiguous: str | None = None
     has_bare_digits: bool = False
 
-    def read(self, text: str) -> tuple[Number, Number] | None:
+    def read(self, value: Value) -> tuple[Number, Number] | None:
         """The number with a decimal point and with a decimal comma. A sole reading stands for both."""
+        if not isinstance(value, str):
+            self.has_bare_digits |= value != 0
+            return value, value
+        text = value
         point, comma = parse_number(text, "."), parse_number(text, ",")
         if point is None or comma is None:
             number = comma if point is None else point
@@ -34,6 +42,23 @@ class DecimalEvidence:
         elif point:
             self.has_bare_digits = True
         return point, comma
+
+    def read_plain(self, values: Sequence[object] | np.ndarray) -> np.ndarray | None:
+        """All the values at once, if Python's own reading of them is the right one."""
+        if isinstance(values, np.ndarray):
+            return values.astype(float)
+        texts = [value.strip() for value in values if isinstance(value, str)]
+        lines = "\n".join(["", *texts, ""])
+        if len(texts) < len(values) or "_" in lines or ("." in lines and "." not in self.proofs):
+            return None
+        try:
+            numbers = np.array(texts, float)
+        except ValueError:
+            return None
+        if doubtful := _POINT_OR_THOUSANDS.search(lines):
+            self.read(doubtful[0].strip())
+        self.has_bare_digits |= bool(numbers.any())
+        return numbers
 
     def settle(
         self, name: Name, others: Iterable["DecimalEvidence"], delimiter: str, request: Request
@@ -58,13 +83,14 @@ class DecimalEvidence:
         if len(proved) == 1:
             return proved.pop()
         point, comma = (parse_number(self.ambiguous, mark) for mark in MARKS)
-        # Fixed decimals such as 1.250 throughout; thousands would leave small numbers bare.
-        if "." in self.ambiguous and not self.has_bare_digits and delimiter != ";":
+        # Thousands would leave small numbers bare, so 1.250 throughout speaks for fixed decimals.
+        fixed = "." in self.ambiguous and not self.has_bare_digits
+        if fixed and delimiter == ",":
             return "."
-        if delimiter == ",":
+        if delimiter == "," or (fixed and delimiter != ";"):
             request.warnings.append(
-                f"{self.ambiguous!r} in column {name!r} was read as {point}, not {comma}, because commas "
-                f"separate the columns; to settle it, pass {_OPTION}"
+                f"{self.ambiguous!r} in column {name!r} was read as {point}, not {comma}; "
+                f"to settle it, pass {_OPTION}"
             )
             return "."
         raise InputError(

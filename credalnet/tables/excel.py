@@ -11,7 +11,7 @@ from credalnet.errors import InputError
 from credalnet.limits import require_at_most
 from credalnet.names import unknown
 from credalnet.tables import limits
-from credalnet.tables.grid import Row, columns_at, filled, find_header, note_rows_above
+from credalnet.tables.grid import Row, columns_at, find_header, is_empty, note_rows_above
 from credalnet.tables.request import Request
 from credalnet.tables.tally import SAMPLE_ROWS, Tally
 from credalnet.tables.values import fold, listed
@@ -75,7 +75,7 @@ def _choose_sheet(sheets: list[Any], name: object, request: Request) -> Any:
 
 def _read_sheet(sheet: Any, request: Request) -> Tally:
     score, index, top = _header(sheet, request)
-    if not any(map(filled, top)):
+    if all(map(is_empty, top)):
         raise InputError(f"the sheet {sheet.title!r} is empty; it needs a header and at least one row")
     if score[0]:
         note_rows_above(top[:index], top[index], request)
@@ -83,7 +83,9 @@ def _read_sheet(sheet: Any, request: Request) -> Tally:
     below = islice(enumerate(_rows(sheet), 1), index + 1, None)
     while block := list(islice(below, _BLOCK_ROWS)):
         require_at_most(block[-1][0], limits.MAX_SHEET_ROWS, "the number of rows in the sheet", _ADVICE)
-        rows = {place: (*row[:width], *[None] * (width - len(row))) for place, row in block if filled(row)}
+        rows = {
+            place: (*row[:width], *[None] * (width - len(row))) for place, row in block if not is_empty(row)
+        }
         tally.sample = tally.sample or list(rows.values())[:SAMPLE_ROWS]
         tally.add(columns_at(list(rows.values()), tally.positions), list(rows))
     return tally

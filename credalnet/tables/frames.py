@@ -131,7 +131,8 @@ def read_parquet(file: io.BufferedReader, request: Request) -> Tally:
 def read_stata(file: io.BufferedReader, request: Request) -> Tally:
     import pandas as pd
 
-    with warnings.catch_warnings(), pd.read_stata(file, iterator=True, convert_categoricals=False) as reader:
+    reader = pd.read_stata(file, iterator=True, convert_categoricals=False, convert_dates=False)
+    with warnings.catch_warnings(), reader:
         warnings.filterwarnings("ignore", module="pandas")
         header = list(reader.variable_labels())
         tally = Tally(request, header, "row")

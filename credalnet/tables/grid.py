@@ -16,6 +16,10 @@ def filled(row: Row) -> int:
     return sum(not is_blank(cell) for cell in row)
 
 
+def is_empty(row: Row) -> bool:
+    return all(map(is_blank, row))
+
+
 def find_header(rows: Iterable[Row], score: Callable[[Row], Score]) -> tuple[Score, int, list[Row]]:
     """The best header's score and index, and the rows read. Failing any name, the first widest row."""
     read: list[Row] = []
@@ -23,6 +27,9 @@ def find_header(rows: Iterable[Row], score: Callable[[Row], Score]) -> tuple[Sco
     rows = iter(rows)
     for row in rows:
         read.append(row)
+        # Columns named 0 and 1 also match a row of data, so numbers never displace a plausible header.
+        if width and (best[1] or filled(row) <= width + (width > 1)) and _is_numeric(row):
+            continue
         found = score(row)
         if found > best or (not best[1] and filled(row) > width):
             best, index, width = found, len(read) - 1, filled(row)
@@ -42,13 +49,8 @@ def _is_numeric(row: Row) -> bool:
 
 
 def note_rows_above(above: Sequence[Row], header: Row, request: Request) -> None:
-    """Reports a title, and refuses to take data for one: columns named 0 and 1 also match a row of data."""
+    """Reports a title, and refuses to take data for one."""
     rows = [row for row in above if filled(row)]
-    if _is_numeric(header) and any(filled(row) >= filled(header) for row in rows):
-        raise InputError(
-            f"the names of the columns appear only in row {len(above) + 1}, which looks like data; "
-            "put a header with those names in the first row"
-        )
     if any(filled(row) >= filled(header) > 1 and _is_numeric(row) for row in rows):
         raise InputError(
             f"there are rows of data above the header in row {len(above) + 1}; move it to the top"

@@ -44,7 +44,7 @@ def declared_states(states: object, names: Sequence[Name]) -> dict[Name, tuple[S
 
 
 def _loose(text: str) -> str:
-    return fold(text).replace("_", "")
+    return fold(text).replace("_", "").removesuffix(".0")  # a header 3 may have become 3.0
 
 
 @dataclass

@@ -34,8 +34,8 @@ class Seen:
     name: Name
     codes: dict[Value, int] = field(default_factory=dict)
     places: dict[Value, str] = field(default_factory=dict)
-    categorical: bool = False
-    ordered: bool = False
+    categorical: bool = True  # until a block says otherwise
+    ordered: bool = True
 
     def show(self, value: Value) -> str:
         return listed([value]) + (f" ({self.places[value]})" if value in self.places else "")
@@ -134,12 +134,16 @@ def _check_words(
     for key, word in sorted(words.items()):
         holds = f"column {seen.name!r} holds {seen.show(word)}"
         half = abs(2 * weights[word] - sum(weights.values())) <= 1e-6 * weights[word]
-        if key in _TOTALS and half and (len(spellings) > 2 or key.endswith("total")):
+        if key in _TOTALS and half and len(spellings) > 2 and request.count is not None and not seen.ordered:
             raise InputError(f"{holds}, which adds up the other rows; remove the totals, or {_DECLARE}")
         if seen.categorical and key not in DOUBTFUL:
             continue
         if coded and key == fold(str(seen.name)):
             raise InputError(f"{holds}, which repeats the header; remove that row, or {_DECLARE}")
+        if word == seen.name and len(spellings) > 2 and weights[word] == min(weights.values()):
+            request.warnings.append(
+                f"{holds}, which was taken as a state; if it is a second header, remove it"
+            )
         if key in DOUBTFUL and not seen.ordered:
             advice = f"{_DECLARE}, with it if it is a state and without it if it marks missing values"
             if len(coded) == len(spellings) - 1 > 0:
@@ -147,7 +151,7 @@ def _check_words(
             if key != "none" or "None" in spellings[key]:  # the spelling that Python writes
                 request.warnings.append(f"{holds}, which was taken as a state; to be sure, {advice}")
         elif among_digits and not seen.ordered:
-            if not any(map(str.isdigit, key)):
+            if not key.lstrip("<>=≤≥-")[:1].isdigit():  # 3+, <5 and 10 mg are likely levels
                 raise InputError(f"{holds} among numbers; correct or empty such cells, or {_DECLARE}")
             request.warnings.append(
                 f"{holds} among numbers, so all are taken as labels; to be sure, {_DECLARE}"

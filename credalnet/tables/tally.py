@@ -1,6 +1,5 @@
 """Adds up a table block by block, in memory that grows with its distinct rows."""
 
-import contextlib
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -19,6 +18,7 @@ from credalnet.tables.values import Value, is_missing, listed, meaning, plain
 
 SAMPLE_ROWS = 50
 _MOST_SPELLINGS = 10 * MAX_STATES
+_LARGEST_COUNT = 1e200  # so that no sum overflows
 _COUNT_TITLES = {
     *("n", "count", "counts", "cnt", "freq", "_freq", "frequency", "frequencies", "weight", "weights", "wt"),
     *("fweight", "n_obs", "nobs", "proportion", "anzahl", "häufigkeit", "effectif", "frecuencia"),
@@ -92,8 +92,8 @@ class Tally:
                 f"column {seen.name!r} has over {_MOST_SPELLINGS:,} different values, and the limit is "
                 f"{MAX_STATES:,} states; {advice}"
             )
-        seen.categorical |= column.categorical
-        seen.ordered |= column.ordered
+        seen.categorical &= column.categorical
+        seen.ordered &= column.ordered
         if len(places) and any(value not in seen.places for value in values):
             for code, row in enumerate(representatives(column.codes, len(values)).tolist()):
                 if column.codes[row] == code:
@@ -102,15 +102,13 @@ class Tally:
 
     def _read_counts(self, column: Column, places: Sequence[int]) -> np.ndarray:
         """Each value as a count under the two decimal marks, or NaN where it is missing."""
-        if isinstance(column.values, np.ndarray) or "." in self._count_evidence.proofs:
-            with contextlib.suppress(ValueError, TypeError, OverflowError):
-                numbers = np.array(column.values, float)
-                if ((numbers >= 0) & (numbers < 1e200)).all() and not self._needs_reading(column):
-                    return np.stack([numbers, numbers])
+        numbers = self._count_evidence.read_plain(column.values)
+        if numbers is not None and ((numbers >= 0) & (numbers < _LARGEST_COUNT)).all():
+            return np.stack([numbers, numbers])
         counts = np.full((2, len(column.values)), math.nan)
         for code, value in enumerate(map(plain, column.values)):
-            readings = self._count_evidence.read(value) if isinstance(value, str) else (value, value)
-            if readings and min(readings) >= 0 and max(readings) < 1e200:
+            readings = self._count_evidence.read(value)
+            if readings and min(readings) >= 0 and max(readings) < _LARGEST_COUNT:
                 counts[:, code] = readings
             elif not is_missing(value) and (rows := np.flatnonzero(column.codes == code)).size:
                 repeats = meaning(value) == meaning(plain(self._request.count))
@@ -124,10 +122,6 @@ class Tally:
                     )
                 )
         return counts
-
-    def _needs_reading(self, column: Column) -> bool:
-        """Whether text could still mean something else than Python takes it for."""
-        return not isinstance(column.values, np.ndarray) and self._request.decimal == ","
 
     def finish(self) -> Counts:
         request = self._request
@@ -161,7 +155,8 @@ class Tally:
             column[:] = np.array([index.get(value, 0) for value in seen.codes])[column]
         codes, weights = merge_rows(codes[:-1, counts > 0], counts[None, counts > 0])
         if request.count is None:
-            self._notice_counts(rows_repeat=weights.max() > 1)
+            cells = math.prod(map(len, states.values()))
+            self._notice_counts(lists_cells=weights.max() == 1 and 4 * weights.size >= cells)
         notes = (*request.notes, *request.warnings)
         return Counts(tuple(states), states, frozenset(ordered), codes.astype(np.intp).T, weights[0], notes)
 
@@ -197,9 +192,9 @@ class Tally:
     ) -> list[Value]:
         """The values that make states. One that stands only in dropped rows goes with them."""
         values = [value for value in seen.codes if value not in missing]
-        if complete is None or seen.categorical:
+        if seen.categorical:
             return values
-        present = np.bincount(column[complete], minlength=len(seen.codes))
+        present = np.bincount(column if complete is None else column[complete], minlength=len(seen.codes))
         return [value for value in values if present[seen.codes[value]]]
 
     def _decimal_marks(self, kept: list[list[Value]]) -> list[str]:
@@ -207,7 +202,7 @@ class Tally:
         evidence = []
         for values in kept:
             found = DecimalEvidence()
-            numeric = all(found.read(value) for value in values if isinstance(value, str))
+            numeric = all(map(found.read, values))
             evidence.append(found if numeric else DecimalEvidence())
         evidence.append(self._count_evidence)
         names = [*(seen.name for seen in self._columns), self._request.count]
@@ -216,11 +211,11 @@ class Tally:
             for name, found in zip(names, evidence, strict=True)
         ]
 
-    def _notice_counts(self, rows_repeat: bool) -> None:
-        """Warns of an unread column that is named like counts, or holds numbers beside unrepeated rows."""
+    def _notice_counts(self, lists_cells: bool) -> None:
+        """Warns of an unread column that is named like counts, or holds numbers beside a list of cells."""
         for position, title in enumerate(map(plain, self._header)):
             named = meaning(title) in _COUNT_TITLES
-            if position in self.positions or not (named or (not rows_repeat and str(title).strip())):
+            if position in self.positions or not (named or (lists_cells and str(title).strip())):
                 continue
             cells = [plain(row[position]) for row in self.sample if position < len(row)]
             keys = [meaning(cell) for cell in cells if not is_missing(cell)]

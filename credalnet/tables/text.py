@@ -10,10 +10,10 @@ from typing import Any
 from credalnet.errors import InputError, TooLargeError
 from credalnet.tables import limits
 from credalnet.tables.encodings import CodePage, open_text
-from credalnet.tables.grid import Row, columns_at, filled, find_header, note_rows_above
+from credalnet.tables.grid import Row, columns_at, find_header, is_empty, note_rows_above
 from credalnet.tables.request import Request
 from credalnet.tables.scan import scan
-from credalnet.tables.tally import SAMPLE_ROWS, Tally
+from credalnet.tables.tally import SAMPLE_ROWS, Column, Tally
 from credalnet.tables.values import fold, listed
 
 BLOCK_CHARACTERS = 2**20
@@ -52,8 +52,12 @@ class _TextTable:
     def __init__(self, stream: io.TextIOWrapper, request: Request) -> None:
         self._stream, self._request, self._page = stream, request, CodePage(request)
         self._line = 0  # how many lines are dealt with
-        self._short_lines = 0
-        top = list(islice(self._lines(), limits.MAX_LINES_ABOVE_HEADER + 2))
+        self._met_short_line = False
+        top, size = [], 0
+        for line in islice(self._lines(), limits.MAX_LINES_ABOVE_HEADER + 1):
+            top.append(line)
+            if (size := size + len(line)) > limits.MAX_LINE_CHARACTERS:
+                break
         self._delimiter, header, below = self._split_top(top)
         self._sample = [row for row in _leading_rows(below[:SAMPLE_ROWS], self._delimiter, []) if any(row)]
         if self._has_row_names(header, below):
@@ -73,7 +77,7 @@ class _TextTable:
     def _split_top(self, top: list[str]) -> tuple[str, list[str], list[str]]:
         """The delimiter that gives the best header, that header, and the lines below it."""
         text = "".join(top)
-        if not fold(text[:10_000]):
+        if not text.strip("\ufeff\n\t ,;"):
             raise InputError("the table is empty; it needs a header and at least one row")
         if declared := _SEP_LINE.fullmatch(top[0]):
             delimiters, top[0] = [declared[1]], "\n"
@@ -102,7 +106,6 @@ class _TextTable:
         ends: list[int] = []
         score, index, rows = find_header(_leading_rows(top, mark, ends), self._page.score)
         width = len(rows[index]) if rows else 0
-        # A single column is split by none of them, and then commas within it are decimal commas.
         fits = sum(len(row) == width for row in rows[index:])
         return score, width, 2 * fits + (mark == ","), mark, rows[: index + 1], ends[index] if rows else 0
 
@@ -132,17 +135,22 @@ class _TextTable:
             else:
                 rows, places = self._parse(block)
                 columns = columns_at(rows, tally.positions)
-            tally.add([c._replace(values=list(map(self._page.cell, c.values))) for c in columns], places)
+            tally.add([self._decoded(column) for column in columns], places)
             block = self._next_block()
         return tally
+
+    def _decoded(self, column: Column) -> Column:
+        if "".join(column.values).isascii():
+            return column
+        return column._replace(values=list(map(self._page.cell, column.values)))
 
     def _next_block(self) -> str:
         return _checked(self._stream.read(BLOCK_CHARACTERS)) + next(self._lines(), "")
 
-    def _scan(self, block: str, width: int, positions: list[int]) -> Any:
+    def _scan(self, block: str, width: int, positions: list[int]) -> list[Column] | None:
         """The fast way, if it applies. Cells past the header are fine when they are empty."""
         columns = scan(block, self._delimiter, width, [*positions, *range(len(self._header), width)])
-        if columns is None or any(filled(list(extra.values)) for extra in columns[len(positions) :]):
+        if columns is None or not all(is_empty(list(extra.values)) for extra in columns[len(positions) :]):
             return None
         return columns[: len(positions)]
 
@@ -156,8 +164,8 @@ class _TextTable:
             for row in reader:
                 line = self._line + done + 1
                 if source.exhausted or reader.line_num > done + 1:
-                    self._check_long_row(row, lines[done:], source.exhausted, line)
-                if (row and row[0].isalnum()) or filled(row) or (width == 1 and '"' in lines[done]):
+                    self._check_long_row(row, source.exhausted, line)
+                if (row and row[0].isalnum()) or not is_empty(row) or (width == 1 and '"' in lines[done]):
                     rows.append(row if len(row) == width else self._fit(row, line))
                     places.append(line)
                 if (done := reader.line_num) >= len(lines):
@@ -170,7 +178,7 @@ class _TextTable:
         self._line += done
         return rows, places
 
-    def _check_long_row(self, row: list[str], lines: list[str], unclosed: bool, line: int) -> None:
+    def _check_long_row(self, row: list[str], unclosed: bool, line: int) -> None:
         """A stray quote swallows the rows below it, up to the next quote or the end of the file."""
         separators = len(self._header) - 1
         swallowed = any(
@@ -187,7 +195,7 @@ class _TextTable:
     def _fit(self, row: list[str], line: int) -> list[str]:
         """A row of another length than the header, if only empty cells can account for that."""
         width = len(self._header)
-        if filled(row[width:]):
+        if not is_empty(row[width:]):
             raise InputError(
                 f"line {line} has {len(row)} cells and the header has {width}; "
                 f"put quotes around any value that holds {self._delimiter!r}"
@@ -197,8 +205,8 @@ class _TextTable:
                 f"line {line} has the one cell {listed(row)} and the header has {width}; remove the line if "
                 f"it is a remark, or separate its cells with {self._delimiter!r}"
             )
-        if len(row) < self._named_width and not self._short_lines:
-            self._short_lines = line
+        if len(row) < self._named_width and not self._met_short_line:
+            self._met_short_line = True
             self._request.warnings.append(
                 f"line {line} has {len(row)} cells and the header has {width}; "
                 "the last cells of such lines were taken as empty, so check that none is missing earlier"

@@ -26,6 +26,8 @@ _MISSING = {
 DOUBTFUL = {"none", "nil", "missing", "?", "-", "--", "–", "—", ".."}
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad\x1a"))
+# Full-width forms, as East Asian keyboards type them, and the typographic minus.
+_NARROW = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)} | {ord("−"): ord("-")}
 _SPACE_OUTSIDE_NUMBERS = re.compile(r"(?<!\d) | (?!\d)")
 
 
@@ -49,7 +51,7 @@ def tidy(text: str) -> str:
 @lru_cache(maxsize=4096)
 def fold(text: str) -> str:
     """What two spellings share when they differ only in case or spacing."""
-    return _SPACE_OUTSIDE_NUMBERS.sub("", tidy(text).casefold())
+    return _SPACE_OUTSIDE_NUMBERS.sub("", tidy(text).translate(_NARROW).casefold())
 
 
 def plain(cell: object) -> Value:
@@ -66,13 +68,15 @@ def plain(cell: object) -> Value:
         return int(number) if number.is_integer() else number
     if isinstance(cell, datetime.datetime):
         return str(cell).removesuffix(" 00:00:00")
+    if isinstance(cell, bytes):
+        return cell.decode("utf-8", "backslashreplace")
     return "" if cell is None else str(cell)
 
 
 @lru_cache(maxsize=4096)
 def parse_number(text: str, mark: str) -> Number | None:
     """The number that `text` spells with this decimal mark, if it spells one."""
-    match = _NUMBER[mark].fullmatch(tidy(text).replace("−", "-")) if len(text) < 300 else None
+    match = _NUMBER[mark].fullmatch(tidy(text).translate(_NARROW)) if len(text) < 300 else None
     if not match:
         return None
     whole = match["sign"] + ("".join(filter(str.isdigit, match["whole"])) or "0")
