@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -43,17 +44,16 @@ class DecimalEvidence:
             self.has_bare_digits = True
         return point, comma
 
-    def read_plain(self, values: Sequence[object] | np.ndarray) -> np.ndarray | None:
+    def read_plain(self, values: Sequence[Any] | np.ndarray) -> np.ndarray | None:
         """All the values at once, if Python's own reading of them is the right one."""
         if isinstance(values, np.ndarray):
             return values.astype(float)
-        texts = [value.strip() for value in values if isinstance(value, str)]
-        lines = "\n".join(["", *texts, ""])
-        if len(texts) < len(values) or "_" in lines or ("." in lines and "." not in self.proofs):
-            return None
         try:
-            numbers = np.array(texts, float)
-        except ValueError:
+            lines = "\n".join(["", *values, ""]).replace(" ", "")
+            if "_" in lines or ("." in lines and "." not in self.proofs):
+                return None
+            numbers = np.fromiter(map(float, values), float, len(values))
+        except (TypeError, ValueError):  # not all text, or not all plain numbers
             return None
         if doubtful := _POINT_OR_THOUSANDS.search(lines):
             self.read(doubtful[0].strip())

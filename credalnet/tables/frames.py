@@ -1,7 +1,6 @@
 """Tables with typed columns: pandas and Polars frames, and Parquet and Stata files."""
 
 import io
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
@@ -26,7 +25,12 @@ def _add_blocks(
     for block in blocks:
         size = len(block[0])
         weights = block[-1].to_numpy() if request.count is not None else None
-        if weights is not None and weights.dtype.kind in "iuf" and not np.isnan(weights).any():
+        if (
+            weights is not None
+            and weights.ndim == 1
+            and weights.dtype.kind in "iuf"
+            and not np.isnan(weights).any()
+        ):
             columns = [*map(convert, block[:-1]), Column(weights, np.arange(size))]
         else:
             columns = list(map(convert, block))
@@ -132,8 +136,7 @@ def read_stata(file: io.BufferedReader, request: Request) -> Tally:
     import pandas as pd
 
     reader = pd.read_stata(file, iterator=True, convert_categoricals=False, convert_dates=False)
-    with warnings.catch_warnings(), reader:
-        warnings.filterwarnings("ignore", module="pandas")
+    with reader:
         header = list(reader.variable_labels())
         tally = Tally(request, header, "row")
         # pandas' own conversion fails on labels that repeat and varies by block when some are absent, and

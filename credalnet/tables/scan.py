@@ -41,11 +41,10 @@ def scan(block: str, delimiter: str, width: int, positions: Sequence[int]) -> li
             return None
         codes, size = _number_cells(raw, starts, lengths)
         first = representatives(codes, size)
-        cells = [
-            raw[start:end].decode("utf-8", "surrogateescape")
-            for start, end in zip(starts[first].tolist(), ends[first, position].tolist(), strict=True)
-        ]
-        columns.append(Column([_unquote(cell) for cell in cells] if '"' in block else cells, codes))
+        cells = _texts(data, starts[first], lengths[first])
+        if '"' in block:
+            cells = [cell[1:-1].replace('""', '"') if cell.startswith('"') else cell for cell in cells]
+        columns.append(Column(cells, codes))
     if all(any(map(is_blank, column.values)) for column in columns):
         blank = [np.array([is_blank(value) for value in column.values])[column.codes] for column in columns]
         for row in np.flatnonzero(np.logical_and.reduce(blank)):
@@ -62,6 +61,8 @@ def _number_cells(raw: bytes, starts: np.ndarray, lengths: np.ndarray) -> tuple[
     words = np.ndarray(len(raw) - 7, "<u8", raw, strides=(1,))
     codes, size = renumber(words[starts] & _MASKS[np.minimum(lengths, 8)])
     for offset in range(8, lengths.max(), 8):
+        if size == len(starts):
+            break
         word = words[np.minimum(starts + offset, len(words) - 1)] & _MASKS[np.clip(lengths - offset, 0, 8)]
         if (word != word[representatives(codes, size)][codes]).any():
             more, kinds = renumber(word)
@@ -69,5 +70,9 @@ def _number_cells(raw: bytes, starts: np.ndarray, lengths: np.ndarray) -> tuple[
     return codes, size
 
 
-def _unquote(cell: str) -> str:
-    return cell[1:-1].replace('""', '"') if cell.startswith('"') else cell
+def _texts(data: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> list[str]:
+    """Decodes the cells in one go, because a column of weights has as many as it has rows."""
+    stops = np.cumsum(lengths + 1)
+    joined = data[np.arange(stops[-1]) + np.repeat(starts + lengths + 1 - stops, lengths + 1)]
+    joined[stops - 1] = _NEWLINE
+    return joined[:-1].tobytes().decode("utf-8", "surrogateescape").split("\n")

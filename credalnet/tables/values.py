@@ -59,7 +59,7 @@ def plain(cell: object) -> Value:
     if isinstance(cell, str):
         return str(cell)
     if isinstance(cell, Integral | np.bool_):
-        return int(cell)
+        return int(cell) if abs(int(cell)) < 1e300 else "inf"
     if isinstance(cell, Real | Decimal):
         # Through its digits, so that a 32-bit 0.1 is 0.1.
         number = float(str(cell)) if isinstance(cell, np.floating | Decimal) else float(cell)
