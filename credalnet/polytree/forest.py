@@ -1,8 +1,9 @@
 """The part of a network that a query reads, as a forest of variables and the families that join them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from credalnet.errors import InputError
+from credalnet.limits import Deadline
 from credalnet.names import Name
 from credalnet.network import CredalNetwork, Node
 
@@ -17,7 +18,13 @@ class Forest:
     to a variable in it. A family's edges are consecutive: its unobserved parents, then its own variable.
     """
 
-    def __init__(self, network: CredalNetwork, targets: Sequence[Name], evidence: Mapping[Name, int]) -> None:
+    def __init__(
+        self,
+        network: CredalNetwork,
+        targets: Iterable[Name],
+        evidence: Mapping[Name, int],
+        deadline: Deadline,
+    ) -> None:
         self.names = list(dict.fromkeys([*targets, *evidence]))
         self.numbers = {name: number for number, name in enumerate(self.names)}
         self.nodes: list[Node] = []
@@ -26,6 +33,7 @@ class Forest:
         self.family_at: list[int] = []
         self.first_edge = [0]  # by family, and one past the last
         for family, name in enumerate(self.names):  # grows as ancestors are found
+            deadline.check("reading the network")
             self._add_family(family, network._node(name))
         self.edges_of: list[list[int]] = [[] for _ in self.names]  # by variable
         for edge, variable in enumerate(self.variable_at):
@@ -106,7 +114,7 @@ class _UnfitError(InputError):
 def unfit_reason(network: CredalNetwork, targets: Sequence[Name], evidence: Mapping[Name, int]) -> str | None:
     """Why 2U cannot answer about these targets, as a clause for a message; or None if it can."""
     try:
-        Forest(network, targets, evidence)
+        Forest(network, targets, evidence, Deadline(None))
     except _UnfitError as error:
         return str(error.args[0])
     return None

@@ -27,6 +27,11 @@ CERTAIN: tuple[Message, Message] = (((Decimal(1), Decimal(0)),), ((Decimal(0), D
 DOING = "propagating intervals"
 
 
+def share(ray: Ray, state: int) -> float:
+    """A state's probability. It is never taken from the other's, so a tiny one keeps its digits."""
+    return float(ARITHMETIC.divide(ray[state], ARITHMETIC.add(*ray)))
+
+
 def product(first: Message, second: Message) -> Message:
     """What two independent messages say together."""
     if first is FLAT:

@@ -18,6 +18,7 @@ from credalnet.polytree.messages import (
     choices,
     product,
     product_end,
+    share,
     through,
 )
 from credalnet.polytree.tables import as_tables, read_ends
@@ -34,7 +35,7 @@ class TwoU:
         deadline: Deadline,
     ) -> None:
         self._network = network
-        self._forest = forest = Forest(network, targets, evidence)
+        self._forest = forest = Forest(network, targets, evidence, deadline)
         self._ends, self._first_row = read_ends(forest, deadline)
         self._evidence = [FLAT] * len(forest.names)
         for name, state in evidence.items():
@@ -42,14 +43,16 @@ class TwoU:
         # By edge. A message is flat until it is sent, so a product may include those still to come.
         self._to_family = [FLAT] * len(forest.variable_at)
         self._to_variable = [FLAT] * len(forest.variable_at)
-        self._intervals: dict[Name, tuple[tuple[float, float], ...]] = {}
+        self._beliefs: dict[Name, Message] = {}
         with localcontext(ARITHMETIC):
             self._tables = as_tables(self._ends, self._first_row, deadline)
             self._collect(deadline)
             self._distribute({forest.numbers[name] for name in targets}, deadline)
 
     def interval(self, variable: Name, state: int) -> tuple[float, float]:
-        return self._intervals[variable][state]
+        belief = self._beliefs[variable]
+        first, second = share(belief[0], state), share(belief[-1], state)
+        return (first, second) if first <= second else (second, first)
 
     def witness(self, variable: Name, state: int, end: int) -> Member:
         """A model in which the evidence is possible, and which attains the lower (0) or upper (1) end."""
@@ -109,7 +112,7 @@ class TwoU:
                 if before:
                     after = product(after, self._to_variable[edge])
             if variable in targets:
-                self._intervals[forest.names[variable]] = _intervals(belief)
+                self._beliefs[forest.names[variable]] = belief
 
     def _leading_to(self, targets: set[int]) -> list[tuple[int, int]]:
         """The forest's order, without the branches that hold no target."""
@@ -133,13 +136,3 @@ class TwoU:
         incoming = self._to_family[first : first_edge[family + 1]]
         self._to_variable[edge] = message = through(self._tables[family], incoming, edge - first, deadline)
         return message
-
-
-def _intervals(belief: Message) -> tuple[tuple[float, float], ...]:
-    """Each state's interval. Neither is taken from the other, so tiny probabilities keep their digits."""
-    (a, b), (c, d) = belief[0], belief[-1]
-    low, high = a + b, c + d
-    ends = (float(a / low), float(c / high)), (float(d / high), float(b / low))
-    return tuple(
-        [pair if pair[0] <= pair[1] else pair[::-1] for pair in ends]
-    )  # rounding can swap equal ends
