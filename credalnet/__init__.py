@@ -10,7 +10,8 @@ from credalnet.errors import (
     TimeLimitError,
     TooLargeError,
 )
-from credalnet.files import read
+from credalnet.files import read, write
+from credalnet.learning import learn
 from credalnet.network import CredalNetwork
 from credalnet.result import Bounds
 from credalnet.sets import CredalSet
@@ -27,5 +28,7 @@ __all__ = [
     "NumericalError",
     "TimeLimitError",
     "TooLargeError",
+    "learn",
     "read",
+    "write",
 ]

@@ -1,15 +1,20 @@
-"""The checks that a network's graph passes before any of its tables is built."""
+"""The checks that a graph passes before any of its tables is built, and the places that errors name."""
 
+import contextlib
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TypeVar
 
 from credalnet import limits
 from credalnet.errors import InputError
 from credalnet.limits import require_at_most
-from credalnet.names import Name, unknown
+from credalnet.names import Name, State, unknown
+from credalnet.network import assignment_text
 
 MAX_PARENTS = 60  # an array has at most 64 axes
+# Default rows and unseen configurations let a small input describe a huge network.
+MAX_NETWORK_ROWS = 2**21
+MAX_NETWORK_CELLS = 2**25
 
 _Name = TypeVar("_Name", bound=Name)
 
@@ -45,3 +50,26 @@ def table_cells(name: Name, shape: Sequence[int]) -> int:
     cells = math.prod(shape)
     require_at_most(min(cells, 10**300), limits.MAX_TABLE_CELLS, f"the size of the table of {name!r}", advice)
     return cells
+
+
+def require_tables_fit(shapes: Mapping[_Name, Sequence[int]]) -> None:
+    """Refuses a network whose tables, singly or together, are past the limits."""
+    cells = {name: table_cells(name, shape) for name, shape in shapes.items()}
+    rows = sum(count // shapes[name][-1] for name, count in cells.items())
+    advice = "give the variables fewer parents or states"
+    require_at_most(rows, MAX_NETWORK_ROWS, "the number of rows in all tables", advice)
+    require_at_most(sum(cells.values()), MAX_NETWORK_CELLS, "the size of all tables together", advice)
+
+
+def row_text(name: Name, parents: Sequence[Name], configuration: Sequence[State]) -> str:
+    given = assignment_text(dict(zip(parents, configuration, strict=True)))
+    return f"variable {name!r}{' given ' + given if given else ''}"
+
+
+@contextlib.contextmanager
+def located(place: str) -> Iterator[None]:
+    """Puts the place in front of any complaint about the input."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{place}: {error}") from None

@@ -41,7 +41,7 @@ def write_text(path: FilePath, pieces: Iterable[str]) -> None:
     try:
         given = os.path.expanduser(name)
         if os.path.exists(given) and not os.path.isfile(given):  # a pipe or a device cannot be replaced
-            whole = "".join(pieces).encode()
+            whole = "".join(pieces).encode(errors="backslashreplace")
             with open(given, "wb") as device:
                 device.write(whole)
         else:
@@ -60,7 +60,7 @@ def shown(token: str) -> str:
 def _replace(target: str, pieces: Iterable[str]) -> None:
     draft = os.path.join(os.path.dirname(target), f".{os.urandom(8).hex()}.part")
     try:
-        with open(draft, "x", encoding="utf-8", newline="\n") as file:
+        with open(draft, "x", encoding="utf-8", errors="backslashreplace", newline="\n") as file:
             if os.path.exists(target):
                 os.close(os.open(target, os.O_WRONLY))  # a rename would ignore that the file is read-only
                 os.chmod(draft, stat.S_IMODE(os.stat(target).st_mode))

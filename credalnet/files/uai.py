@@ -2,20 +2,25 @@
 
 import itertools
 import math
+import re
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from credalnet.arrays import Floats, Ints
 from credalnet.errors import DataWarning, InputError
+from credalnet.files.structure import located, require_tables_fit, row_text
 from credalnet.files.uai_reader import UaiReader
 from credalnet.geometry.polytope import Hull
-from credalnet.network import CredalNetwork, assignment_text
+from credalnet.network import CredalNetwork
 from credalnet.sets import CredalSet, distributions
 
 KEYWORDS = ("BAYES", "V-CREDAL", "H-CREDAL")
 BLOCK_ORDERS = ("crema", "usual")
+
+_NAMED_SCOPE = re.compile(r"^1 \d+   # ", re.MULTILINE)
 
 
 def configurations_of_blocks(shape: Sequence[int], block_order: str) -> Ints:
@@ -29,20 +34,33 @@ def configurations_of_blocks(shape: Sequence[int], block_order: str) -> Ints:
 
 def read_uai(path: str, text: str, block_order: str) -> CredalNetwork:
     reader = UaiReader(path, KEYWORDS, text=text)
+    with located(path):
+        scopes = ((*parents, child) for child, parents in enumerate(reader.parents))
+        require_tables_fit({scope[-1]: [reader.sizes[member] for member in scope] for scope in scopes})
     if reader.keyword == "BAYES":
         block_order = "usual"
-        if not reader.scopes_in_order:
-            message = (
-                f"{path}: the scopes are not in the order of the variables; the tables are read in the "
-                "order of the variables, while some tools write them in the order of the scopes"
-            )
-            warnings.warn(message, DataWarning, stacklevel=3)
+        for doubt in _doubts(reader, text):
+            warnings.warn(f"{path}: {doubt}", DataWarning, stacklevel=3)
     sets = [_Table(reader, variable, block_order).read() for variable in range(len(reader.sizes))]
     reader.finish()
     network = CredalNetwork()
     for variable in reader.order:
         network.add(variable, reader.sizes[variable], parents=reader.parents[variable], sets=sets[variable])
     return network
+
+
+def _doubts(reader: UaiReader, text: str) -> Iterator[str]:
+    """Signs that a BAYES file comes from a tool that orders its numbers in another way."""
+    if not reader.scopes_in_order:
+        yield (
+            "the scopes are not in the order of the variables; the tables are read in the order of the "
+            "variables, while some tools write them in the order of the scopes"
+        )
+    if any(len(parents) > 1 for parents in reader.parents) and _NAMED_SCOPE.search(text):
+        yield (
+            "the scopes are commented as pyAgrum does, which writes the first parent fastest, while the "
+            "tables are read with the last parent fastest; if pyAgrum wrote the file, save it as BIF"
+        )
 
 
 class _Table:
@@ -81,16 +99,15 @@ class _Table:
     def _hulls(self, values: Floats, ends: Sequence[int], position: Callable[[int], int]) -> list[CredalSet]:
         """Checks all rows at once, and goes through the blocks only to find the place of a fault."""
         rows = values.reshape(-1, self._size)
-        with np.errstate(over="ignore", invalid="ignore"):
-            try:
-                rows = distributions(rows, "the table")
-            except InputError:
-                for block, (start, end) in enumerate(itertools.pairwise(ends)):
-                    try:
-                        distributions(rows[start:end], "the table")
-                    except InputError as error:
-                        raise self._error(block, str(error), position(block)) from None
-                raise
+        try:
+            rows = distributions(rows, "the table")
+        except InputError:
+            for block, (start, end) in enumerate(itertools.pairwise(ends)):
+                try:
+                    distributions(rows[start:end], "the table")
+                except InputError as error:
+                    raise self._error(block, str(error), position(block)) from None
+            raise
         pieces = (rows[start:end] for start, end in itertools.pairwise(ends))
         return [CredalSet("vertices", (points,), Hull(points)) for points in pieces]
 
@@ -112,17 +129,19 @@ class _Table:
                 else "is all zeros with a negative bound, so the set is empty; remove the row"
             )
             raise reader.error(f"row {row + 1} of {what} {fault}", start + row * width)
-        sets = []
-        for block in range(self._blocks):
+        constrained = np.flatnonzero(touched.any(axis=0))
+        sets: list[Any] = [None] * self._blocks
+        if len(constrained) < self._blocks:
+            sets = [CredalSet.from_halfspaces(matrix[:0, 0], bounds[:0])] * self._blocks
+        for block in constrained.tolist():
             rows = np.flatnonzero(touched[:, block])
             try:
-                sets.append(CredalSet.from_halfspaces(matrix[rows, block], bounds[rows]))
+                sets[block] = CredalSet.from_halfspaces(matrix[rows, block], bounds[rows])
             except InputError as error:
                 raise self._error(block, str(error), start + rows[0] * width) from None
         return sets
 
     def _error(self, block: int, message: str, position: int) -> InputError:
         states = np.unravel_index(self._configurations[block], self._shape)
-        given = assignment_text(dict(zip(self._reader.parents[self._variable], states, strict=True)))
-        where = f"variable {self._variable}{' given ' + given if given else ''}"
+        where = row_text(self._variable, self._reader.parents[self._variable], states)
         return self._reader.error(f"{where}: {message}", position)

@@ -9,7 +9,7 @@ import numpy as np
 from credalnet import limits
 from credalnet.arrays import Floats
 from credalnet.errors import InputError
-from credalnet.files.structure import parents_first, table_cells
+from credalnet.files.structure import located, parents_first, table_cells
 from credalnet.files.text import FilePath, path_text, read_text, shown
 from credalnet.limits import require_at_most
 
@@ -41,10 +41,8 @@ class UaiReader:
         scopes = self._scopes()
         self.parents = tuple(scopes[variable] for variable in range(len(self.sizes)))
         self.scopes_in_order = list(scopes) == sorted(scopes)
-        try:
+        with located(self._name):
             self.order = tuple(parents_first(dict(enumerate(self.parents))))
-        except InputError as error:
-            raise InputError(f"{self._name}: {error}") from None
 
     def block(self, what: str, count: int | None = None) -> Floats:
         """The next count's numbers. `what` names them in errors, and `count` is how many there must be."""
@@ -71,9 +69,9 @@ class UaiReader:
 
     def error(self, message: str, position: int | None = None) -> InputError:
         """An error to raise, with the line of the number at `position`, by default the last count."""
-        return InputError(f"{self.place(position)}: {message}")
+        return InputError(f"{self._place(position)}: {message}")
 
-    def place(self, position: int | None = None) -> str:
+    def _place(self, position: int | None = None) -> str:
         skipped = 1 + (self.position if position is None else position)
         token = next(itertools.islice(_TOKEN.finditer(self._text), skipped, None), None)
         line = 1 + self._text.count("\n", 0, token.start() if token else 0)
@@ -128,7 +126,7 @@ class UaiReader:
             try:
                 table_cells(scope[-1], [self.sizes[variable] for variable in scope])
             except InputError as error:
-                raise type(error)(f"{self.place()}: {error}") from None
+                raise type(error)(f"{self._place()}: {error}") from None
             scopes[scope[-1]] = tuple(scope[:-1])
         return scopes
 
