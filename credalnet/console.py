@@ -80,7 +80,10 @@ class _Progress(logging.Handler):
                 with self._drawing:
                     line = f"[{tqdm.format_interval(time.monotonic() - start)}] {self._message}"
                     if self._bar is None:
-                        self._bar = tqdm(desc=line, bar_format="{desc}", leave=False, dynamic_ncols=True)
+                        self._bar = tqdm(
+                            desc=line, bar_format="{desc}", leave=False, ncols=_columns(), nrows=24
+                        )
+                    self._bar.ncols = _columns()
                     self._bar.set_description_str(line)
                 if self._stopped.wait(TICK_SECONDS):
                     break
@@ -167,6 +170,14 @@ def printable(text: str) -> str:
         else char
         for char in text
     )
+
+
+def _columns() -> int:
+    """The room on a line of standard error. Some terminals report a size of zero, which would hide tqdm."""
+    try:
+        return (os.get_terminal_size(sys.stderr.fileno()).columns or 80) - 1
+    except OSError:
+        return 79
 
 
 def _cells(result: Bounds) -> dict[str, str]:

@@ -79,3 +79,9 @@ def test_other_names_are_refused(tmp_path, name):
 )
 def test_faults_are_refused_with_their_place(tmp_path, old, new, message):
     assert message in refusal(tmp_path, TEXT.replace(old, new))
+
+
+def test_a_comment_is_not_taken_for_bif(tmp_path):
+    (tmp_path / "net.json").write_text("// a note\n" + TEXT, encoding="utf-8")
+    with pytest.raises(InputError, match=r"line 1, column 1: .* correct the JSON"):
+        credalnet.read(tmp_path / "net.json")

@@ -137,3 +137,11 @@ def test_links_and_permissions_survive(tmp_path):
     credalnet.write(CredalNetwork(), tmp_path / "link.json")
     assert credalnet.read(tmp_path / "real").variables == ()
     assert (tmp_path / "real").stat().st_mode & 0o777 == 0o600
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs /dev/fd")
+def test_an_open_stream_is_added_to(tmp_path):
+    (tmp_path / "log").write_text("old")
+    with open(tmp_path / "log", "a") as log:
+        credalnet.write(CredalNetwork(), f"/dev/fd/{log.fileno()}", format="json")
+    assert (tmp_path / "log").read_text().startswith("old{")

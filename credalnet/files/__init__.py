@@ -89,7 +89,7 @@ def _kind(name: str, text: str) -> str:
     assert first is not None
     if first[1].upper() in KEYWORDS:
         return "UAI"
-    if first[1].startswith(("{", "[")):
+    if first[1].startswith(("{", "[")) or (first[1].startswith("/") and name.lower().endswith(".json")):
         return "JSON"
     if _BIF_START.match(first[1]):
         return "BIF"

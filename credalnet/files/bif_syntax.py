@@ -19,7 +19,7 @@ _HEAD = re.compile(rf"(network|variable|probability)\b({_PLAIN}*+)\{{", re.IGNOR
 _STATEMENT = re.compile(rf"((?:{_PLAIN}|\{{{_PLAIN}*+\}})++);")
 _PROPERTY = re.compile(rf'property\b(?:{_QUOTED}|[^"\n])*+\s*', re.IGNORECASE)
 _TYPE = re.compile(r"type\s+discrete\s*\[\s*([0-9]{1,9})\s*\]\s*\{(.*)\}\s*", re.IGNORECASE | re.DOTALL)
-_SCOPE = re.compile(rf'\s*\(((?:{_QUOTED}|[^"|])*)(?:\|((?:{_QUOTED}|[^"|])*))?\)\s*')
+_SCOPE = re.compile(rf'((?:{_QUOTED}|[^"|]++)*+)(?:\|((?:{_QUOTED}|[^"|]++)*+))?')
 _ROW = re.compile(r"(?:(table|default)\b|\((.*)\))(.*)", re.IGNORECASE | re.DOTALL)
 _WORD = re.compile(rf'{_QUOTED}|,|[^\s,"]+')
 _NUMBER = re.compile(r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?")
@@ -97,10 +97,11 @@ class BifSyntax:
             raise self.error(f"variable {name!r} has no states; add 'type discrete [2] {{ yes, no }};'", line)
 
     def _probability(self, head: re.Match[str]) -> None:
-        scope = _SCOPE.fullmatch(head[2])
+        text = head[2].strip()
+        scope = _SCOPE.fullmatch(text[1:-1]) if text.startswith("(") and text.endswith(")") else None
         child = _words(scope[1]) if scope else []
         if scope is None or not child:
-            raise self.error(f"cannot read {shown(head[2].strip())}; write it as '(Child | Parent, Parent)'")
+            raise self.error(f"cannot read {shown(text)}; write it as '(Child | Parent, Parent)'")
         if scope[2] is not None:
             child = [[" ".join(labels(child, 1))]]
         block = Probability(self._line, child + _words(scope[2] or ""))

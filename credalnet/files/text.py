@@ -40,9 +40,12 @@ def write_text(path: FilePath, pieces: Iterable[str]) -> None:
     name = path_text(path)
     try:
         given = os.path.expanduser(name)
-        if os.path.exists(given) and not os.path.isfile(given):  # a pipe or a device cannot be replaced
+        # A pipe or a device cannot be replaced, nor may a file that standard output is appended to.
+        if given.startswith(("/dev/std", "/dev/fd/")) or (
+            os.path.exists(given) and not os.path.isfile(given)
+        ):
             whole = "".join(pieces).encode(errors="backslashreplace")
-            with open(given, "wb") as device:
+            with open(given, "ab") as device:
                 device.write(whole)
         else:
             _replace(os.path.realpath(given), pieces)
