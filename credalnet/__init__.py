@@ -15,6 +15,7 @@ from credalnet.learning import learn
 from credalnet.network import CredalNetwork
 from credalnet.result import Bounds
 from credalnet.sets import CredalSet
+from credalnet.tables import read_table
 
 __all__ = [
     "Bounds",
@@ -30,5 +31,6 @@ __all__ = [
     "TooLargeError",
     "learn",
     "read",
+    "read_table",
     "write",
 ]

@@ -171,9 +171,26 @@ class CredalNetwork:
         """Bounds for every state of a variable. The time limit is for them all."""
         from credalnet.inference import Asker
 
-        answers = Asker(self, given, method, time_limit, seed).marginal(variable)
+        answers = Asker(self, given, method, time_limit, seed).marginals([variable])[variable]
         for answer in answers.values():
             warn_if_inexact(answer)
+        return answers
+
+    def marginals(
+        self,
+        given: Mapping[Any, Any] | None = None,
+        *,
+        method: str = "auto",
+        time_limit: float | None = DEFAULT_SECONDS,
+        seed: int = 0,
+    ) -> dict[Name, dict[State, Bounds]]:
+        """`marginal` for every variable. On a binary polytree they all take one pass."""
+        from credalnet.inference import Asker
+
+        answers = Asker(self, given, method, time_limit, seed).marginals(self.variables)
+        for states in answers.values():
+            for answer in states.values():
+                warn_if_inexact(answer)
         return answers
 
     def expectation(

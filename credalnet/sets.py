@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from functools import cached_property
 from numbers import Real
@@ -90,8 +91,11 @@ class CredalSet:
                 "1 must lie between the two sums"
             )
         polytope: Hull | Polytope
-        if least >= 1 or most <= 1:
-            polytope = Hull((low / least if least >= 1 else high / high.sum())[None])
+        # A plain sum would lose a limit of 1e-20 beside a limit of 1.
+        if math.fsum([*low, -1]) >= 0:
+            polytope = Hull((low / least)[None])
+        elif math.fsum([*high, -1]) <= 0:
+            polytope = Hull((high / high.sum())[None])
         elif len(low) == 2:
             # Taking the given limit wherever it binds keeps tiny probabilities exact.
             least_of = [max(low[0], 1 - high[1]), max(low[1], 1 - high[0])]
@@ -202,4 +206,4 @@ def _widened(rows: Floats, ends: Floats) -> Floats:
         f"half-spaces that miss each other by {miss:.1g}, as if by rounding, were widened until they meet"
     )
     warnings.warn(message, DataWarning, stacklevel=3)
-    return np.maximum(ends, reached)
+    return np.maximum(ends, reached + 1e-12)

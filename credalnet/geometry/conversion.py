@@ -19,8 +19,18 @@ _CDD_VERTICES = 1_000  # cddlib cannot be interrupted, and slows down quadratica
 
 def simplex_part(matrix: Floats, bounds: Floats) -> Polytope:
     """The distributions with `matrix @ p <= bounds`."""
-    rows = np.vstack([np.ones(matrix.shape[1]), matrix])
-    return Polytope(rows, np.append(1.0, np.full(len(bounds), -np.inf)), np.append(1.0, bounds))
+    # Opposite half-spaces share one row, so that an equality written as two of them is one again.
+    signs = np.where(matrix[np.arange(len(matrix)), (matrix != 0).argmax(axis=1)] < 0, -1.0, 1.0)
+    merged: dict[bytes, tuple[Floats, float, float]] = {}
+    sides = [(np.ones(matrix.shape[1]), sign, sign) for sign in (1.0, -1.0)]
+    for row, sign, bound in [*sides, *zip(matrix * signs[:, None] + 0.0, signs, bounds, strict=True)]:
+        _, lower, upper = merged.get(row.tobytes(), (row, -np.inf, np.inf))
+        merged[row.tobytes()] = (
+            (row, lower, min(upper, bound)) if sign > 0 else (row, max(lower, -bound), upper)
+        )
+    rows, lowers, uppers = map(np.array, zip(*merged.values(), strict=True))
+    # Limits that cross by rounding alone are one equality.
+    return Polytope(rows, np.where(np.abs(lowers - uppers) < 1e-14, uppers, lowers), uppers)
 
 
 def to_vertices(polytope: Polytope) -> Floats:

@@ -77,6 +77,8 @@ class Polytope:
 
     def has_point(self, deadline: Deadline) -> bool:
         """The solver's verdict. `nearest` proves a negative one."""
+        if (self.lower > self.upper).any():
+            return False
         try:
             self.point(deadline)
         except InfeasibleError:

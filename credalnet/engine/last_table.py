@@ -1,0 +1,60 @@
+"""The best choices in one table, for each of many settings of all the others.
+
+With the rest fixed the totals are linear in the table, so each choice is an argmax or a linear program.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from credalnet.arrays import Floats, Ints
+from credalnet.engine.goal import Goal
+from credalnet.engine.table import Picks, Table
+from credalnet.geometry.lp import NOISE
+from credalnet.limits import Deadline
+
+_ROUNDING = 1e-11
+
+
+def respond(table: Table, costs: Floats, deadline: Deadline) -> tuple[Ints, list[Floats], Floats]:
+    """For costs (row, cell, batch): the best vertices, the programs' best points, and the proved maxima."""
+    gains = table.points @ costs[table.at]
+    bounds = np.einsum("rc,rcb->b", table.base, costs) + gains.max(axis=1).sum(axis=0)
+    points = []
+    for program in table.programs:
+        answers = []
+        for cost in (program.image.T @ costs[program.at]).T:
+            answers.append(program.polytope.maximise(cost, deadline))
+        points.append(np.array([point for point, _ in answers]).T)
+        bounds += [bound for _, bound in answers]
+    return gains.argmax(axis=1), points, bounds
+
+
+def solve_last(
+    table: Table, gradients: Floats, goal: Goal, others: Callable[[int], Picks], deadline: Deadline
+) -> float:
+    """Offers the best model to the goal, and returns a proved bound on the scores of them all.
+
+    `gradients` is (row, cell, side, batch). With programs, the batch must have one member.
+    """
+    while True:
+        weights = goal.weights_past(goal.totals[:, None])[:, 0]
+        costs = np.einsum("rcsb,s->rcb", gradients, weights)
+        best = 0
+        if gradients.shape[-1] > 1:
+            gains = (table.points @ costs[table.at]).max(axis=1).sum(axis=0)
+            best = int((gains + np.einsum("rc,rcb->b", table.base, costs)).argmax())
+        vertices, points, (gain,) = respond(table, costs[..., best, None], deadline)
+        totals = np.einsum("rcs,rcb->sb", gradients[..., best], table.values(vertices, points))
+        record = table.picks(vertices[:, 0], [point[:, 0] for point in points]) + others(best)
+        improved = goal.offer(totals, lambda _: record)  # noqa: B023
+        if not goal.ratio:
+            return float(gain)
+        if not improved:
+            break
+    level = max(goal.score, 0) + _ROUNDING
+    if not table.programs or gain <= NOISE * np.abs(costs).max():
+        return level
+    # The duals left a gap, which is worth the most where the denominator is the least.
+    least = -respond(table, -gradients.sum(axis=2), deadline)[2][0]
+    return level + gain / least if least > 0 else 1.0
