@@ -20,6 +20,7 @@ from credalnet.names import Name, State, unknown
 from credalnet.network import CredalNetwork, assignment_text, by_configuration
 from credalnet.polytree import TwoU, unfit_reason
 from credalnet.result import Bounds
+from credalnet.tables.values import find_state
 
 _TIE = 1e-9
 _GRACE = 2.0
@@ -136,9 +137,7 @@ class Asker:
         indices = {}
         for variable, state in assignment.items():
             states = self._network.states(variable)
-            if state not in states:
-                raise unknown(f"state of {variable!r}", state, states)
-            indices[variable] = states.index(state)
+            indices[variable] = find_state(variable, states, state)
         return indices
 
     def _propagated(self, targets: Sequence[Name], deadline: Deadline, *, joint: bool) -> TwoU | None:

@@ -17,7 +17,7 @@ from credalnet.arrays import Floats, numbers
 from credalnet.errors import InputError
 from credalnet.limits import DEFAULT_SECONDS, require_at_most
 from credalnet.names import Name, State, unknown
-from credalnet.result import Bounds, warn_if_inexact
+from credalnet.result import Bounds, warn_about
 from credalnet.sets import CredalSet, contamination, distributions
 
 
@@ -157,7 +157,7 @@ class CredalNetwork:
         """Bounds on the probability that every variable of `target` has its state, given the evidence."""
         from credalnet.inference import Asker
 
-        return warn_if_inexact(Asker(self, given, method, time_limit, seed).probability(target))
+        return warn_about(Asker(self, given, method, time_limit, seed).probability(target))
 
     def marginal(
         self,
@@ -173,7 +173,7 @@ class CredalNetwork:
 
         answers = Asker(self, given, method, time_limit, seed).marginals([variable])[variable]
         for answer in answers.values():
-            warn_if_inexact(answer)
+            warn_about(answer)
         return answers
 
     def marginals(
@@ -190,7 +190,7 @@ class CredalNetwork:
         answers = Asker(self, given, method, time_limit, seed).marginals(self.variables)
         for states in answers.values():
             for answer in states.values():
-                warn_if_inexact(answer)
+                warn_about(answer)
         return answers
 
     def expectation(
@@ -210,7 +210,7 @@ class CredalNetwork:
         """
         from credalnet.inference import Asker
 
-        return warn_if_inexact(Asker(self, given, method, time_limit, seed).expectation(variables, values))
+        return warn_about(Asker(self, given, method, time_limit, seed).expectation(variables, values))
 
     def undominated(
         self,

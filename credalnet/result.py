@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from credalnet.errors import InexactWarning
+from credalnet.errors import DataWarning, InexactWarning
 
 EXACT = 1e-6
 
@@ -113,8 +113,11 @@ def _figure(value: float) -> str:
     return f"{round(value, 6) + 0.0:.6f}".rstrip("0").rstrip(".")
 
 
-def warn_if_inexact(bounds: Bounds) -> Bounds:
+def warn_about(bounds: Bounds) -> Bounds:
     """For public functions to return through, so that the warning points at their caller."""
     if not bounds.exact:
         warnings.warn(f"not proved exact: {bounds!r}", InexactWarning, stacklevel=3)
+    refit = bounds if bounds.plain is None else bounds.plain
+    if refit.refitted:
+        warnings.warn(f"the data were refitted, see the notes: {bounds!r}", DataWarning, stacklevel=3)
     return bounds

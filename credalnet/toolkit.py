@@ -11,7 +11,7 @@ from credalnet.geometry.concave import maximise_concave
 from credalnet.geometry.polytope import Hull, Polytope
 from credalnet.limits import Deadline, require_at_most
 from credalnet.names import unknown
-from credalnet.result import interval, warn_if_inexact
+from credalnet.result import interval, warn_about
 from credalnet.tables import Counts, align
 from credalnet.tables.values import find_state
 
@@ -42,5 +42,5 @@ __all__ = [
     "run_command",
     "solve",
     "unknown",
-    "warn_if_inexact",
+    "warn_about",
 ]

@@ -1,0 +1,25 @@
+"""The errors for knowledge that no model satisfies."""
+
+from credalnet import CredalNetError, InputError
+
+
+class ContradictionError(InputError):
+    """The assumptions leave no model, whatever the data."""
+
+
+class IncompatibleDataError(CredalNetError):
+    """No model with this graph, these equations and these assumptions gives the observed frequencies.
+
+    `statistic` is the likelihood-ratio statistic and `p_value` its conservative tail probability. Each is
+    None where it could not be computed.
+    """
+
+    def __init__(
+        self,
+        message: str,
+        component: tuple[str, ...] = (),
+        statistic: float | None = None,
+        p_value: float | None = None,
+    ) -> None:
+        super().__init__(message)
+        self.component, self.statistic, self.p_value = component, statistic, p_value

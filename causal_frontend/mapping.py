@@ -1,0 +1,104 @@
+"""The credal mapping: a query and the components' polytopes, as one problem for the engine."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from causal_frontend.component import Component, Space
+from causal_frontend.knowledge import Knowledge
+from causal_frontend.linear import Members
+from causal_frontend.witness import witness
+from causal_frontend.worlds import Layout, Reading
+from credalnet import Bounds
+from credalnet.toolkit import Deadline, Factor, solve
+
+
+def spaces_for(
+    layout: Layout, components: Mapping[Members, Component], deadline: Deadline
+) -> dict[Members, Space]:
+    """A polytope for each component whose factor the data do not give outright."""
+    spaces = {}
+    for members, reading in layout.readings.items():
+        if free := _free_events(reading, components[members]):
+            spaces[members] = components[members].space(free, deadline)
+    return spaces
+
+
+def factor_of(reading: Reading, component: Component, space: Space | None) -> Factor:
+    known = component.known(reading.events)
+    if space is None:
+        return reading.factor(known)
+    image = space.tree.matrix([{event: 1.0} for event in _free_events(reading, component)])
+    return reading.factor(known, space.polytope, image)
+
+
+def mapped_bounds(
+    knowledge: Knowledge,
+    components: Mapping[Members, Component],
+    layout: Layout,
+    spaces: Mapping[Members, Space],
+    method: str,
+    deadline: Deadline,
+    seed: int,
+) -> Bounds:
+    """The bounds with one hidden cause for each component."""
+    factors = [factor_of(reading, components[m], spaces.get(m)) for m, reading in layout.readings.items()]
+    trees = {m: (number, spaces[m].tree) for number, m in enumerate(layout.readings) if m in spaces}
+    build = partial(witness, knowledge.model, knowledge.states, components, trees)
+    answer = solve(layout.problem(factors), build, method=method, deadline=deadline, seed=seed)
+    return replace(answer, plan=(*_plan(components, layout, spaces), *answer.plan))
+
+
+def gap_notes(knowledge: Knowledge, components: Mapping[Members, Component], layout: Layout) -> Iterator[str]:
+    """Names the contexts that matter to the query and have no data."""
+    for members, reading in layout.readings.items():
+        component = components[members]
+        if not any(len(level.gaps) for level in component.levels):
+            continue
+        read = {response[:2] for event in reading.events for response in event}
+        seen = {
+            r[:2] for _, rows, _ in component.observations for row in rows for event in row[0] for r in event
+        }
+        for level in component.levels:
+            gaps = level.gaps
+            if len(members) == 1 or len(knowledge.samples) > 1:
+                parents = knowledge.graph.parents[level.variable]
+                contexts = np.zeros(len(gaps), dtype=np.intp)
+                for parent in parents:
+                    contexts = contexts * knowledge.sizes[parent] + gaps[:, level.given.index(parent)]
+                gaps = gaps[
+                    np.isin(contexts, [c for variable, c in read - seen if variable == level.variable])
+                ]
+            if len(gaps):
+                more = f" or in {len(gaps) - 1:,} other contexts" if len(gaps) > 1 else ""
+                yield (
+                    f"No data on {level.variable} where {level.words(gaps[0], knowledge.states)}{more}; nothing was "
+                    "filled in, which can widen the bounds."
+                )
+
+
+def _free_events(reading: Reading, component: Component) -> list:
+    return [
+        event
+        for event, known in zip(reading.events, component.known(reading.events), strict=True)
+        if np.isnan(known)
+    ]
+
+
+def _plan(
+    components: Mapping[Members, Component], layout: Layout, spaces: Mapping[Members, Space]
+) -> Iterator[str]:
+    kinds = {
+        "Pruned, as the query does not depend on them": [m for m in components if m not in layout.readings],
+        "Given by the data outright": [m for m in layout.readings if m not in spaces],
+        "Mapped to polytopes": list(spaces),
+    }
+    for kind, own in kinds.items():
+        names = [
+            f"{components[m]} ({spaces[m].polytope.size:,} columns)" if m in spaces else str(components[m])
+            for m in own[:12]
+        ]
+        if names:
+            yield f"{kind}: {', '.join(names)}{f' and {len(own) - 12:,} more' if len(own) > 12 else ''}."
