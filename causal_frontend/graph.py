@@ -5,9 +5,12 @@ import heapq
 import itertools
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 from credalnet import InputError, TooLargeError
 from credalnet.toolkit import require_at_most
+
+Node = TypeVar("Node")
 
 MAX_EDGES = 1_000_000
 MAX_HIDDEN_CAUSES = 10_000
@@ -111,8 +114,8 @@ class Drawing:
 
 
 def reachable(
-    starts: Iterable[str], links: Mapping[str, Iterable[str]], ends: Collection[str] = ()
-) -> set[str]:
+    starts: Iterable[Node], links: Mapping[Node, Iterable[Node]], ends: Collection[Node] = ()
+) -> set[Node]:
     """The starts and all that `links` lead to from them. A path stops at any of `ends`."""
     found = set(starts)
     pending = list(found)

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from credalnet.arrays import Floats, distinct_rows, numbers
 from credalnet.errors import DataWarning, InputError, NumericalError
 from credalnet.geometry.conversion import distance_to_hull, simplex_part, to_halfspaces, to_vertices
+from credalnet.geometry.intervals import Intervals
 from credalnet.geometry.polytope import Hull, Polytope
 from credalnet.limits import Deadline
 
@@ -102,8 +103,7 @@ class CredalSet:
             most_of = [min(high[0], 1 - low[1]), min(high[1], 1 - low[0])]
             polytope = Hull(np.array([[least_of[0], most_of[1]], [most_of[0], least_of[1]]]))
         else:
-            rows = np.vstack([np.ones(len(low)), np.eye(len(low))])
-            polytope = Polytope(rows, np.append(1.0, np.where(low > 0, low, -np.inf)), np.append(1.0, high))
+            polytope = Intervals(low, high)
         return cls("intervals", (lower, upper), polytope)
 
     @property

@@ -34,16 +34,17 @@ class Brancher:
             0, -1
         )  # among equals the newest goes first, which reaches leaves sooner
         self._dropped = -np.inf  # the highest bound of a node that was closed
-        self.nodes = 0
+        self.nodes, self.seconds = 0, 0.0
         self._push(root, np.array([goal.bound]))
 
     @property
     def active(self) -> bool:
-        return bool(self._open) and len(self._open) < self._room
+        goal = self._goal
+        return 0 < len(self._open) < self._room and goal.bound > goal.score + self._slack
 
     def step(self, deadline: Deadline) -> None:
         """Works on one batch of nodes. If that is cut short, the goal's bound still stands."""
-        goal = self._goal
+        goal, started = self._goal, deadline.elapsed
         taken = [heapq.heappop(self._open) for _ in range(min(self._batch, len(self._open)))]
         try:
             self._expand(self._unpack(taken), -np.array([entry[0] for entry in taken]), deadline)
@@ -51,7 +52,7 @@ class Brancher:
             for entry in taken:
                 heapq.heappush(self._open, entry)
             raise
-        self.nodes += len(taken)
+        self.nodes, self.seconds = self.nodes + len(taken), self.seconds + deadline.elapsed - started
         if self._open and -self._open[0][0] <= goal.score + self._slack:
             self._dropped, self._open = max(self._dropped, -self._open[0][0]), []
         goal.prove(max(goal.score, self._dropped, -self._open[0][0] if self._open else -np.inf))

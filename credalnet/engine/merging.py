@@ -1,4 +1,4 @@
-"""One step of vertex combination: a table absorbs others, and variables that nothing else needs are summed out.
+"""One step of vertex combination: a table absorbs others, and variables that no other needs are summed out.
 
 The absorbed tables are listed member by member. The one that absorbs them keeps its rows apart for as long
 as possible, since a choice may vary with its own row and with nothing else.
@@ -36,6 +36,7 @@ class Members(NamedTuple):
     scope: Scope
     values: Floats
     source: Source | None
+    heads: frozenset[int] = frozenset()
 
 
 class Merger:
@@ -47,14 +48,17 @@ class Merger:
         if table.rows or len(table.sources) > 1 or (table.sources and table.settled):
             table = self.merge(table, [], table.variables, (table.scope, signs), listed=True)
         if table.precise:
-            return Members(table.scope, table.base.T, table.settled)
-        return Members(table.scope, table.points[0].T + table.base.T, table.sources[0])
+            return Members(table.scope, table.base.T, table.settled, table.heads)
+        return Members(table.scope, table.points[0].T + table.base.T, table.sources[0], table.heads)
 
     def products(
         self, factors: Sequence[Members], wanted: frozenset[int], chunk: int
     ) -> Iterator[tuple[Scope, Floats, Ints]]:
         """Every product of one member from each, summed onto `wanted`, with the members' numbers."""
         counts = [factor.values.shape[1] for factor in factors]
+        if len(factors) == 1 and counts[0] <= chunk:
+            yield factors[0].scope, factors[0].values, np.arange(counts[0])[None]
+            return
         for first in range(0, math.prod(counts), chunk):
             self.deadline.check("combining vertices")
             batch = np.arange(first, min(first + chunk, math.prod(counts)))
@@ -84,52 +88,77 @@ class Merger:
         absorbed: Sequence[Members],
         kept: frozenset[int],
         signs: tuple[Scope, Floats | None],
+        chunk: int = 1,
         *,
         listed: bool = False,
-        heads: frozenset[int] = frozenset(),
     ) -> Table:
-        count = math.prod(factor.values.shape[1] for factor in absorbed)
-        source, product, numbers = next(self.products(absorbed, kept | table.variables, count))
-        passage = Passage(table, source, kept, self.sizes)
-        received = passage.receive(product)
-        base = passage.constant(received)
-        known = np.zeros(base.shape[:2])
-        if signs[1] is not None:
-            known = arrange(signs[1], signs[0], [passage.rows, passage.free], self.sizes)[..., 0]
-        heads = (table.heads | heads) & kept
-        earlier = [(f.source, row) for f, row in zip(absorbed, numbers, strict=True) if f.source is not None]
-        if table.settled is not None:
-            earlier.append((table.settled, np.zeros(count, dtype=np.intp)))
-        sources = [source for source, _ in earlier]
-        history = np.array([row for _, row in earlier], dtype=np.intp).reshape(-1, count).T
+        """`chunk` is how many products of absorbed members to hold at once."""
+        heads = table.heads.union(*(members.heads for members in absorbed)) & kept
+        traced = [number for number, members in enumerate(absorbed) if members.source is not None]
+        sources = [members.source for members in absorbed if members.source is not None]
+        sources += [] if table.settled is None else [table.settled]
+        single = all(members.values.shape[1] == 1 for members in absorbed)
+        passage, pieces, room = None, [], MAX_CELLS
+        for scope, product, numbers in self.products(absorbed, kept | table.variables, chunk):
+            if passage is None:
+                passage = Passage(table, scope, kept, self.sizes)
+                known = np.zeros((passage.height, passage.width))
+                if signs[1] is not None:
+                    known = arrange(signs[1], signs[0], [passage.rows, passage.free], self.sizes)[..., 0]
+            received, history = passage.receive(product), np.zeros((numbers.shape[1], len(sources)), np.intp)
+            history[:, : len(traced)] = numbers[traced].T
+            if single and not listed and (table.precise or passage.width > 1 or not known.all()):
+                settled = Combination(sources, history) if sources else None
+                return self._mapped(table, passage, received, heads, settled)
+            members, explain = self._sums(table, passage, received, known)
+            best, members = self._survivors(members, known)
+            batch, picks = explain(best)
+            pieces.append((members, np.concatenate([history[batch], picks], axis=1)))
+            room -= members.size
+            _require_room(0, room)
+        members, picks = pieces[0]
+        if len(pieces) > 1:
+            best, members = self._survivors(np.concatenate([piece[0] for piece in pieces]), known)
+            picks = np.concatenate([piece[1] for piece in pieces])[best]
+        assert passage is not None
+        return Table.listing(passage.scope, heads, members, Combination([*sources, *table.sources], picks))
 
-        shares = np.zeros((0, 1, passage.width, count))
-        if not table.precise:
-            shares = passage.through(received, passage.coefficients(table.points), table.at)
-        slots = passage.slots[table.at]
-        if count == 1 and not listed and not (passage.width == 1 and known.all()):
-            scale = self._checked_scale(np.append(base, shares)[None])[0]
-            settled = Combination(sources, history) if sources else None
-            if table.precise:
-                return Table.constant(passage.scope, heads, base / scale, settled)
-            layout = (passage.rows, passage.free, heads, base[..., 0] / scale, slots, shares[..., 0] / scale)
-            return Table(*layout, table.counts, table.sources, [], settled)
+    def _mapped(
+        self, table: Table, passage: Passage, received: Floats, heads: frozenset[int], settled: Source | None
+    ) -> Table:
+        """Absorbing one precise table is a linear map, so the choices stay as independent as they were."""
+        base = passage.constant(received)[..., 0]
+        if table.precise:
+            return Table.constant(passage.scope, heads, base / self._checked_scale(base.reshape(1, -1)), settled)
+        points = passage.through(received, passage.coefficients(table.points), table.at)[..., 0]
+        scale = self._checked_scale(np.append(base, points)[None])
+        layout = (passage.rows, passage.free, heads, base / scale, passage.slots[table.at], points / scale)
+        return Table(*layout, table.counts, table.sources, [], settled)
+
+    def _sums(self, table: Table, passage: Passage, received: Floats, signs: Floats) -> Sums:
+        if table.sources and not table.free and passage.width == 1 and passage.height <= 64:
+            return _boxes_of_intervals(table, passage, received, signs[:, 0])
+        base, slots = passage.constant(received), passage.slots[table.at]
+        if table.precise:
+            return base.reshape(-1, base.shape[-1]).T, lambda kept: (kept, np.zeros((len(kept), 0), np.intp))
+        shares = passage.through(received, passage.coefficients(table.points), table.at)
         if passage.width == 1:
-            members, explain = _corners(base[:, 0], shares[:, :, 0], slots, known[:, 0])
-        elif len(slots) == 1 or math.prod(table.counts) <= UNPRUNED_SUMS:
-            members, explain = _all_sums(base, shares, slots, table.counts)
-        else:
-            members, explain = self._pruned_sums(base, shares, slots, table.counts, known)
+            return _boxes(base, shares, passage, table.at, signs[:, 0])
+        if len(slots) == 1 or math.prod(table.counts) <= UNPRUNED_SUMS:
+            return _all_sums(base, shares, slots, table.counts)
+        return self._pruned_sums(base, shares, slots, table.counts, signs)
+
+    def _survivors(self, members: Floats, signs: Floats) -> tuple[Ints, Floats]:
         best = np.arange(len(members))
         if self.ratio:
             # A ratio does not see the scale of a member, and a member that is all zero does not count.
             members = members / self._checked_scale(members)[:, None]
-            best = members.any(axis=1).nonzero()[0] if members.any() else best[:1]
+            if not members.all():
+                best = np.flatnonzero(members.any(axis=1)) if members.any() else best[:1]
         if len(best) > 1:
-            best = best[prune(members[best], known.ravel(), relative=self.ratio)]
-        batch, picks = explain(best)
-        record = Combination([*sources, *table.sources], np.hstack([history[batch], picks]))
-        return Table.listing(passage.scope, heads, members[best], record)
+            alive = members if len(best) == len(members) else members[best]
+            best = best[prune(alive, signs.ravel(), relative=self.ratio)]
+        return best, members[best]
 
     def _checked_scale(self, members: Floats) -> Floats:
         if not self.ratio:
@@ -180,23 +209,45 @@ def _combinations(lengths: Sequence[int]) -> Ints:
     return np.arange(strides[-1]) // strides[:-1, None] % np.array(lengths, dtype=np.intp)[:, None]
 
 
-def _corners(base: Floats, shares: Floats, slots: Ints, signs: Floats) -> Sums:
+def _boxes(base: Floats, shares: Floats, passage: Passage, at: Ints, signs: Floats) -> Sums:
     """With one cell a row, each member of the batch gives a box."""
-    height, count = base.shape
-    ends = np.array([base, base])
-    np.add.at(ends[0], slots, shares.min(axis=1))
-    np.add.at(ends[1], slots, shares.max(axis=1))
-    lengths = np.where((signs == 0) & (ends[0] < ends[1]).any(axis=1), 2, 1).tolist()
-    _require_room(count * math.prod(lengths), MAX_CELLS // height)
-    high = (_combinations(lengths).T + (signs > 0)).astype(bool)
-    members = np.where(high, ends[1].T[:, None], ends[0].T[:, None]).reshape(-1, height)
+    low, high = base, base.copy()
+    passage.add(low, shares.min(axis=1), at)
+    passage.add(high, shares.max(axis=1), at)
+    members, raised = _corners(low[:, 0], high[:, 0], signs)
 
     def explain(numbers: Ints) -> tuple[Ints, Ints]:
-        batch, corner = np.divmod(numbers, len(high))
-        own = shares[:, :, batch]
-        return batch, np.where(high[corner][:, slots], own.argmax(axis=1).T, own.argmin(axis=1).T)
+        batch, corner = np.divmod(numbers, len(raised))
+        own = shares[:, :, 0, batch]
+        return batch, np.where(raised[corner][:, passage.slots[at]], own.argmax(axis=1).T, own.argmin(axis=1).T)
 
     return members, explain
+
+
+def _boxes_of_intervals(table: Table, passage: Passage, received: Floats, signs: Floats) -> Sums:
+    """The same for choices that are intervals already, whose ends do not depend on the batch."""
+    picks = np.array([table.points[..., 0].argmin(axis=1), table.points[..., 0].argmax(axis=1)])
+    spread = np.zeros((2, passage.height, len(received)))
+    np.add.at(spread, (slice(None), passage.slots, passage.reads), table.values(picks.T)[:, 0].T)
+    low, high = spread @ received.reshape(len(received), -1)
+    members, raised = _corners(low, high, signs)
+
+    def explain(numbers: Ints) -> tuple[Ints, Ints]:
+        batch, corner = np.divmod(numbers, len(raised))
+        return batch, np.where(raised[corner][:, passage.slots[table.at]], picks[1], picks[0])
+
+    return members, explain
+
+
+def _corners(low: Floats, high: Floats, signs: Floats) -> tuple[Floats, np.ndarray]:
+    """The corners of boxes (row, batch) that can be best, and for each kind of corner which rows are high."""
+    if signs.all():
+        raised = signs[None] > 0
+    else:
+        lengths = np.where((signs == 0) & (low < high).any(axis=1), 2, 1).tolist()
+        _require_room(low.size * math.prod(lengths), MAX_CELLS)
+        raised = (_combinations(lengths).T + (signs > 0)).astype(bool)
+    return np.where(raised, high.T[:, None], low.T[:, None]).reshape(-1, len(low)), raised
 
 
 def _all_sums(base: Floats, shares: Floats, slots: Ints, counts: list[int]) -> Sums:

@@ -16,7 +16,7 @@ from credalnet.engine.problem import PartKey, Problem
 from credalnet.engine.simplify import Simplified, simplify
 from credalnet.engine.table import Picks, Table, unfold
 from credalnet.errors import ImpossibleEvidenceError, InputError, TimeLimitError, TooLargeError
-from credalnet.limits import Deadline
+from credalnet.limits import DEFAULT_SECONDS, Deadline
 from credalnet.names import unknown
 from credalnet.result import Bounds, interval
 
@@ -26,7 +26,9 @@ _progress = logging.getLogger("credalnet.progress")
 _GRACE = 1.0  # seconds past the limit for finding one model, without which there is nothing to report
 _RESTARTS, _LP_RESTARTS = 48, 6
 # What `auto` lets one step and the last pass of vertex combination cost, before it searches instead.
-_STEP_BUDGET, _FINISH_BUDGET = 3e8, 1e9
+_STEP_BUDGET, _FINISH_BUDGET = 1e8, 3e8
+_BUDGET_PER_SECOND = 3e8
+_SHORT_SEARCH = 0.5
 
 
 def solve(
@@ -106,7 +108,7 @@ class Run:
         centre = Models(tables, self.problem.sizes, self.problem.ratio, 1, 0, grace)
         if self.problem.ratio and not centre.totals.any():
             raise ImpossibleEvidenceError(
-                "the condition is impossible: it has probability zero in every model; condition on something else"
+                "the condition is impossible: it has probability zero in every model; choose another"
             )
         return centre
 
@@ -120,22 +122,29 @@ class Run:
 
 
 def _vertex(run: Run) -> None:
-    if not all(_combine(run, math.inf, math.inf)[1]):
+    if not _combine(run, _combiners(run), math.inf, math.inf, run.deadline):
+        run.deadline.check("combining vertices")
         raise TooLargeError(
             "vertex combination does not fit: the sets have too many vertices, or their combinations would "
             "not fit in memory; use method='auto' or 'branch'"
         )
 
 
-def _combine(run: Run, step: float, finish: float) -> tuple[list[Combiner], list[bool]]:
+def _combiners(run: Run) -> dict[Goal, Combiner]:
     shared: Shared = {}
-    combiners = [Combiner(run.problem, goal, shared) for goal in run.goals]
+    return {goal: Combiner(run.problem, goal, shared) for goal in run.goals}
+
+
+def _combine(run: Run, combiners: dict[Goal, Combiner], step: float, finish: float, deadline: Deadline) -> bool:
     run.used["vertex"] = None
-    done = [combiner.run(step, finish, run.deadline) for combiner in combiners]
-    largest = max(combiner.largest for combiner in combiners)
-    outcome = "solved both ends" if all(done) else "stopped where its next step would cost too much"
+    try:
+        done = all([combiner.run(step, finish, deadline) for combiner in combiners.values()])  # noqa: C419
+    except TimeLimitError:
+        done = False
+    largest = max(combiner.largest for combiner in combiners.values())
+    outcome = "got to the end" if done else "stopped where going on would cost too much"
     run.plan.append(f"Vertex combination {outcome}; its largest set held {largest:,} tables.")
-    return combiners, done
+    return done
 
 
 def _climb(run: Run, deadline: Deadline) -> None:
@@ -169,22 +178,44 @@ def _search(run: Run, branchers: list[Brancher], deadline: Deadline) -> None:
     run.used["branch"] = None
     try:
         run.report()
-        while active := [b for b in branchers if b.active]:
-            for brancher in active:
-                brancher.step(deadline)
+        while active := [brancher for brancher in branchers if brancher.active]:
+            min(active, key=lambda brancher: brancher.seconds).step(deadline)
             run.report()
+    except TimeLimitError:
+        run.deadline.check("searching")
     finally:
         run.trace.append((run.deadline.elapsed, *run.ends()))
-        run.plan.append(f"Branch and bound examined {sum(b.nodes for b in branchers):,} nodes.")
+        run.plan.append(f"Branch and bound examined {sum(each.nodes for each in branchers):,} nodes.")
 
 
 def _auto(run: Run) -> None:
-    combiners, done = _combine(run, _STEP_BUDGET, _FINISH_BUDGET)
-    if all(done):
+    """Cheap combination, a short search, as much combination as the time allows, and a search to the end."""
+    combiners = _combiners(run)
+    if _combine(run, combiners, _STEP_BUDGET, _FINISH_BUDGET, run.deadline.share(0.3)):
         return
     _climb(run, run.deadline.share(0.3))
-    pending = [(c, goal) for c, goal in zip(combiners, run.goals, strict=True) if not goal.closed]
-    _search(run, [Brancher(c.tables, run.problem.sizes, goal) for c, goal in pending], run.deadline)
+    combiners = {goal: combiner for goal, combiner in combiners.items() if not goal.closed}
+    branchers = _branchers(run, combiners)
+    _search(run, branchers, Deadline(min(_SHORT_SEARCH, 0.1 * run.deadline.remaining) + 1e-9))
+    combiners = {goal: combiner for goal, combiner in combiners.items() if not goal.closed}
+    if not combiners:
+        return
+    before = [combiner.tables for combiner in combiners.values()]
+    budget = _BUDGET_PER_SECOND * min(run.deadline.remaining, DEFAULT_SECONDS)
+    if _combine(run, combiners, budget, budget, run.deadline.share(0.6)):
+        return
+    if before != [combiner.tables for combiner in combiners.values()]:
+        branchers = _branchers(run, combiners)
+    _search(run, branchers, run.deadline)
+
+
+def _branchers(run: Run, combiners: dict[Goal, Combiner]) -> list[Brancher]:
+    """Searches of what combination left."""
+    try:
+        return [Brancher(combiner.tables, run.problem.sizes, goal) for goal, combiner in combiners.items()]
+    except TooLargeError:
+        run.plan.append("The problem is too large to search.")
+        return []
 
 
 SOLVERS: dict[str, Callable[[Run], None]] = {

@@ -55,7 +55,7 @@ class Polytope:
         return LinearProgram(self.matrix, self.lower, self.upper)
 
     def fresh(self) -> Polytope:
-        """A copy with a solver of its own, so that no answer depends on an earlier query or another thread."""
+        """A copy with its own solver, so that no answer depends on an earlier query or another thread."""
         copy = Polytope(self.matrix, self.lower, self.upper)
         copy._point = self._point
         return copy
@@ -131,12 +131,12 @@ class Polytope:
         """All vertices, or None if listing them takes more than `limit` bases or runs past the deadline."""
         if self._vertices is None and limit > self._failed_limit:
             if len(self.lower) * self.size <= _WALK_CELLS:
-                self._vertices = self._walk(limit, deadline)
+                self._vertices = self._list_vertices(limit, deadline)
             if self._vertices is None and not deadline.passed:
                 self._failed_limit = limit
         return self._vertices
 
-    def _walk(self, limit: int, deadline: Deadline) -> Floats | None:
+    def _list_vertices(self, limit: int, deadline: Deadline) -> Floats | None:
         matrix, equal = dense(self.matrix), self.lower == self.upper
         rows, targets = matrix[equal], self.lower[equal]
         if equal.all():

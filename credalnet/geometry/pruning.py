@@ -31,7 +31,7 @@ def prune(points: Floats, signs: Floats | None = None, *, relative: bool = False
     """
     everything = np.arange(len(points))
     highest, lowest = points.max(axis=0), points.min(axis=0)
-    varying = highest - lowest > 1e-14 * highest
+    varying: np.ndarray = highest - lowest > 1e-14 * highest
     if not varying.any():
         return everything[:1]
     points = points[:, varying] / highest[varying]

@@ -67,7 +67,9 @@ def _segment(polytope: Polytope) -> Floats:
     """The ends of a binary set of half-spaces. An LP's tolerance would lose tiny probabilities."""
     lows, highs = [(0.0, 1.0)], [(1.0, 0.0)]
     # As p sums to one, each half-space reads a·p[0] + b·p[1] <= 0.
-    for a, b in (dense(polytope.matrix) - polytope.upper[:, None]).tolist():
+    matrix = dense(polytope.matrix)
+    sides = np.vstack([matrix - polytope.upper[:, None], polytope.lower[:, None] - matrix])
+    for a, b in sides.tolist():
         if max(a, b) > 0 and abs(a - b) > 1e-12:  # else it holds everywhere, up to rounding
             if a > b:
                 highs.append((max(-b, 0), a))
