@@ -74,7 +74,7 @@ def test_the_search_needs_no_good_incumbent(seed):
 @settings(max_examples=40)
 @given(seeds, st.sampled_from([0, 3e3, 3e4]))
 def test_the_search_finishes_what_vertex_combination_began(seed, budget):
-    with mock.patch.multiple(solve, _STEP_BUDGET=budget, _FINISH_BUDGET=0, _BUDGET_PER_SECOND=0):
+    with mock.patch.multiple(solve, _SMALL_STEPS=budget, _QUICK=0, _BUDGET_PER_SECOND=0):
         check(seed, "auto")
 
 

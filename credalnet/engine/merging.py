@@ -145,7 +145,12 @@ class Merger:
         if passage.width == 1:
             return _boxes(base, shares, passage, table.at, signs[:, 0])
         if len(slots) == 1 or math.prod(table.counts) <= UNPRUNED_SUMS:
-            return _all_sums(base, shares, slots, table.counts)
+            return _listed_sums(base, shares, slots, _combinations(table.counts))
+        if passage.only_scales:
+            # Scaling the terms of a Minkowski sum does not change which sums of vertices are its vertices.
+            plain = passage.through(np.ones_like(received[..., :1]), passage.coefficients(table.points), table.at)
+            sums, explain = self._pruned_sums(0 * base[..., :1], plain, slots, table.counts, signs)
+            return _listed_sums(base, shares, slots, explain(np.arange(len(sums)))[1].T)
         return self._pruned_sums(base, shares, slots, table.counts, signs)
 
     def _survivors(self, members: Floats, signs: Floats) -> tuple[Ints, Floats]:
@@ -250,9 +255,9 @@ def _corners(low: Floats, high: Floats, signs: Floats) -> tuple[Floats, np.ndarr
     return np.where(raised, high.T[:, None], low.T[:, None]).reshape(-1, len(low)), raised
 
 
-def _all_sums(base: Floats, shares: Floats, slots: Ints, counts: list[int]) -> Sums:
+def _listed_sums(base: Floats, shares: Floats, slots: Ints, numbers: Ints) -> Sums:
     height, width, _ = base.shape
-    numbers = _combinations(counts)
+    _require_room(base.size * numbers.shape[1], MAX_CELLS)
     members = np.repeat(base.transpose(2, 0, 1)[:, None], numbers.shape[1], axis=1)
     for row, own, number in zip(slots, shares, numbers, strict=True):
         members[:, :, row] += own[number].transpose(2, 0, 1)

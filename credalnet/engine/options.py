@@ -1,4 +1,4 @@
-"""What a node of the search still allows a choice to be: some of its vertices, or a box within its polytope."""
+"""What a node of the search still allows a choice: some of its vertices, or a box within its polytope."""
 
 from typing import NamedTuple, TypeAlias
 
@@ -69,9 +69,14 @@ class Listed:
         losses = self._losses(shares, best, weights, nodes)
         return losses.argmin(axis=1), losses.min(axis=1)
 
-    def onward(self, passage: Passage, received: Floats, chosen: np.ndarray) -> Floats:
-        coefficients = self.forward[np.arange(len(chosen))[:, None], :, chosen]
-        shares = np.einsum("cnsxe,csepn->csxpn", coefficients, received[passage.reads[self.at]])
+    def picked(self, shares: Floats, chosen: np.ndarray) -> Floats:
+        """(choice, cell, node): the shares of the chosen vertices."""
+        return shares[np.arange(len(chosen))[:, None], chosen, :, np.arange(chosen.shape[1])].transpose(0, 2, 1)
+
+    def through(self, passage: Passage, coefficients: Floats, received: Floats, chosen: np.ndarray) -> Floats:
+        """`Passage.through` for the chosen vertices alone."""
+        own = coefficients[np.arange(len(chosen))[:, None], :, chosen]
+        shares = np.einsum("cnsxe,csepn->csxpn", own, received[passage.reads[self.at]])
         return shares.reshape(len(chosen), passage.width, -1)
 
     def picks(self, chosen: np.ndarray, node: int) -> Picks:
@@ -81,12 +86,20 @@ class Listed:
         self._allowed(nodes)[hopeless] = False
 
     def split(self, children: tuple[Nodes, Nodes], at: Conflict, deadline: Deadline) -> None:
-        """Parts the vertices halfway between the pick and the best one, in the cell where it loses the most."""
+        """Parts the vertices halfway between the pick and the best one where it loses the most."""
         nodes = np.arange(len(at.columns))
-        regrets = at.best[:, None] - at.shares
-        lost = regrets[nodes, at.chosen]
+        lost = at.best - at.shares[nodes, at.chosen]
         cell = (lost * at.weights).argmax(axis=1)
-        far = regrets[nodes, :, cell] > lost[nodes, cell, None] / 2
+        far = at.best[nodes, cell, None] - at.shares[nodes, :, cell] > lost[nodes, cell, None] / 2
+        content = (lost[nodes, cell] <= 0).nonzero()[0]
+        if len(content):
+            # These are blamed for their width alone, so they are cut across it.
+            choices, own = at.choices[content], np.arange(len(content))
+            offsets = self._table.points[choices] - self._table.points[choices, at.chosen[content], None]
+            allowed = self._allowed(children[0])[choices, :, at.columns[content]]
+            lengths = np.where(allowed, (offsets**2).sum(axis=2), 0)
+            along = np.einsum("nvc,nc->nv", offsets, offsets[own, lengths.argmax(axis=1)])
+            far[content] = along > lengths.max(axis=1, keepdims=True) / 2
         self._allowed(children[0])[at.choices, :, at.columns] &= far
         self._allowed(children[1])[at.choices, :, at.columns] &= ~far
 
@@ -143,8 +156,11 @@ class Unlisted:
         regret = self._best_response(shares, best, weights, nodes, deadline)[1]
         return regret, np.zeros((1, 0, regret.shape[1]))
 
-    def onward(self, passage: Passage, received: Floats, chosen: np.ndarray) -> Floats:
-        return np.einsum("cvxn,cvn->cxn", passage.through(received, self.forward, self.at), chosen)
+    def picked(self, shares: Floats, chosen: np.ndarray) -> Floats:
+        return np.einsum("cvxn,cvn->cxn", shares, chosen)
+
+    def through(self, passage: Passage, coefficients: Floats, received: Floats, chosen: np.ndarray) -> Floats:
+        return self.picked(passage.through(received, coefficients, self.at), chosen)
 
     def picks(self, chosen: np.ndarray, node: int) -> Picks:
         return [(self._origin, chosen[0, :, node].copy())]

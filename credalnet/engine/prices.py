@@ -75,7 +75,8 @@ class Prices:
         if count > 1:
             spread, hulls = self._spread(table, kept)
             made *= spread  # type: ignore[assignment]
-            cost += count * hulls * _PER_HULL
+            only_scales = all(other.variables.issubset(table.rows) for other in absorbed)
+            cost += (1 if only_scales else count) * hulls * _PER_HULL
             if cells > _PRUNABLE_CELLS:
                 burden = (cells / _PRUNABLE_CELLS) ** 2
                 if count * made > 4 * MAX_CELLS:

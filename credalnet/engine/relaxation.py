@@ -19,6 +19,7 @@ from credalnet.engine.table import SIDE, Picks, Table
 from credalnet.engine.tensors import Scope, Sizes, arrange, cells_of, magnitudes
 from credalnet.limits import MAX_TABLE_CELLS, Deadline, require_at_most
 
+_UPSTREAM = 0.3  # the weight that closed the most searches on random networks with loops
 _CAUTION = 1 - 1e-11  # a regret is a difference, so rounding must not make it look larger
 
 
@@ -72,10 +73,9 @@ class Relaxation:
         advice = "the graph is too densely connected for this method; try method='approxlp'"
         require_at_most(self.work, 4 * MAX_TABLE_CELLS, "the size of one pass of the search", advice)
 
-        backward, scope = [], (SIDE,)
+        backward: list[Passage] = []
         for table, cut in zip(reversed(line), reversed(cuts[:-1]), strict=True):
-            backward.append(Passage(table, scope, cut, sizes))
-            scope = backward[-1].scope  # type: ignore[assignment]
+            backward.append(Passage(table, backward[-1].scope if backward else (SIDE,), cut, sizes))
         self._stages: list[_Stage] = []
         self._scopes: list[Scope] = [()]
         flags = limits = 0
@@ -109,7 +109,7 @@ class Relaxation:
             message, log_scales = message / scale, log_scales + np.log(scale)
             passed.append((seen, scale))
 
-        gains, verdicts = message.ravel(), []
+        gains, verdicts, slack = message.ravel(), [], []
         floor = actual = np.ones((1, len(levels)))
         for stage, scope, (seen, scale) in zip(self._stages, self._scopes, reversed(passed), strict=False):
             floor, actual = floor / scale, actual / scale
@@ -117,8 +117,8 @@ class Relaxation:
             low, real = (
                 arrange(m, scope, [backward.rows, backward.free], self._sizes) for m in (floor, actual)
             )
-            received = forward.receive(floor), forward.receive(actual)
-            floor, actual = forward.constant(received[0]), forward.constant(received[1])
+            from_floor, from_actual = forward.receive(floor), forward.receive(actual)
+            floor, actual = forward.constant(from_floor), forward.constant(from_actual)
             for options, (shares, best) in zip(stage.options, seen, strict=True):
                 slots = backward.slots[options.at]
                 regret, excess = options.regret(shares, best, low[slots], nodes, deadline)
@@ -127,11 +127,33 @@ class Relaxation:
                 verdicts.append(
                     Verdict(options, shares, best, real[slots], chosen, _CAUTION * excess, loss - regret)
                 )
-                onward = forward.through(received[0], options.forward, options.at)
-                forward.add(floor, np.maximum(-options.highest(-onward, nodes, deadline), 0), options.at)
-                forward.add(actual, options.onward(forward, received[1], chosen), options.at)
+                onward = forward.through(from_floor, options.forward, options.at)
+                least = np.maximum(-options.highest(-onward, nodes, deadline), 0)
+                forward.add(floor, least, options.at)
+                forward.add(actual, options.through(forward, options.forward, from_actual, chosen), options.at)
+                slack.append(options.picked(onward, chosen) - least)
         totals = actual.reshape(self._sizes[SIDE], -1)
+        self._blame_upstream(verdicts, slack, [scale for _, scale in passed])
         return Assessment(gains, log_scales, floor.sum(axis=(0, 1)), totals, verdicts)
+
+    def _blame_upstream(self, verdicts: list[Verdict], slack: list[Floats], scales: list[Floats]) -> None:
+        """A regret escapes the bound where its weight exceeds the floor, which is the earlier choices' doing."""
+        regrets = np.zeros((self._sizes[SIDE], len(scales[0])))
+        scope: Scope = (SIDE,)
+        waiting = list(zip(verdicts, slack, strict=True))
+        for stage, scale in zip(reversed(self._stages), scales, strict=True):
+            backward, forward = stage.backward, stage.forward
+            ahead = arrange(regrets, scope, [forward.rows, forward.free], self._sizes)
+            received = backward.receive(regrets)
+            regrets = backward.constant(received)
+            for options in reversed(stage.options):
+                verdict, above = waiting.pop()
+                if isinstance(options, Listed):
+                    verdict.blame += _UPSTREAM * (above * ahead[forward.slots[options.at]]).sum(axis=1)
+                own = verdict.best - options.picked(verdict.shares, verdict.chosen)
+                later = options.through(backward, options.backward, received, verdict.chosen)
+                backward.add(regrets, own + later, options.at)
+            regrets, scope = regrets / scale, backward.scope
 
 
 def _line_up(tables: list[Table], sizes: Sizes) -> tuple[list[Table], list[frozenset[int]]]:

@@ -25,8 +25,8 @@ Points = dict[PartKey, Floats]
 _progress = logging.getLogger("credalnet.progress")
 _GRACE = 1.0  # seconds past the limit for finding one model, without which there is nothing to report
 _RESTARTS, _LP_RESTARTS = 48, 6
-# What `auto` lets one step and the last pass of vertex combination cost, before it searches instead.
-_STEP_BUDGET, _FINISH_BUDGET = 1e8, 3e8
+# What `auto` lets vertex combination spend on one step, in about nanoseconds.
+_SMALL_STEPS, _QUICK = 1e7, 2e8
 _BUDGET_PER_SECOND = 3e8
 _SHORT_SEARCH = 0.5
 
@@ -47,7 +47,7 @@ def solve(
     try:
         SOLVERS[method](run)
     except TimeLimitError:
-        run.plan.append("The time limit was reached.")
+        run.plan["time"] = "The time limit was reached."
     except KeyboardInterrupt:
         interrupted = True
     run.ensure_models()
@@ -62,7 +62,7 @@ def solve(
         outer=(low, high),
         method="+".join(run.used) or "approxlp",
         notes=notes,
-        plan=tuple(run.plan),
+        plan=tuple(run.plan.values()),
         trace=tuple(run.trace),
         interrupted=interrupted,
         _witnesses=(witnesses[0], witnesses[1]),
@@ -79,7 +79,7 @@ class Run:
             Goal(self.problem, way, limit) for way, limit in zip((-1, 1), problem.limits, strict=True)
         ]
         self.used: dict[str, None] = {}
-        self.plan = [_described(self.problem)]
+        self.plan = {"problem": _described(self.problem)}  # the latest word on each topic
         self.trace: list[tuple[float, float, float, float, float]] = []
         self.detached = self._centre(self.problem.detached).picks(0) if self.problem.detached else []
 
@@ -143,7 +143,7 @@ def _combine(run: Run, combiners: dict[Goal, Combiner], step: float, finish: flo
         done = False
     largest = max(combiner.largest for combiner in combiners.values())
     outcome = "got to the end" if done else "stopped where going on would cost too much"
-    run.plan.append(f"Vertex combination {outcome}; its largest set held {largest:,} tables.")
+    run.plan["vertex"] = f"Vertex combination {outcome}; its largest set held {largest:,} tables."
     return done
 
 
@@ -154,7 +154,7 @@ def _climb(run: Run, deadline: Deadline) -> None:
         if not goal.closed:
             own = deadline.share(1 / left)
             Models(problem.tables, problem.sizes, problem.ratio, restarts, run.seed, own).climb(goal, own)
-    run.plan.append(f"ApproxLP climbed from up to {restarts} starts.")
+    run.plan["approxlp"] = f"ApproxLP climbed from up to {restarts} starts."
     run.ensure_models()
 
 
@@ -165,7 +165,7 @@ def _approxlp(run: Run) -> None:
         for goal in run.goals:
             Brancher(run.problem.tables, run.problem.sizes, goal).step(run.deadline)
     except TooLargeError:
-        run.plan.append("The graph is too dense for a relaxation, so the outer interval is the trivial one.")
+        run.plan["branch"] = "The graph is too dense for a relaxation, so the outer interval is the trivial one."
 
 
 def _branch(run: Run) -> None:
@@ -175,6 +175,8 @@ def _branch(run: Run) -> None:
 
 
 def _search(run: Run, branchers: list[Brancher], deadline: Deadline) -> None:
+    if not branchers:
+        return
     run.used["branch"] = None
     try:
         run.report()
@@ -185,37 +187,28 @@ def _search(run: Run, branchers: list[Brancher], deadline: Deadline) -> None:
         run.deadline.check("searching")
     finally:
         run.trace.append((run.deadline.elapsed, *run.ends()))
-        run.plan.append(f"Branch and bound examined {sum(each.nodes for each in branchers):,} nodes.")
+        run.plan["branch"] = f"Branch and bound examined {sum(each.nodes for each in branchers):,} nodes."
 
 
 def _auto(run: Run) -> None:
     """Cheap combination, a short search, as much combination as the time allows, and a search to the end."""
     combiners = _combiners(run)
-    if _combine(run, combiners, _STEP_BUDGET, _FINISH_BUDGET, run.deadline.share(0.3)):
+    if _combine(run, combiners, _SMALL_STEPS, _QUICK, run.deadline.share(0.3)):
+        return
+    # Small steps make the search's bounds tighter. Larger ones would only make its passes slower.
+    reduced = {goal: combiner.tables for goal, combiner in combiners.items()}
+    if _combine(run, combiners, _QUICK, _QUICK, run.deadline.share(0.2)):
         return
     _climb(run, run.deadline.share(0.3))
-    combiners = {goal: combiner for goal, combiner in combiners.items() if not goal.closed}
-    branchers = _branchers(run, combiners)
+    try:
+        branchers = [Brancher(reduced[goal], run.problem.sizes, goal) for goal in run.goals if not goal.closed]
+    except TooLargeError:
+        run.plan["branch"], branchers = "The problem is too large to search.", []
     _search(run, branchers, Deadline(min(_SHORT_SEARCH, 0.1 * run.deadline.remaining) + 1e-9))
     combiners = {goal: combiner for goal, combiner in combiners.items() if not goal.closed}
-    if not combiners:
-        return
-    before = [combiner.tables for combiner in combiners.values()]
     budget = _BUDGET_PER_SECOND * min(run.deadline.remaining, DEFAULT_SECONDS)
-    if _combine(run, combiners, budget, budget, run.deadline.share(0.6)):
-        return
-    if before != [combiner.tables for combiner in combiners.values()]:
-        branchers = _branchers(run, combiners)
-    _search(run, branchers, run.deadline)
-
-
-def _branchers(run: Run, combiners: dict[Goal, Combiner]) -> list[Brancher]:
-    """Searches of what combination left."""
-    try:
-        return [Brancher(combiner.tables, run.problem.sizes, goal) for goal, combiner in combiners.items()]
-    except TooLargeError:
-        run.plan.append("The problem is too large to search.")
-        return []
+    if combiners and not _combine(run, combiners, budget, budget, run.deadline.share(0.5)):
+        _search(run, branchers, run.deadline)
 
 
 SOLVERS: dict[str, Callable[[Run], None]] = {
