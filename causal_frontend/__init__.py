@@ -1,5 +1,6 @@
 """Bounds on counterfactuals from a causal graph and data."""
 
+from causal_frontend import plot
 from causal_frontend.assumptions import Mechanisms
 from causal_frontend.errors import IncompatibleDataError
 from causal_frontend.inputs import Experiment
@@ -17,5 +18,6 @@ __all__ = [
     "SpecifiedModel",
     "Study",
     "bounds",
+    "plot",
     "read_model",
 ]

@@ -34,7 +34,7 @@ from causal_frontend.scanner import NUMBER, WORD, Scanner, Token, token_pattern
 from credalnet import InputError
 from credalnet.toolkit import find_state, require_at_most, unknown
 
-__all__ = ["parse_assumption", "parse_query", "quote_name", "quote_state"]
+__all__ = ["named_arguments", "parse_assumption", "parse_query", "quote_name", "quote_state"]
 
 MAX_QUERY_LENGTH = 100_000
 MAX_TERMS = 100_000
@@ -51,6 +51,13 @@ def parse_query(text: str, graph: Graph, states: Mapping[str, tuple]) -> Query:
     """The query in `text`, about the graph's variables with these states."""
     parser = _Parser(text, "the query", graph, states)
     return parser.finish(parser.sum())
+
+
+def named_arguments(text: str, graph: Graph, states: Mapping[str, tuple]) -> list[tuple[str, list[Argument]]]:
+    """The named queries in `text`, such as PNS, each with its arguments."""
+    parser = _Parser(text, "the query", graph, states)
+    parser.sum()
+    return parser.named
 
 
 def parse_assumption(text: str, graph: Graph, states: Mapping[str, tuple]) -> Monotone | Statement:
@@ -75,6 +82,7 @@ class _Parser(Scanner):
         self._graph, self._states, self._forms = graph, states, Forms(graph, states)
         self._known = _FUNCTIONS + also_known
         self._term_count = 0
+        self.named: list[tuple[str, list[Argument]]] = []
 
     def at_word(self, word: str) -> bool:
         return self.next.kind == "word" and self.next.text.lower() == word
@@ -225,6 +233,7 @@ class _Parser(Scanner):
             raise self.error(f"write {function}(cause, effect{mediator})", start)
         if len({argument.variable for argument in arguments}) < len(arguments):
             raise self.error(f"the variables of {function} must all be different", start)
+        self.named.append((function, arguments))
         cause, effect, *mediators = arguments
         with self._located(start):
             if function.startswith("P"):

@@ -7,10 +7,12 @@ from typing import Any
 from causal_frontend import textbook
 from causal_frontend.answer import Options, answer, check
 from causal_frontend.assumptions import Mechanisms
-from causal_frontend.batch import answer_all, cause_queries
+from causal_frontend.batch import answer_all
+from causal_frontend.explain import explainable
 from causal_frontend.inputs import Experiment, gather, listed
 from causal_frontend.model import CausalModel
 from causal_frontend.model_files import read_model
+from causal_frontend.ranking import cause_queries, ranked
 from credalnet import Bounds, CredalNetwork
 from credalnet.toolkit import Deadline, limits, unknown, warn_about
 
@@ -60,7 +62,9 @@ class Study:
         executor: Executor | None = None,
     ) -> Bounds:
         options = Options(self._refit, confidence, method, runs, seed)
-        return warn_about(answer(self._knowledge, query, options, Deadline(time_limit), executor))
+        return warn_about(
+            explainable(answer(self._knowledge, query, options, Deadline(time_limit), executor))
+        )
 
     def batch(
         self,
@@ -88,7 +92,7 @@ class Study:
         The effect and the causes are written as in a query, as in "Death=home". The options are `batch`'s.
         """
         queries = cause_queries(self._knowledge, effect, None if causes is None else listed(causes), measure)
-        return sorted(self.batch(queries, **options), key=lambda each: (-round(each.lower, 9), -each.upper))
+        return ranked(self.batch(queries, **options))
 
     def check(self, *, time_limit: float | None = DEFAULT_SECONDS) -> None:
         """The M-compatibility test alone: raises `IncompatibleDataError` if no model gives the frequencies."""
@@ -160,4 +164,4 @@ def bounds(
         time_limit=time_limit,
     )
     options = Options(study._refit, confidence, method, runs, seed)
-    return warn_about(answer(study._knowledge, query, options, deadline, executor))
+    return warn_about(explainable(answer(study._knowledge, query, options, deadline, executor)))

@@ -1,5 +1,6 @@
 """Exact inference in credal networks."""
 
+from credalnet import plot
 from credalnet.errors import (
     CredalNetError,
     DataWarning,
@@ -30,6 +31,7 @@ __all__ = [
     "TimeLimitError",
     "TooLargeError",
     "learn",
+    "plot",
     "read",
     "read_table",
     "write",

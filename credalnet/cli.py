@@ -3,13 +3,13 @@
 import argparse
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from typing import Any, NoReturn
+from typing import Any
 
-from credalnet.console import print_json, print_lines, print_results, run_command, table_lines
+from credalnet.commands import CommandParser, Report
+from credalnet.console import print_json, print_lines, run_command, table_lines
 from credalnet.errors import InputError
 from credalnet.files import FORMATS, read, write
 from credalnet.files.uai import BLOCK_ORDERS
-from credalnet.limits import DEFAULT_SECONDS
 from credalnet.names import Name, State, unknown
 from credalnet.network import CredalNetwork, assignment_text
 
@@ -18,12 +18,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     def body() -> int:
         try:
             options = _parser().parse_args(argv)
-        except SystemExit:  # after --help
-            return 0
-        if options.version:
-            from importlib.metadata import version
-
-            print_lines([f"credalnet {version('credalnet')}"])
+        except SystemExit:  # after --help or --version
             return 0
         if options.command is None:
             raise InputError("name a command: query, info or convert; see credalnet --help")
@@ -35,18 +30,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     return run_command(body)
 
 
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message}; see {self.prog} --help")
-
-
 def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="credalnet", description="Exact inference in credal networks.", allow_abbrev=False)
-    parser.add_argument("--version", action="store_true", help="print the version")
+    parser = CommandParser(prog="credalnet", description="Exact inference in credal networks.")
+    parser.add_version()
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
 
     def command(name: str, summary: str) -> Any:
-        add = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False).add_argument
+        add = commands.add_parser(name, help=summary, description=summary).add_argument
         add("network", metavar="NETWORK", help="a UAI, BIF or JSON file")
         return add
 
@@ -61,23 +51,13 @@ def _parser() -> argparse.ArgumentParser:
     )
     query("--given", default=[], metavar="NAME=STATE", help="the evidence", **several)
     query("--classify", choices=("maximality", "interval"), help="list the target's undominated states")
-    query("--method", default="auto", help="auto (the default), vertex, branch, approxlp or 2u")
-    query(
-        "--time-limit",
-        type=float,
-        default=DEFAULT_SECONDS,
-        metavar="SECONDS",
-        help="stop with the best bounds so far (default %(default)g; inf for never)",
-    )
-    query("--seed", type=int, default=0, help="for the random restarts (default 0)")
-    query("--explain", action="store_true", help="show what was pruned, the sizes and the solver")
+    commands.choices["query"].add_result_options("vertex, branch, approxlp or 2u")
     info = command("info", "describe a network's variables and sets")
     convert = command("convert", "save a network in another format")
     convert("output", metavar="OUTPUT", help="the file to write: .json, .uai or .bif")
     convert("--format", type=str.lower, choices=FORMATS, help="by default, that of the extension")
     convert("--output-block-order", choices=BLOCK_ORDERS, help="if it differs from --block-order")
-    for add in (query, info):
-        add("--json", action="store_true", help="print JSON")
+    info("--json", action="store_true", help="print JSON")
     for add in (query, info, convert):
         add("--upper", metavar="FILE", help="a BIF file of upper limits; NETWORK then has the lower ones")
         add(
@@ -98,8 +78,10 @@ def _query(network: CredalNetwork, options: argparse.Namespace) -> int:
     variable, *state = _term(network, options.target[0])
     whole = len(options.target) == 1 and not state
     if options.classify:
-        if not whole or options.explain:
-            raise InputError("--classify takes one --target without a state, and no --explain")
+        if not whole or options.explain or options.csv or options.plot:
+            raise InputError(
+                "--classify takes one --target without a state, and no --explain, --csv or --plot"
+            )
         states = network.undominated(variable, given, criterion=options.classify, **settings)
         subject = f"{variable} given {assignment_text(given)}" if given else str(variable)
         if options.json:
@@ -107,13 +89,14 @@ def _query(network: CredalNetwork, options: argparse.Namespace) -> int:
         else:
             print_lines([f"Undominated states of {subject} ({options.classify}): {_joined(states)}"])
         return 0
+    report = Report(options, [options.network, options.upper])
     if whole:
         results = list(network.marginal(variable, given, **settings).values())
     else:
         results = [
             network.bounds(_assignment(network, options.target, "a joint --target"), given, **settings)
         ]
-    print_results(results, as_json=options.json, explain=options.explain)
+    report.deliver(results)
     return 130 if any(result.interrupted for result in results) else 0
 
 

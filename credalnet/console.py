@@ -11,11 +11,12 @@ import time
 import unicodedata
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import BrokenExecutor
 from types import MappingProxyType
 from typing import Any
 
 from credalnet.errors import DataWarning, InexactWarning, InputError, NumericalError, TimeLimitError
-from credalnet.result import Bounds, interval
+from credalnet.result import Bounds, cells_of, notes_of
 
 QUIET_SECONDS = 1.0
 TICK_SECONDS = 0.2
@@ -26,8 +27,10 @@ _STATUSES: dict[type[BaseException], int] = {
     NumericalError: 1,
     TimeLimitError: 1,
     MemoryError: 1,
+    BrokenExecutor: 1,
     KeyboardInterrupt: 130,
 }
+_PROGRESS_LOGGER = "credalnet.progress"
 _CLOSED_PIPE = 141  # what a shell reports for a command that SIGPIPE ended
 _DIRECTION_MARKS = "\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
 
@@ -37,22 +40,24 @@ class _Progress(logging.Handler):
 
     def __init__(self) -> None:
         super().__init__(logging.INFO)
-        self._message = "working"
+        self._messages: dict[str, str] = {}
         self._stopped = threading.Event()
         self._drawing = threading.RLock()
         self._bar: Any = None
 
     def emit(self, record: logging.LogRecord) -> None:
-        self._message = printable(record.getMessage())
+        # A batch's count stays in view beside the messages of the query in hand, which it outdates.
+        kept = self._messages if record.name == _PROGRESS_LOGGER else {}
+        self._messages = kept | {record.name: printable(record.getMessage())}
 
     @contextlib.contextmanager
     def shown(self) -> Iterator[None]:
-        logger = logging.getLogger("credalnet.progress")
+        logger = logging.getLogger(_PROGRESS_LOGGER)
         level, ticker = logger.level, threading.Thread(target=self._tick, daemon=True)
         logger.setLevel(logging.INFO)
         logger.addHandler(self)
         self._stopped.clear()
-        self._message = "working"
+        self._messages = {}
         ticker.start()
         try:
             yield
@@ -78,7 +83,8 @@ class _Progress(logging.Handler):
         try:
             while True:
                 with self._drawing:
-                    line = f"[{tqdm.format_interval(time.monotonic() - start)}] {self._message}"
+                    message = "; ".join(self._messages.values()) or "working"
+                    line = f"[{tqdm.format_interval(time.monotonic() - start)}] {message}"
                     if self._bar is None:
                         self._bar = tqdm(
                             desc=line, bar_format="{desc}", leave=False, ncols=_columns(), nrows=24
@@ -95,6 +101,7 @@ class _Progress(logging.Handler):
 
 
 _PROGRESS = _Progress()  # one, as there is one terminal
+_WARNED: set[str] = set()  # what the running command has shown, and need not show again
 
 
 def run_command(
@@ -119,8 +126,9 @@ def run_command(
         return known.get(kind, 1)
 
 
-def print_lines(lines: Iterable[str]) -> None:
+def print_lines(lines: Iterable[str], *, notes: Iterable[str] = ()) -> None:
     """Writes to standard output, clear of the progress line and with control characters escaped."""
+    lines = [*lines, *(f"Note: {note}" for note in notes if note not in _WARNED)]
     text = "".join(f"{printable(line)}\n" for line in lines)
     with _PROGRESS.hidden():
         try:
@@ -137,15 +145,15 @@ def print_json(value: object) -> None:
 
 
 def print_results(results: Sequence[Bounds], *, as_json: bool, explain: bool = False) -> None:
-    """Prints a JSON list, or a table with the notes under it. `explain` adds each result's plan."""
+    """Prints a JSON list, or a table with the notes under it. `explain` adds how each came about."""
     if as_json:
-        print_json([each.to_dict() | ({"explain": list(each.plan)} if explain else {}) for each in results])
+        print_json([each.to_dict() | ({"explain": each._account()} if explain else {}) for each in results])
         return
-    lines = table_lines([_cells(result) for result in results])
-    if notes := _notes(results):
+    lines = table_lines([cells_of(result) for result in results])
+    if notes := notes_of(results, known=_WARNED):
         lines += ["", *notes]
     for result in results if explain else ():
-        lines += ["", f"{result.query}, by {result.method}", *(f"  {line}" for line in result.plan)]
+        lines += ["", f"{result.query}, by {result.method}", *(f"  {line}" for line in result._account())]
     print_lines(lines)
 
 
@@ -180,32 +188,6 @@ def _columns() -> int:
         return 79
 
 
-def _cells(result: Bounds) -> dict[str, str]:
-    plain = result.plain
-    return {
-        "Query": result.query,
-        "In words": result.words,
-        "Bounds": interval(result.lower, result.upper),
-        "Status": result.status + (", interrupted" if result.interrupted else ""),
-        "Proved within": "" if result.exact else interval(*result.outer),
-        "Confidence": "" if result.confidence is None else f"{100 * result.confidence:g}%",
-        "Plain bounds": "" if plain is None else f"{interval(plain.lower, plain.upper)} ({plain.status})",
-    }
-
-
-def _notes(results: Sequence[Bounds]) -> list[str]:
-    """Each note once, with its queries unless it is about them all."""
-    about: dict[str, dict[str, None]] = {}
-    for result in results:
-        for note in result.notes:
-            about.setdefault(note, {})[result.query] = None
-    count = len({result.query for result in results})
-    return [
-        f"Note: {note}" if len(queries) == count else f"Note on {' and '.join(queries)}: {note}"
-        for note, queries in about.items()
-    ]
-
-
 def _width(text: str) -> int:
     visible = (char for char in text if unicodedata.category(char) not in ("Mn", "Me", "Cf"))
     return sum(2 if unicodedata.east_asian_width(char) in "WF" else 1 for char in visible)
@@ -213,28 +195,31 @@ def _width(text: str) -> int:
 
 @contextlib.contextmanager
 def _warnings_as_lines() -> Iterator[None]:
-    seen = set()
-
     def show(message: Warning | str, *_: object, **__: object) -> None:
-        if str(message) not in seen:
-            seen.add(str(message))
+        if str(message) not in _WARNED:
+            _WARNED.add(str(message))
             _report("warning", str(message))
 
     with warnings.catch_warnings():
         for category in (DataWarning, InexactWarning):
             warnings.simplefilter("always", category)
         warnings.showwarning = show
-        yield
+        try:
+            yield
+        finally:
+            _WARNED.clear()
 
 
 def _cause(error: BaseException) -> str:
     if isinstance(error, KeyboardInterrupt):
-        return "interrupted"
+        return str(error) or "interrupted"
     if isinstance(error, MemoryError):
         return "out of memory; try a smaller problem or another --method"
     if isinstance(error, OSError) and error.strerror:
         return error.strerror.lower() + (f": {error.filename!r}" if error.filename else "")
-    return str(error)
+    if isinstance(error, BrokenExecutor):
+        return "a worker process died, perhaps for lack of memory; try fewer --jobs"
+    return str(error) + "".join(f" ({note})" for note in getattr(error, "__notes__", ()))
 
 
 def _report(kind: str, message: str) -> None:

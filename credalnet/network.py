@@ -17,7 +17,7 @@ from credalnet.arrays import Floats, numbers
 from credalnet.errors import InputError
 from credalnet.limits import DEFAULT_SECONDS, require_at_most
 from credalnet.names import Name, State, unknown
-from credalnet.result import Bounds, warn_about
+from credalnet.result import Bounds, BoundsDict, warn_about
 from credalnet.sets import CredalSet, contamination, distributions
 
 
@@ -174,7 +174,7 @@ class CredalNetwork:
         answers = Asker(self, given, method, time_limit, seed).marginals([variable])[variable]
         for answer in answers.values():
             warn_about(answer)
-        return answers
+        return BoundsDict(answers)
 
     def marginals(
         self,
@@ -191,7 +191,7 @@ class CredalNetwork:
         for states in answers.values():
             for answer in states.values():
                 warn_about(answer)
-        return answers
+        return BoundsDict({variable: BoundsDict(states) for variable, states in answers.items()})
 
     def expectation(
         self,

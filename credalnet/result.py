@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import html
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from credalnet.errors import DataWarning, InexactWarning
+from credalnet.errors import DataWarning, InexactWarning, InputError
 
 EXACT = 1e-6
+REFITTED = "the data were refitted"
+_MOST_HTML_ROWS = 200
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -37,6 +39,8 @@ class Bounds:
     """With `confidence`, the bounds that ignore sampling error."""
     # Whole models can cost more to build than the bounds did, so they wait until they are asked for.
     _witnesses: tuple[Callable[[], Any], Callable[[], Any]] = field(compare=False)
+    # A front end's lines about those models, which wait too.
+    _describe: Callable[[Bounds], Iterable[str]] | None = None
 
     @property
     def exact(self) -> bool:
@@ -72,8 +76,11 @@ class Bounds:
         return figures
 
     def explain(self) -> str:
-        """The answer, its notes, and how it was computed."""
-        return "\n".join([repr(self), *(f"  {line}" for line in (*self.notes, *self.plan))])
+        """The answer, its notes, how it was computed, and what is known of the models at its ends."""
+        return "\n".join([repr(self), *(f"  {line}" for line in (*self.notes, *self._account()))])
+
+    def _account(self) -> list[str]:
+        return [*self.plan, *(self._describe(self) if self._describe else ())]
 
     def __repr__(self) -> str:
         text = f"{self.query} = " if self.query else ""
@@ -88,26 +95,87 @@ class Bounds:
         return text + ")"
 
     def _repr_html_(self) -> str:
-        rows = [("Query", self.query), ("In words", self.words), ("Bounds", interval(self.lower, self.upper))]
-        rows += [("Status", self.status), ("Proved within", "" if self.exact else interval(*self.outer))]
-        if self.confidence is not None:
-            rows.append(("Confidence", f"{100 * self.confidence:g}%"))
-        if self.plain is not None:
-            rows.append(
-                ("Plain bounds", f"{interval(self.plain.lower, self.plain.upper)} ({self.plain.status})")
-            )
-        rows += [("Method", self.method), *(("Note", note) for note in self.notes)]
-        # The classes stop MathJax from typesetting names with dollar signs.
-        cell = '<tr><th style="text-align:left">{}</th><td style="text-align:left">{}</td></tr>'
-        body = "".join(cell.format(name, html.escape(text)) for name, text in rows if text)
-        return f'<table class="tex2jax_ignore mathjax_ignore">{body}</table>'
+        rows = [*cells_of(self).items(), ("Method", self.method), *(("Note", note) for note in self.notes)]
+        return _html_table(_tags("th", [name]) + _tags("td", [text]) for name, text in rows if text)
+
+
+class BoundsList(list[Bounds]):
+    """A list that a notebook shows as one table."""
+
+    def _repr_html_(self) -> str:
+        shown = self[:_MOST_HTML_ROWS]
+        cells = [cells_of(result) for result in shown]
+        headings = [name for name in (cells[0] if cells else ()) if any(row[name] for row in cells)]
+        rows = [_tags("th", headings), *(_tags("td", (row[name] for name in headings)) for row in cells)]
+        remarks = [f"… and {len(self) - len(shown):,} more"] * (len(self) > len(shown)) + notes_of(shown)
+        return _html_table([*rows, *(_tags("td", [line], span=len(headings)) for line in remarks)])
+
+
+class BoundsDict(dict[Any, Any]):
+    """A dictionary of results, or of such dictionaries, that a notebook shows as one table."""
+
+    def _repr_html_(self) -> str:
+        return flattened(self)._repr_html_()
+
+
+def flattened(results: object) -> BoundsList:
+    """The results in any nesting of lists and dictionaries."""
+    if isinstance(results, Bounds):
+        return BoundsList([results])
+    if isinstance(results, str) or not isinstance(results, Iterable):
+        raise InputError(
+            f"results are Bounds, or lists or dictionaries of them, not {type(results).__name__}"
+        )
+    parts = results.values() if isinstance(results, Mapping) else results
+    return BoundsList(result for part in parts for result in flattened(part))
+
+
+def cells_of(result: Bounds) -> dict[str, str]:
+    """A row of the table of results. A cell that does not apply is empty."""
+    plain = result.plain
+    return {
+        "Query": result.query,
+        "In words": result.words,
+        "Bounds": interval(result.lower, result.upper),
+        "Status": result.status + (", interrupted" if result.interrupted else ""),
+        "Proved within": "" if result.exact else interval(*result.outer),
+        "Confidence": "" if result.confidence is None else f"{100 * result.confidence:g}%",
+        "Plain bounds": "" if plain is None else f"{interval(plain.lower, plain.upper)} ({plain.status})",
+    }
+
+
+def notes_of(results: Sequence[Bounds], known: Collection[str] = ()) -> list[str]:
+    """Each note that is not yet known, once, with its queries unless it is about them all."""
+    about: dict[str, dict[str, None]] = {}
+    for result in results:
+        for note in result.notes:
+            about.setdefault(note, {})[result.query] = None
+    count = len({result.query for result in results})
+    return [
+        f"Note: {note}" if len(queries) == count else f"Note on {' and '.join(queries)}: {note}"
+        for note, queries in about.items()
+        if note not in known
+    ]
+
+
+def _tags(tag: str, texts: Iterable[str], span: int = 1) -> str:
+    return "".join(
+        f'<{tag} colspan="{span}" style="text-align:left">{html.escape(text)}</{tag}>' for text in texts
+    )
+
+
+def _html_table(rows: Iterable[str]) -> str:
+    # The classes stop MathJax from typesetting names with dollar signs.
+    return (
+        f'<table class="tex2jax_ignore mathjax_ignore">{"".join(f"<tr>{row}</tr>" for row in rows)}</table>'
+    )
 
 
 def interval(lower: float, upper: float) -> str:
-    return f"[{_figure(lower)}, {_figure(upper)}]"
+    return f"[{figure(lower)}, {figure(upper)}]"
 
 
-def _figure(value: float) -> str:
+def figure(value: float) -> str:
     if 1e-12 < abs(value) < 1e-5:
         return f"{value:.2g}"
     return f"{round(value, 6) + 0.0:.6f}".rstrip("0").rstrip(".")
@@ -119,5 +187,5 @@ def warn_about(bounds: Bounds) -> Bounds:
         warnings.warn(f"not proved exact: {bounds!r}", InexactWarning, stacklevel=3)
     refit = bounds if bounds.plain is None else bounds.plain
     if refit.refitted:
-        warnings.warn(f"the data were refitted, see the notes: {bounds!r}", DataWarning, stacklevel=3)
+        warnings.warn(f"{REFITTED}, see the notes: {bounds!r}", DataWarning, stacklevel=3)
     return bounds

@@ -36,6 +36,11 @@ def read_text(path: FilePath, *, max_bytes: int | None = None) -> str:
 
 
 def write_text(path: FilePath, pieces: Iterable[str]) -> None:
+    """`write_bytes` for text, in UTF-8."""
+    write_bytes(path, (piece.encode(errors="backslashreplace") for piece in pieces))
+
+
+def write_bytes(path: FilePath, pieces: Iterable[bytes]) -> None:
     """Replaces the file in one step, or leaves it as it was."""
     name = path_text(path)
     try:
@@ -44,7 +49,7 @@ def write_text(path: FilePath, pieces: Iterable[str]) -> None:
         if given.startswith(("/dev/std", "/dev/fd/")) or (
             os.path.exists(given) and not os.path.isfile(given)
         ):
-            whole = "".join(pieces).encode(errors="backslashreplace")
+            whole = b"".join(pieces)
             with open(given, "ab") as device:
                 device.write(whole)
         else:
@@ -60,10 +65,10 @@ def shown(token: str) -> str:
     return repr(token if len(token) <= 40 else token[:40] + "…")
 
 
-def _replace(target: str, pieces: Iterable[str]) -> None:
+def _replace(target: str, pieces: Iterable[bytes]) -> None:
     draft = os.path.join(os.path.dirname(target), f".{os.urandom(8).hex()}.part")
     try:
-        with open(draft, "x", encoding="utf-8", errors="backslashreplace", newline="\n") as file:
+        with open(draft, "xb") as file:
             if os.path.exists(target):
                 os.close(os.open(target, os.O_WRONLY))  # a rename would ignore that the file is read-only
                 os.chmod(draft, stat.S_IMODE(os.stat(target).st_mode))
