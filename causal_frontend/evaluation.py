@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
-from functools import reduce
 from numbers import Integral
 from typing import TYPE_CHECKING
 
@@ -14,7 +13,7 @@ from causal_frontend.query_parser import parse_query
 from causal_frontend.responses import happens
 from causal_frontend.worlds import Layout
 from credalnet import InputError
-from credalnet.toolkit import Deadline, find_state, solve
+from credalnet.toolkit import Deadline, Floats, find_state, solve
 
 if TYPE_CHECKING:
     import pandas
@@ -26,7 +25,9 @@ def value_in(model: SpecifiedModel, text: str) -> float:
     layout, factors = Layout(query, model._graph, sizes, Deadline(None)), []
     for members, reading in layout.readings.items():
         tables = model._joint_tables(members)
-        weights = reduce(np.kron, map(model.distribution, model._causes(members)), np.ones(1))
+        weights: Floats = np.ones(1)
+        for cause in model._causes(members):
+            weights = np.outer(weights, model.distribution(cause)).ravel()
         factors.append(reading.factor(np.array([weights[happens(e, tables)].sum() for e in reading.events])))
     return solve(layout.problem(factors), dict, method="auto", deadline=Deadline(None)).lower
 

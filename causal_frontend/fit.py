@@ -14,7 +14,8 @@ from credalnet.toolkit import Deadline, Floats, Matrix, Polytope, maximise_conca
 
 _ROUNDING = 1e-7  # weights typed to seven digits can miss an equality by this much
 _WAY_ON = (
-    "on_incompatible='nearest' (--on-incompatible nearest) bounds under the likeliest distribution it allows"
+    "revise the model, or bound under the likeliest distribution that it allows with "
+    "on_incompatible='nearest' (--on-incompatible nearest)"
 )
 
 
@@ -47,13 +48,13 @@ class Misfit:
         )
 
     def error(self) -> IncompatibleDataError:
-        message = f"{_refuted(self.component)}: {'; '.join(self.worst)}; {self.judgement()}; revise the model, or {_WAY_ON}"
+        message = f"{_refuted(self.component)}: {'; '.join(self.worst)}; {self.judgement()}; {_WAY_ON}"
         return IncompatibleDataError(message, self.component, self.statistic, self.p_value)
 
     def note(self) -> str:
         return (
-            f"Refitted: the model cannot produce the frequencies of {', '.join(self.component)}, which were moved "
-            f"by up to {self.largest:.2g} to the likeliest that it allows; {self.judgement()}."
+            f"Refitted: the model cannot produce the frequencies of {', '.join(self.component)}, which were "
+            f"moved by up to {self.largest:.2g} to the likeliest that it allows; {self.judgement()}."
         )
 
 
@@ -79,17 +80,18 @@ def settle(
         return pinned(component, cells, matrix @ point), None
     if floor <= 1e-11:
         raise NumericalError(
-            f"the test of {component} was inconclusive: its linear program found no model, but could not prove "
-            "that there is none; this is no refutation. Round the tiniest weights to zero"
+            f"the test of {component} was inconclusive: its linear program found no model, but could not "
+            "prove that there is none; this is no refutation. Round the tiniest weights to zero"
         )
 
     counts = np.concatenate([level.counts.ravel() * level.last for level in levels])
     observed = counts.nonzero()[0]
     never = _impossible(allowed, matrix[observed], deadline)
     if len(never):
-        message = f"{_refuted(component.members)}: it rules out {_cell_words(component, observed[never[0]], states)}, "
-        message += (
-            "which occurs, so neither noise nor a refit can explain it (G² is infinite); revise the model"
+        cell = _cell_words(component, observed[never[0]], states)
+        message = (
+            f"{_refuted(component.members)}: it rules out {cell}, which occurs, "
+            "so neither noise nor a refit can explain it (G² is infinite); revise the model"
         )
         raise IncompatibleDataError(message, component.members, math.inf, 0.0)
     try:
@@ -99,8 +101,8 @@ def settle(
             raise
         message = (
             f"{_refuted(component.members)}, such as {_cell_words(component, int(misses.argmax()), states)} "
+            f"(there is no likelihood ratio, as {failure}); {_WAY_ON}"
         )
-        message += f"(there is no likelihood ratio, as {failure}); revise the model, or {_WAY_ON}"
         raise IncompatibleDataError(message, component.members) from None
     misfit = misfit_of(component, fitted, states)
     if not refit:
@@ -144,10 +146,8 @@ def misfit_of(component: Component, fitted: Floats, states: States) -> Misfit:
         change = np.abs(own - level.frequencies)
         largest = max(largest, change.max())
         for row, state in enumerate(change.shape[1] - 1 - change[:, ::-1].round(12).argmax(axis=1)):
-            cell, weight = (
-                start + row * own.shape[1] + state,
-                change[row, state] ** 2 * level.counts[row].sum(),
-            )
+            cell = start + row * own.shape[1] + state
+            weight = change[row, state] ** 2 * level.counts[row].sum()
             worst.append((weight, cell, level.frequencies[row, state], own[row, state]))
         start += level.counts.size
     worst.sort(reverse=True)

@@ -90,10 +90,10 @@ def sample_of(counts: Counts, do: tuple[str, ...], graph: Graph, label: str) -> 
     drawing.latent = {*graph.hidden, *(v for v in graph.parents if v not in counts.columns)}
     seen = drawing.project()
     # Contexts are numbered in the model's own order of parents.
-    parents = {
+    numbered = {
         v: graph.parents[v] if set(own) == set(graph.parents[v]) else own for v, own in seen.parents.items()
     }
-    return Sample(counts, do, Graph(parents, seen.hidden), label)
+    return Sample(counts, do, Graph(numbered, seen.hidden), label)
 
 
 def levels_of(sample: Sample, members: tuple[str, ...], sizes: Mapping[str, int]) -> Iterator[Level]:

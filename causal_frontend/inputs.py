@@ -90,7 +90,7 @@ def _experiments(experiments: Any, model: CausalModel) -> list[Experiment]:
 def _read(
     source: Experiment,
     model: CausalModel,
-    declared: Mapping[str, Any],
+    declared: Mapping[Any, Any],
     drop_missing: bool,
     deadline: Deadline,
 ) -> Counts:

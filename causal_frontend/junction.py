@@ -8,6 +8,7 @@ separators of a junction tree always extend to a joint distribution.
 import heapq
 import math
 from collections.abc import Hashable, Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -69,14 +70,14 @@ class JunctionTree:
         if not event:
             return np.arange(self._lengths[0])
         first = min(self._rank[self._node_of[response[:2]]] for response in event)
-        clique, holds = self._home[self._order[first][0]], np.True_
+        clique = self._home[self._order[first][0]]
+        holds: Any = True
         for response in event:
             mask = self._masks.get((clique, response))
             if mask is None:
                 states = self._configurations(clique, [self._node_of[response[:2]]])
-                mask = self._masks[clique, response] = (self._responses.states(*response[:2]) == response[2])[
-                    states
-                ]
+                gives = self._responses.states(*response[:2]) == response[2]
+                mask = self._masks[clique, response] = gives[states]
             holds = holds & mask
         return holds.nonzero()[0] + self._starts[clique]
 
@@ -106,7 +107,8 @@ class JunctionTree:
 
     def polytope(self, sums: Sequence[Linear], lower: Sequence[float], upper: Sequence[float]) -> Polytope:
         """The consistent clique marginals that keep each sum within its limits."""
-        blocks, targets = [self._entries(sums)], []
+        blocks = [self._entries(sums)]
+        targets: list[float] = []
         for node, later in self._order:
             clique, row = self._home[node], len(sums) + len(targets)
             sides = [(clique, 1.0)]

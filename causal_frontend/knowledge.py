@@ -89,8 +89,8 @@ class Knowledge:
             for variable in (assumption.cause, assumption.effect):
                 if variable not in ordered:
                     raise InputError(
-                        f"{assumption.text!r} cannot be used: the states of {variable!r} have no known order; "
-                        "list them from low to high in states (--states)"
+                        f"{assumption.text!r} cannot be used: the states of {variable!r} have no known "
+                        "order; list them from low to high in states (--states)"
                     )
             constraints = monotone_constraints(assumption, self.graph, self.sizes)
             self.components[self._home[assumption.effect]].assumptions.extend(constraints)
@@ -127,8 +127,8 @@ class Knowledge:
             test(component, None)
             if members in fit.misfits and members in leaned_on:
                 raise InputError(
-                    f"{component} cannot be refitted: experiments or assumptions tie it to other components both "
-                    "ways, so the fit is not concave; record more columns, or drop an assumption"
+                    f"{component} cannot be refitted: experiments or assumptions tie it to other components "
+                    "both ways, so the fit is not concave; record more columns, or drop an assumption"
                 )
         if fit.misfits.keys() & (leaned_on | linked.keys()):
             held = ", ".join(str(self.components[members]) for members in sorted(leaned_on))

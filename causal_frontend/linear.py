@@ -82,8 +82,8 @@ def statement_link(
     if not layout.readings:
         raise InputError(f"the assumption {statement.text!r} says nothing about any variable; drop it")
     refusal = (
-        f"the assumption {statement.text!r} cannot be used: it depends on the free components {{}} at once, so it "
-        "is not linear; set the variables in between, so that it falls on one component"
+        f"the assumption {statement.text!r} cannot be used: it depends on the free components {{}} at "
+        "once, so it is not linear; set the variables in between, so that it falls on one component"
     )
     return Link(statement, [layout], refusal)
 
@@ -131,7 +131,9 @@ def _forms(layout: Layout, target: Members, ranges: Mapping[Members, Mapping]) -
             [labels[s] for s in each] if isinstance(each, tuple) else each for each in (*operands, scope)
         ]
         cells = np.ravel(contract(*numbered))
-        return np.bincount(reading.which, cells[reading.cells], len(reading.events)) if reading else cells
+        if reading is None:
+            return cells
+        return np.bincount(reading.which, cells[reading.cells], len(reading.events)).astype(float)
 
     gains, losses = np.maximum(layout.numerator, 0), np.maximum(-layout.numerator, 0)
     events = reading.events if reading else [frozenset()]

@@ -74,8 +74,8 @@ def gap_notes(knowledge: Knowledge, components: Mapping[Members, Component], lay
             if len(gaps):
                 more = f" or in {len(gaps) - 1:,} other contexts" if len(gaps) > 1 else ""
                 yield (
-                    f"No data on {level.variable} where {level.words(gaps[0], knowledge.states)}{more}; nothing was "
-                    "filled in, which can widen the bounds."
+                    f"No data on {level.variable} where {level.words(gaps[0], knowledge.states)}{more}; "
+                    "nothing was filled in, which can widen the bounds."
                 )
 
 

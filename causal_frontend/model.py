@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 class CausalModel:
     """A graph with canonical equations, which allow every mechanism; or, from `from_equations`, given ones.
 
-    `graph` is DAGitty text, a file of it, or a networkx graph. States that are not declared come from the data.
+    `graph` is DAGitty text, a file of it, or a networkx graph. Undeclared states come from the data.
 
     >>> CausalModel("Z -> X; X -> Y; X <-> Y").components
     (('Z',), ('X', 'Y'))
@@ -71,7 +71,7 @@ class CausalModel:
 
     @property
     def kind(self) -> str:
-        """ "Markovian", "quasi-Markovian" (one hidden cause for each component) or "semi-Markovian"."""
+        """Either "Markovian", "quasi-Markovian" (one hidden cause for each component) or "semi-Markovian"."""
         if any(len(self._causes(members)) > 1 for members in self.components):
             return "semi-Markovian"
         return "quasi-Markovian" if self._graph.hidden else "Markovian"
@@ -171,7 +171,8 @@ def model_of_tables(states: States, tables: Mapping[str, tuple[tuple[str, ...], 
     except graphlib.CycleError as error:
         cycle = " -> ".join(map(repr, error.args[1]))
         raise InputError(f"the equations have a cycle: {cycle}; remove one of these inputs") from None
-    equations, children = {}, {name: [] for name in states if name not in tables}  # type: ignore[var-annotated]
+    equations = {}
+    children: dict[str, list[str]] = {name: [] for name in states if name not in tables}
     for name in order:
         inputs, table = tables[name]
         # A cause with one state confounds nothing.

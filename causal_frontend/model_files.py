@@ -40,7 +40,8 @@ def _read_uai(reader: UaiReader) -> CausalModel:
         outputs = reader.block(f"the equation of variable {variable}", math.prod(shape))
         valid = (outputs >= 0) & (outputs < size) & (outputs == np.rint(outputs))
         if not valid.all():
-            message = f"the equation of variable {variable} gives {outputs[~valid][0]:g}; its states are 0 to {size - 1}"
+            found = outputs[~valid][0]
+            message = f"the equation of variable {variable} gives {found:g}; its states are 0 to {size - 1}"
             raise reader.error(message, reader.position + 1 + int(valid.argmin()))
         tables[str(variable)] = tuple(map(str, parents)), outputs.astype(np.intp).reshape(shape)
     reader.finish()

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable, Mapping
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -73,7 +73,7 @@ def state_of_mechanism(tables: Mapping[str, Ints]) -> dict[bytes, int]:
 
 
 def mechanism_keys(tables: Mapping[str, Ints]) -> list[bytes]:
-    rows = np.ascontiguousarray(np.hstack(list(tables.values())), dtype=np.int32)
+    rows: Any = np.ascontiguousarray(np.hstack(list(tables.values())), dtype=np.int32)
     return rows.view(np.dtype((np.void, 4 * rows.shape[1]))).ravel().tolist()
 
 

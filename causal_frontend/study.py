@@ -95,7 +95,7 @@ class Study:
         return ranked(self.batch(queries, **options))
 
     def check(self, *, time_limit: float | None = DEFAULT_SECONDS) -> None:
-        """The M-compatibility test alone: raises `IncompatibleDataError` if no model gives the frequencies."""
+        """The M-compatibility test alone: raises `IncompatibleDataError` if no model gives the data."""
         check(self._knowledge, Deadline(time_limit))
 
     def embeds(self, submodel: CausalModel | Mechanisms | Iterable[Mechanisms]) -> bool:

@@ -34,7 +34,8 @@ def credal_network(
             "a component has several hidden causes, so its constraints are not linear and no credal network "
             "is equivalent; merge them into one, or use bounds(), which falls back on EMCC"
         )
-    network, equations = CredalNetwork(), {}
+    network = CredalNetwork()
+    equations: dict[str, tuple[str, Ints]] = {}
     for members, component in components.items():
         cause = cause_name(model, members)
         tables = model._joint_tables(members) if model._equations else _canonical_tables(component)
@@ -57,7 +58,7 @@ def credal_network(
                 table.size * knowledge.sizes[variable], limits.MAX_TABLE_CELLS, what, "use bounds()"
             )
             certain = np.eye(knowledge.sizes[variable])[table]
-            form = {"table": certain} if table.size <= _SEPARATE_ROWS else {"tables": certain[None]}
+            form: Any = {"table": certain} if table.size <= _SEPARATE_ROWS else {"tables": certain[None]}
             network.add(copies[variable], states[variable], parents=inputs, **form)
     return network
 

@@ -37,7 +37,7 @@ class _Group(NamedTuple):
 
 @dataclass(frozen=True)
 class Reading:
-    """A component's factor: `cells[i]` holds the probability of `events[which[i]]`, and other cells are zero."""
+    """A component's factor: `cells[i]` holds the probability of `events[which[i]]`; the rest is zero."""
 
     given: tuple[Hashable, ...]
     variables: tuple[Hashable, ...]

@@ -9,6 +9,7 @@ from credalnet.errors import InputError, TimeLimitError, TooLargeError
 DEFAULT_SECONDS = 60.0
 
 MAX_MODEL_FILE_BYTES = 256 * 2**20
+MAX_PARENTS = 60  # an array has at most 64 axes
 MAX_STATES = 1_000
 MAX_HIDDEN_STATES = 2**20
 MAX_TABLE_CELLS = 2**24

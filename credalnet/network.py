@@ -74,6 +74,7 @@ class CredalNetwork:
         own = _state_names(name, states)
         shape = (*(len(self.states(parent)) for parent in parents), len(own))
         advice = "give it fewer parents or states"
+        require_at_most(len(parents), limits.MAX_PARENTS, f"the number of parents of {name!r}", advice)
         require_at_most(
             math.prod(shape), limits.MAX_TABLE_CELLS, f"the size of the table of {name!r}", advice
         )
@@ -248,7 +249,8 @@ class CredalNetwork:
         listed = list(sets) if isinstance(sets, Iterable) else [sets]
         if len(listed) != len(configurations):
             raise InputError(
-                f"{name!r} needs {len(configurations)} sets, one for each parent configuration, not {len(listed)}"
+                f"{name!r} needs {len(configurations)} sets, one for each parent configuration, "
+                f"not {len(listed)}"
             )
         return listed
 

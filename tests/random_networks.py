@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from credalnet import CredalNetwork, CredalSet
 
 
@@ -42,7 +40,9 @@ def awkward_network(random, combinations=4000):
                 options = CredalSet.from_vertices(options.vertices[0])
             allowance, combinations = allowance / len(options.vertices), combinations / len(options.vertices)
             sets.append(options)
-        network.add(variable, size, parents=parents, sets=[sets[row] for row in random.permutation(len(sets))])
+        network.add(
+            variable, size, parents=parents, sets=[sets[row] for row in random.permutation(len(sets))]
+        )
     return network
 
 

@@ -81,7 +81,9 @@ class Combiner:
         merged = self._shared.get((step, kept))
         if merged is None:
             members = [self._members(other, merger) for other in absorbed]
-            merged = merger.merge(table, members, kept, signs(kept)[:2], max(1, int(4 * _CHUNK_CELLS / price.cells)))
+            merged = merger.merge(
+                table, members, kept, signs(kept)[:2], max(1, int(4 * _CHUNK_CELLS / price.cells))
+            )
             if all(signs(each.variables).values is None for each in (merged, *absorbed)):
                 self._shared[step, kept] = merged
         for used in (table, *absorbed):
@@ -125,9 +127,15 @@ class Combiner:
 
     def _neighbours(self, table: Table) -> list[Table]:
         # The newest few are enough at a hub, and keep planning linear.
-        found = {other: None for v in table.scope for other in itertools.islice(reversed(self._users[v]), _NEIGHBOURS)}
+        found = {
+            other: None
+            for v in table.scope
+            for other in itertools.islice(reversed(self._users[v]), _NEIGHBOURS)
+        }
         found.pop(table, None)
-        return list(found) or [other for other in itertools.islice(self._tables, _NEIGHBOURS) if other is not table]
+        return list(found) or [
+            other for other in itertools.islice(self._tables, _NEIGHBOURS) if other is not table
+        ]
 
     def _groups(self, table: Table) -> Iterator[tuple[Table, ...]]:
         """Sets of neighbours that may be worth absorbing together."""

@@ -48,13 +48,13 @@ class Goal:
         return np.divide((self.signs > 0) @ totals, whole, out=np.full(whole.shape, -np.inf), where=whole > 0)
 
     def weights_at(self, levels: Floats) -> Floats:
-        """(side, batch): weights whose sum with the totals passes `threshold` when the score passes a level."""
+        """(side, batch): weights for the totals. For a ratio, the sum is positive just past a level."""
         return (
             (self.signs > 0)[:, None] - levels if self.ratio else np.outer(self.signs, np.ones(len(levels)))
         )
 
     def weights_past(self, totals: Floats) -> Floats:
-        """Weights that favour the totals with a better score than these. For a ratio, just those are positive."""
+        """Weights that favour totals with a better score than these. For a ratio, just those are positive."""
         if not self.ratio:
             return self.signs[:, None]
         whole = totals.sum(axis=0)

@@ -55,6 +55,13 @@ def solve_last(
     level = max(goal.score, 0) + _ROUNDING
     if not table.programs or gain <= NOISE * np.abs(costs).max():
         return level
-    # The duals left a gap, which is worth the most where the denominator is the least.
+    # A margin this thin can hide within HiGHS's tolerance, so the duals may prove more at a higher level.
+    for margin in (0.01, 0.5):
+        level = max(goal.score, 0) + margin * goal.tolerance
+        costs = np.einsum("rcsb,sb->rcb", gradients, goal.weights_at(np.array([level])))
+        (gain,) = respond(table, costs, deadline)[2]
+        if gain <= 0:
+            return level
+    # What is left of the gain is worth the most where the denominator is the least.
     least = -respond(table, -gradients.sum(axis=2), deadline)[2][0]
     return level + gain / least if least > 0 else 1.0

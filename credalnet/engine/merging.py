@@ -129,7 +129,9 @@ class Merger:
         """Absorbing one precise table is a linear map, so the choices stay as independent as they were."""
         base = passage.constant(received)[..., 0]
         if table.precise:
-            return Table.constant(passage.scope, heads, base / self._checked_scale(base.reshape(1, -1)), settled)
+            return Table.constant(
+                passage.scope, heads, base / self._checked_scale(base.reshape(1, -1)), settled
+            )
         points = passage.through(received, passage.coefficients(table.points), table.at)[..., 0]
         scale = self._checked_scale(np.append(base, points)[None])
         layout = (passage.rows, passage.free, heads, base / scale, passage.slots[table.at], points / scale)
@@ -148,7 +150,9 @@ class Merger:
             return _listed_sums(base, shares, slots, _combinations(table.counts))
         if passage.only_scales:
             # Scaling the terms of a Minkowski sum does not change which sums of vertices are its vertices.
-            plain = passage.through(np.ones_like(received[..., :1]), passage.coefficients(table.points), table.at)
+            plain = passage.through(
+                np.ones_like(received[..., :1]), passage.coefficients(table.points), table.at
+            )
             sums, explain = self._pruned_sums(0 * base[..., :1], plain, slots, table.counts, signs)
             return _listed_sums(base, shares, slots, explain(np.arange(len(sums)))[1].T)
         return self._pruned_sums(base, shares, slots, table.counts, signs)
@@ -224,7 +228,9 @@ def _boxes(base: Floats, shares: Floats, passage: Passage, at: Ints, signs: Floa
     def explain(numbers: Ints) -> tuple[Ints, Ints]:
         batch, corner = np.divmod(numbers, len(raised))
         own = shares[:, :, 0, batch]
-        return batch, np.where(raised[corner][:, passage.slots[at]], own.argmax(axis=1).T, own.argmin(axis=1).T)
+        return batch, np.where(
+            raised[corner][:, passage.slots[at]], own.argmax(axis=1).T, own.argmin(axis=1).T
+        )
 
     return members, explain
 
@@ -233,7 +239,7 @@ def _boxes_of_intervals(table: Table, passage: Passage, received: Floats, signs:
     """The same for choices that are intervals already, whose ends do not depend on the batch."""
     picks = np.array([table.points[..., 0].argmin(axis=1), table.points[..., 0].argmax(axis=1)])
     spread = np.zeros((2, passage.height, len(received)))
-    np.add.at(spread, (slice(None), passage.slots, passage.reads), table.values(picks.T)[:, 0].T)
+    np.add.at(spread.transpose(1, 2, 0), (passage.slots, passage.reads), table.values(picks.T)[:, 0])
     low, high = spread @ received.reshape(len(received), -1)
     members, raised = _corners(low, high, signs)
 

@@ -71,7 +71,9 @@ class Listed:
 
     def picked(self, shares: Floats, chosen: np.ndarray) -> Floats:
         """(choice, cell, node): the shares of the chosen vertices."""
-        return shares[np.arange(len(chosen))[:, None], chosen, :, np.arange(chosen.shape[1])].transpose(0, 2, 1)
+        return shares[np.arange(len(chosen))[:, None], chosen, :, np.arange(chosen.shape[1])].transpose(
+            0, 2, 1
+        )
 
     def through(self, passage: Passage, coefficients: Floats, received: Floats, chosen: np.ndarray) -> Floats:
         """`Passage.through` for the chosen vertices alone."""
@@ -104,7 +106,7 @@ class Listed:
         self._allowed(children[1])[at.choices, :, at.columns] &= ~far
 
     def alive(self, nodes: Nodes) -> np.ndarray:
-        return self._allowed(nodes).any(axis=1).all(axis=0)
+        return np.all(self._allowed(nodes).any(axis=1), axis=0)
 
 
 class Unlisted:

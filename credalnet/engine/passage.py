@@ -31,7 +31,7 @@ class Passage:
     def _project(self, variables: Scope) -> Ints:
         """For each row of the table, its position among the configurations of these variables."""
         count = cells_of(variables, self._sizes)
-        return arrange(np.arange(count), variables, [self._table.rows], self._sizes).ravel()  # type: ignore
+        return arrange(np.arange(count), variables, [self._table.rows], self._sizes).ravel()
 
     def coefficients(self, points: Floats) -> Floats:
         """Points (choice, vertex, cell), laid out for `through`."""

@@ -130,14 +130,16 @@ class Relaxation:
                 onward = forward.through(from_floor, options.forward, options.at)
                 least = np.maximum(-options.highest(-onward, nodes, deadline), 0)
                 forward.add(floor, least, options.at)
-                forward.add(actual, options.through(forward, options.forward, from_actual, chosen), options.at)
+                forward.add(
+                    actual, options.through(forward, options.forward, from_actual, chosen), options.at
+                )
                 slack.append(options.picked(onward, chosen) - least)
         totals = actual.reshape(self._sizes[SIDE], -1)
         self._blame_upstream(verdicts, slack, [scale for _, scale in passed])
         return Assessment(gains, log_scales, floor.sum(axis=(0, 1)), totals, verdicts)
 
     def _blame_upstream(self, verdicts: list[Verdict], slack: list[Floats], scales: list[Floats]) -> None:
-        """A regret escapes the bound where its weight exceeds the floor, which is the earlier choices' doing."""
+        """A regret escapes the bound where its weight exceeds the floor: the earlier choices' doing."""
         regrets = np.zeros((self._sizes[SIDE], len(scales[0])))
         scope: Scope = (SIDE,)
         waiting = list(zip(verdicts, slack, strict=True))

@@ -13,10 +13,12 @@ from credalnet.engine.table import SIDE, Origin, Program, Table
 from credalnet.engine.tensors import Scope, cells_of
 from credalnet.geometry.lp import NOISE
 from credalnet.geometry.polytope import Hull, Polytope
+from credalnet.geometry.projection import projected_vertices
 from credalnet.limits import Deadline
 
 _BASES = 40_000  # about half a second of walking
 _BASES_PER_LP = 15  # what a warm linear program costs, in bases
+_FEW_BASES = 200
 _FEW_LPS = 8
 _LISTED_CELLS = 2**23
 
@@ -159,13 +161,21 @@ def _choices(part: Part, key: PartKey, base: Floats, limit: int, deadline: Deadl
         constant = _constant_image(block, seen)
         if constant is not None:
             base[part.cells[read]] += constant
-        elif (vertices := block.vertices(limit, deadline)) is None:
+        elif (vertices := _vertices_seen(block, seen, limit, deadline)) is None:
             choices.append(_Choice(part.cells[read], seen, Origin(key, own, None), block))
         else:
             values = (seen @ vertices.T).T
             kept = distinct_rows(values.round(14))
             choices.append(_Choice(part.cells[read], values[kept], Origin(key, own, vertices[kept])))
     return choices
+
+
+def _vertices_seen(polytope: Polytope, image: Matrix, limit: int, deadline: Deadline) -> Floats | None:
+    """All of a polytope's vertices, or just those that its image needs, whichever is quicker."""
+    vertices = polytope.vertices(min(limit, _FEW_BASES), deadline)
+    if vertices is None:
+        vertices = projected_vertices(polytope, image, limit // _BASES_PER_LP, deadline)
+    return polytope.vertices(limit, deadline) if vertices is None else vertices
 
 
 def _constant_image(polytope: Polytope, image: Matrix) -> Floats | None:

@@ -135,7 +135,9 @@ def _combiners(run: Run) -> dict[Goal, Combiner]:
     return {goal: Combiner(run.problem, goal, shared) for goal in run.goals}
 
 
-def _combine(run: Run, combiners: dict[Goal, Combiner], step: float, finish: float, deadline: Deadline) -> bool:
+def _combine(
+    run: Run, combiners: dict[Goal, Combiner], step: float, finish: float, deadline: Deadline
+) -> bool:
     run.used["vertex"] = None
     try:
         done = all([combiner.run(step, finish, deadline) for combiner in combiners.values()])  # noqa: C419
@@ -165,7 +167,7 @@ def _approxlp(run: Run) -> None:
         for goal in run.goals:
             Brancher(run.problem.tables, run.problem.sizes, goal).step(run.deadline)
     except TooLargeError:
-        run.plan["branch"] = "The graph is too dense for a relaxation, so the outer interval is the trivial one."
+        run.plan["branch"] = "The graph is too dense to relax, so the outer interval is the trivial one."
 
 
 def _branch(run: Run) -> None:
@@ -201,7 +203,9 @@ def _auto(run: Run) -> None:
         return
     _climb(run, run.deadline.share(0.3))
     try:
-        branchers = [Brancher(reduced[goal], run.problem.sizes, goal) for goal in run.goals if not goal.closed]
+        branchers = [
+            Brancher(reduced[goal], run.problem.sizes, goal) for goal in run.goals if not goal.closed
+        ]
     except TooLargeError:
         run.plan["branch"], branchers = "The problem is too large to search.", []
     _search(run, branchers, Deadline(min(_SHORT_SEARCH, 0.1 * run.deadline.remaining) + 1e-9))

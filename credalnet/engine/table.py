@@ -84,7 +84,7 @@ class Table:
         return not self.sources and not self.programs
 
     def values(self, picks: Ints, points: Sequence[Floats] = ()) -> Floats:
-        """The tables (row, cell, batch) for vertex numbers (choice, batch) and programs' points (column, batch)."""
+        """(row, cell, batch), for vertex numbers (choice, batch) and programs' points (column, batch)."""
         values = np.repeat(self.base[..., None], picks.shape[1], axis=2)
         chosen = self.points[np.arange(len(picks))[:, None], picks]
         if (picks == CENTRE).any():
@@ -113,10 +113,11 @@ def unfold(picks: Picks) -> list[tuple[Origin, Floats]]:
     waiting, found = list(picks), []
     while waiting:
         source, pick = waiting.pop()
-        if isinstance(source, Combination):
-            waiting += zip(source.sources, source.picks[pick].tolist(), strict=True)
-        elif isinstance(pick, np.ndarray):
+        if isinstance(pick, np.ndarray):
+            assert isinstance(source, Origin)
             found.append((source, pick))
+        elif isinstance(source, Combination):
+            waiting += zip(source.sources, source.picks[pick].tolist(), strict=True)
         elif source.vertices is not None:
             found.append((source, source.vertices.mean(axis=0) if pick == CENTRE else source.vertices[pick]))
     return found

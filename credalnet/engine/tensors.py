@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,7 @@ def shaped(array: Floats, scope: Scope, sizes: Sizes) -> Floats:
     return array.reshape([*(sizes[variable] for variable in scope), -1])
 
 
-def arrange(array: Floats, scope: Scope, groups: Sequence[Scope], sizes: Sizes) -> Floats:
+def arrange(array: np.ndarray, scope: Scope, groups: Sequence[Scope], sizes: Sizes) -> np.ndarray:
     """One axis for each group of variables. Others are summed out, and new ones repeat the values."""
     wanted = tuple(variable for group in groups for variable in group)
     if wanted != scope:
@@ -41,14 +42,14 @@ def contract(
     """The product of two batches, member by member, summed onto `kept`."""
     labels = {variable: label for label, variable in enumerate(dict.fromkeys(left_scope + right_scope))}
     present = tuple(variable for variable in kept if variable in labels)
-    product = np.einsum(  # type: ignore[call-overload]
+    operands: list[Any] = [
         shaped(left, left_scope, sizes),
         [*(labels[variable] for variable in left_scope), ...],
         shaped(right, right_scope, sizes),
         [*(labels[variable] for variable in right_scope), ...],
         [*(labels[variable] for variable in present), ...],
-        optimize=cells_of(labels, sizes) > 4096,
-    )
+    ]
+    product = np.einsum(*operands, optimize=cells_of(labels, sizes) > 4096)
     return arrange(product, present, [kept], sizes)
 
 

@@ -11,7 +11,6 @@ from credalnet.limits import require_at_most
 from credalnet.names import Name, State, unknown
 from credalnet.network import assignment_text
 
-MAX_PARENTS = 60  # an array has at most 64 axes
 # Default rows and unseen configurations let a small input describe a huge network.
 MAX_NETWORK_ROWS = 2**21
 MAX_NETWORK_CELLS = 2**25
@@ -46,7 +45,7 @@ def parents_first(parents: Mapping[_Name, Sequence[_Name]]) -> list[_Name]:
 def table_cells(name: Name, shape: Sequence[int]) -> int:
     """The size of a table with the axes `(*parents, name)`, if it is within the limits."""
     advice = "give it fewer parents or states"
-    require_at_most(len(shape) - 1, MAX_PARENTS, f"the number of parents of {name!r}", "give it fewer")
+    require_at_most(len(shape) - 1, limits.MAX_PARENTS, f"the number of parents of {name!r}", "give it fewer")
     cells = math.prod(shape)
     require_at_most(min(cells, 10**300), limits.MAX_TABLE_CELLS, f"the size of the table of {name!r}", advice)
     return cells

@@ -115,6 +115,6 @@ def _require_same_hull(points: Floats, polytope: Polytope) -> None:
 
 
 def _most_faces(count: int, dimension: int) -> int:
-    """McMullen's bound on the facets of a hull of `count` points, and so on the vertices of as many facets."""
+    """McMullen's bound on the facets of a hull of `count` points, or on the vertices of as many facets."""
     half, rest = dimension // 2, (dimension + 1) // 2
     return math.comb(max(count - rest, 0), half) + math.comb(max(count - half - 1, 0), max(rest - 1, 0))

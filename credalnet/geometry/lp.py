@@ -73,7 +73,9 @@ class LinearProgram:
         # The basis stays feasible when only the costs change.
         self._highs.setOptionValue("simplex_strategy", _PRIMAL)
         point, duals = answer
-        return point, max(self._proved(cost, duals * self._scale * largest), float(cost @ point))
+        value, bound = float(cost @ point), self._proved(cost, duals * self._scale * largest)
+        # A ratio would magnify a rounded zero into a gap that no search can close.
+        return point, 0.0 if value == 0 and bound < NOISE * largest else max(bound, value)
 
     def _run(self, deadline: Deadline) -> tuple[Floats, Floats] | None:
         highs = self._highs

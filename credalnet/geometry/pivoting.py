@@ -94,7 +94,7 @@ def _walk(matrix: Floats, target: Floats, first: Ints, limit: int, deadline: Dea
     system = np.column_stack(
         [matrix, matrix[:, first] @ (values + _PERTURBATION * random.uniform(0.1, 1, rank))]
     )
-    codes = random.integers(0, 2**63, size, dtype=np.uint64)
+    codes = np.asarray(random.integers(0, 2**63, size, dtype=np.uint64))
     seen = {int(codes[first].sum())}
     found, waiting = [], first[None]
     step = max(1, _CHUNK_CELLS // (rank * size))

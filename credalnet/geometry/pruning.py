@@ -63,7 +63,7 @@ def _undominated(points: Floats) -> Ints:
         beats = np.arange(len(leaders))[:, None] < np.arange(count)
         for column in columns:
             beats &= column[leaders, None] >= column[waiting] * (1 - 1e-14 * np.sign(column[waiting]))
-        alive = ~beats.any(axis=0)
+        alive = np.logical_not(beats.any(axis=0))
         kept.append(leaders[alive[:_LEADERS]])
         waiting = waiting[_LEADERS:][alive[_LEADERS:]]
         if count > 2_000 and len(waiting) > 0.97 * count:
