@@ -1,6 +1,6 @@
 """The credal mapping: a query and the components' polytopes, as one problem for the engine."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -42,6 +42,7 @@ def mapped_bounds(
     method: str,
     deadline: Deadline,
     seed: int,
+    witness: Callable[..., object] = witness,
 ) -> Bounds:
     """The bounds with one hidden cause for each component."""
     factors = [factor_of(reading, components[m], spaces.get(m)) for m, reading in layout.readings.items()]
