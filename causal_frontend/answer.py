@@ -1,16 +1,28 @@
 """Answers one query: picks the route, and says what the reader must know about the result."""
 
+from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from numbers import Real
+from functools import partial
+from numbers import Integral, Real
 
-from causal_frontend.knowledge import Knowledge
+from causal_frontend.component import Component, Space
+from causal_frontend.emcc.batches import first_fit
+from causal_frontend.emcc.fitting import Fitter, family_of
+from causal_frontend.emcc.models import model_of_points
+from causal_frontend.emcc.search import Search, Settings
+from causal_frontend.knowledge import Fit, Knowledge
+from causal_frontend.linear import Members
 from causal_frontend.mapping import gap_notes, mapped_bounds, spaces_for
 from causal_frontend.query import Query
 from causal_frontend.query_parser import parse_query
+from causal_frontend.witness import witness
 from causal_frontend.worlds import Layout
 from credalnet import Bounds, InputError
-from credalnet.toolkit import METHODS, Deadline, unknown
+from credalnet.toolkit import METHODS, Deadline, require_at_most, unknown
+
+_EMCC = ("emcc", "emcc-plain")
+_MOST_RUNS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -24,17 +36,34 @@ class Options:
     def __post_init__(self) -> None:
         if self.method == "2u":
             raise InputError("2U does not fit causal queries, whose networks have loops; use method='auto'")
-        if self.method not in METHODS:
-            raise unknown("method", self.method, METHODS)
+        if self.method not in (*METHODS, *_EMCC):
+            raise unknown("method", self.method, (*METHODS, *_EMCC))
         if self.confidence is not None and not (
             isinstance(self.confidence, Real) and 0 < self.confidence < 1
         ):
             raise InputError(f"confidence must lie between 0 and 1, as in 0.95, not be {self.confidence!r}")
+        if self.confidence is not None and self.method == "emcc-plain":
+            raise InputError(
+                "plain EMCC ends at the observed frequencies, so it cannot explore their confidence intervals; "
+                "use method='emcc', or leave out confidence"
+            )
+        if not isinstance(self.seed, Integral) or self.seed < 0:
+            raise InputError(f"the seed must be a whole number from 0 up, not {self.seed!r}")
+        if self.runs is None:
+            return
+        if isinstance(self.runs, bool) or not isinstance(self.runs, Integral) or self.runs < 1:
+            raise InputError(f"the number of runs must be a whole number from 1 up, not {self.runs!r}")
+        require_at_most(self.runs, _MOST_RUNS, "the number of runs", "ask for fewer")
+        if self.method not in ("auto", *_EMCC):
+            raise InputError(f"method {self.method!r} makes no runs; leave out runs, or use method='emcc'")
 
 
 def check(knowledge: Knowledge, deadline: Deadline) -> None:
-    _require_one_cause(knowledge)
-    knowledge.fit(deadline, refit=False)
+    """The merged model can prove that the data are incompatible, and only a run of EM that they are not."""
+    for component in knowledge.fit(deadline, refit=False).components.values():
+        if len(component.causes) > 1:
+            fitter = Fitter(component, family_of(knowledge, component, [], plain=False), plain=False)
+            first_fit(knowledge, fitter, deadline, refit=False)
 
 
 def answer(
@@ -43,27 +72,106 @@ def answer(
     confidence = options.confidence
     if confidence is not None:
         _require_counts(knowledge)
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError(f"executor must be a concurrent.futures executor, not {type(executor).__name__}")
     query = parse_query(text, knowledge.graph, knowledge.states)
-    _require_one_cause(knowledge)
     layout = Layout(query, knowledge.graph, knowledge.sizes, deadline)
+    route = _Route(knowledge, layout, options, executor)
     # The query's own polytopes serve for the test too, unless the fit then changes them.
-    spaces = spaces_for(layout, knowledge.components, deadline)
-    # A sample may miss the model by noise that the confidence intervals cover, so that is no error yet.
-    fit = knowledge.fit(deadline, refit=options.refit or confidence is not None, spaces=spaces)
+    spaces = None if route.by_emcc else spaces_for(layout, knowledge.components, deadline)
+    fit = knowledge.fit(deadline, refit=route.refit, spaces=spaces)
     if any(fit.components[members] is not knowledge.components[members] for members in layout.readings):
-        spaces = spaces_for(layout, fit.components, deadline)
-    share = deadline if confidence is None else deadline.share(0.4)
-    plain = mapped_bounds(knowledge, fit.components, layout, spaces, options.method, share, options.seed)
-    notes = [*(misfit.note() for misfit in fit.misfits.values()), *fit.notes]
+        spaces = None
+    plain, refitted = route.bounds(
+        fit.components, deadline if confidence is None else deadline.share(0.4), spaces
+    )
+    # Where EMCC made a fit of its own, its note replaces that on the merged model's.
+    notes = [*(misfit.note() for m, misfit in fit.misfits.items() if m not in refitted), *fit.notes]
+    notes += _untested_notes(fit, layout)
     if not plain.identified:
         notes += gap_notes(knowledge, fit.components, layout)
-    plain = _labelled(replace(plain, refitted=bool(fit.misfits)), knowledge, query, notes)
+    plain = _labelled(replace(plain, refitted=bool(fit.misfits or refitted)), knowledge, query, notes)
     if confidence is None:
         return plain
     wide = knowledge.widened(fit, layout, confidence, deadline)
-    spaces = spaces_for(layout, wide, deadline)
-    covering = mapped_bounds(knowledge, wide, layout, spaces, options.method, deadline, options.seed)
-    return _labelled(replace(covering, confidence=confidence, plain=plain), knowledge, query, notes)
+    covering = route.bounds(wide, deadline, widened=True)[0]
+    if route.by_emcc:
+        notes += refitted.values()
+        covering = covering if plain.refitted else _around(covering, plain)
+    covering = replace(
+        covering, confidence=confidence, plain=plain, interrupted=covering.interrupted or plain.interrupted
+    )
+    return _labelled(covering, knowledge, query, notes)
+
+
+class _Route:
+    """EMCC if it is asked for, or if the query reads a component with several hidden causes; else the mapping."""
+
+    def __init__(
+        self, knowledge: Knowledge, layout: Layout, options: Options, executor: Executor | None
+    ) -> None:
+        self._knowledge, self._layout, self._options, self._executor = knowledge, layout, options, executor
+        several = [
+            knowledge.components[m] for m in layout.readings if len(knowledge.components[m].causes) > 1
+        ]
+        if several and options.method not in ("auto", *_EMCC):
+            raise InputError(
+                f"component {several[0]} has several hidden causes, so method {options.method!r} does not apply; "
+                "use method='auto' or 'emcc'"
+            )
+        self.by_emcc = bool(several) or options.method in _EMCC
+        # A sample may miss the model by noise that the confidence intervals cover, so that is no error yet.
+        self.refit = options.refit or options.confidence is not None
+
+    def bounds(
+        self,
+        components: Mapping[Members, Component],
+        deadline: Deadline,
+        spaces: Mapping[Members, Space] | None = None,
+        *,
+        widened: bool = False,
+    ) -> tuple[Bounds, dict[Members, str]]:
+        """Also the note on each component that EMCC refitted."""
+        knowledge, layout, options = self._knowledge, self._layout, self._options
+        if self.by_emcc:
+            runs = None if options.runs is None else int(options.runs)
+            settings = Settings(options.method, runs, int(options.seed), self.refit, widened)
+            search = Search(knowledge, components, layout, settings, deadline)
+            return search.bounds(self._executor), {
+                m: pool.note for m, pool in search.pools.items() if pool.note
+            }
+        if spaces is None:
+            spaces = spaces_for(layout, components, deadline)
+        build = (
+            partial(model_of_points, knowledge, self.refit)
+            if knowledge.model.kind == "semi-Markovian"
+            else witness
+        )
+        found = mapped_bounds(
+            knowledge, components, layout, spaces, options.method, deadline, options.seed, build
+        )
+        if options.runs is not None:
+            found = replace(
+                found, notes=(*found.notes, "The exact route applies, so no EMCC runs were made.")
+            )
+        return found, {}
+
+
+def _around(covering: Bounds, plain: Bounds) -> Bounds:
+    """The models at the plain ends lie within the confidence intervals too, in case the search missed them."""
+    low, high = min(covering, plain, key=lambda b: b.lower), max(covering, plain, key=lambda b: b.upper)
+    outer = min(covering.outer[0], low.lower), max(covering.outer[1], high.upper)
+    witnesses = low._witnesses[0], high._witnesses[1]
+    return replace(covering, lower=low.lower, upper=high.upper, outer=outer, _witnesses=witnesses)
+
+
+def _untested_notes(fit: Fit, layout: Layout) -> Iterator[str]:
+    for members, component in fit.components.items():
+        if len(component.causes) > 1 and members not in layout.readings:
+            yield (
+                f"The query does not depend on {component}, whose data were tested only with its hidden causes "
+                "merged; Study.check tests them in full."
+            )
 
 
 def _labelled(bounds: Bounds, knowledge: Knowledge, query: Query, notes: list[str]) -> Bounds:
@@ -74,13 +182,6 @@ def _labelled(bounds: Bounds, knowledge: Knowledge, query: Query, notes: list[st
     )
     every = tuple(dict.fromkeys([*read, *notes, *bounds.notes]))
     return replace(bounds, query=query.text, words=query.words, notes=every, plan=plan)
-
-
-def _require_one_cause(knowledge: Knowledge) -> None:
-    if knowledge.model.kind == "semi-Markovian":
-        raise InputError(
-            "a component has several hidden causes, so the credal mapping does not apply; merge them"
-        )
 
 
 def _require_counts(knowledge: Knowledge) -> None:

@@ -1,0 +1,168 @@
+"""Linear facts that merging a component's hidden causes would forget, which tighten the proved interval.
+
+Members that share no hidden cause respond independently. So the data fix the responses of some smaller
+groups, as in Tian and Pearl's identification algorithm, and an event that spans groups is a product, which is
+linear if the data fix all of its factors but one.
+"""
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from causal_frontend.component import Component, Constraint
+from causal_frontend.emcc.family import Family
+from causal_frontend.graph import Graph
+from causal_frontend.responses import Event
+from credalnet.toolkit import Deadline, Floats
+
+_MOST_CELLS = 2_048
+_ZERO = 1e-12
+Group = tuple[str, ...]
+
+
+def tightened(
+    component: Component,
+    graph: Graph,
+    events: Sequence[Event],
+    family: Family,
+    point: Floats,
+    deadline: Deadline,
+) -> Component:
+    """The component with those facts as further constraints, or itself if there are none.
+
+    `point` reproduces the data. Which probabilities are fixed is derived, and their values are read from it,
+    so that rounding cannot set the constraints against each other.
+    """
+    axes = tuple(dict.fromkeys(v for member in component.members for v in (*graph.parents[member], member)))
+    if math.prod(component.sizes[axis] for axis in axes) > _MOST_CELLS:
+        return component
+
+    def values(sums: Sequence[dict[Event, float]]) -> Floats:
+        return family.rows(sums).values(point[None])[0, : len(sums)]
+
+    tables = _Tables(component, graph, axes, deadline)
+    cells, given = tables.events(component.members), _given(component)
+    zeros = [event for event, value in given.items() if value == 0]
+    whole = values([{cell: 1.0} for cell in cells])
+    for number, cell in enumerate(cells):
+        if any(zero <= cell for zero in zeros):
+            whole[number] = 0
+        elif cell not in given:
+            whole[number] = np.nan
+    tables.explore(component.members, whole.reshape([component.sizes[axis] for axis in axes]), split=False)
+
+    fixed = tables.fixed | given.keys()
+    products = []
+    for event in events:
+        parts = [
+            frozenset(r for r in event if r[0] in own) for own in tables.districts({r[0] for r in event})
+        ]
+        free = [part for part in parts if part not in fixed]
+        if len(parts) > 1 and len(free) <= 1:
+            products.append((event, *(free or [frozenset()]), [part for part in parts if part in fixed]))
+    added = [event for event in tables.split_off if event not in given]
+    if not added and not products:
+        return component
+    read = list(dict.fromkeys([*added, *(part for _, _, parts in products for part in parts)]))
+    value_of = dict(zip(read, values([{event: 1.0} for event in read]).tolist(), strict=True))
+    constraints = [Constraint({event: 1.0}, value_of[event], value_of[event]) for event in added]
+    for event, rest, parts in products:
+        constraints.append(Constraint({event: 1.0, rest: -math.prod(value_of[p] for p in parts)}, 0.0, 0.0))
+    sums = [constraint.terms for constraint in component.data]
+    data = [Constraint(terms, own, own) for terms, own in zip(sums, values(sums).tolist(), strict=True)]
+    return replace(component, replaced=data + constraints)
+
+
+def _given(component: Component) -> dict[Event, float]:
+    if component.replaced is None:
+        return component._known
+    return {
+        event: lower
+        for terms, lower, upper in component.replaced
+        if lower == upper and list(terms.values()) == [1.0]
+        for event in terms
+    }
+
+
+class _Tables:
+    """A group's table has the probability of its responses for each state of the axes, or NaN if not fixed."""
+
+    def __init__(self, component: Component, graph: Graph, axes: Group, deadline: Deadline) -> None:
+        self._sizes, self._parents, self._axes, self._deadline = (
+            component.sizes,
+            graph.parents,
+            axes,
+            deadline,
+        )
+        self._members = component.members
+        self._shared = [graph.hidden[cause] for cause in component.causes if cause in graph.hidden]
+        self._seen: set[Group] = set()
+        self.fixed: set[Event] = set()
+        self.split_off: dict[Event, None] = {}  # the fixed events that are no sums of the data's
+
+    def districts(self, variables: Iterable[str]) -> list[Group]:
+        inside = set(variables)
+        shared = {str(n): tuple(v for v in own if v in inside) for n, own in enumerate(self._shared)}
+        return Graph({v: () for v in self._members if v in inside}, shared).components()
+
+    def _read(self, group: Group) -> set[str]:
+        return {v for member in group for v in (member, *self._parents[member])}
+
+    def events(self, group: Group) -> list[Event]:
+        """In the order of a table's entries, with the axes that the group does not read left out."""
+        axes = [axis for axis in self._axes if axis in self._read(group)]
+        events = []
+        for states in itertools.product(*(range(self._sizes[axis]) for axis in axes)):
+            row, responses = dict(zip(axes, states, strict=True)), []
+            for member in group:
+                context = 0
+                for parent in self._parents[member]:
+                    context = context * self._sizes[parent] + row[parent]
+                responses.append((member, context, row[member]))
+            events.append(frozenset(responses))
+        return events
+
+    def explore(self, group: Group, table: Floats, *, split: bool) -> None:
+        """Drops each member without children in turn, and splits what is left where no cause joins it."""
+        if group in self._seen:
+            return
+        self._seen.add(group)
+        self._deadline.check("tightening the proved interval")
+        table = self._collapsed(group, table)
+        known = [e for e, value in zip(self.events(group), table.ravel(), strict=True) if not np.isnan(value)]
+        self.fixed.update(known)
+        if split:
+            self.split_off.update(dict.fromkeys(known))
+        for dropped in group:
+            if any(dropped in self._parents[member] for member in group):
+                continue
+            rest = tuple(member for member in group if member != dropped)
+            margin = self._without(dropped, rest, table)
+            districts = self.districts(rest)
+            for own in districts:
+                part = margin if len(districts) == 1 else self._factor(own, rest, margin)
+                self.explore(own, part, split=len(districts) > 1)
+
+    def _without(self, dropped: str, rest: Group, table: Floats) -> Floats:
+        return self._collapsed(rest, table.sum(axis=self._axes.index(dropped), keepdims=True))
+
+    def _collapsed(self, group: Group, table: Floats) -> Floats:
+        """An entry is the same along the axes that the group does not read, so any fixed one serves."""
+        unread = tuple(number for number, axis in enumerate(self._axes) if axis not in self._read(group))
+        return np.fmax.reduce(table, axis=unread, keepdims=True)
+
+    def _factor(self, district: Group, group: Group, table: Floats) -> Floats:
+        """The product of the district's members' probabilities, each given the group's earlier members."""
+        margins = [table]
+        for count in reversed(range(len(group))):
+            margins.insert(0, self._without(group[count], group[:count], margins[0]))
+        product = np.ones([1] * len(self._axes))
+        for member, before, after in zip(group, margins, margins[1:], strict=False):
+            if member in district:
+                product = np.where(
+                    product == 0, 0, product * after / np.where(before > _ZERO, before, np.nan)
+                )
+        return product

@@ -1,0 +1,103 @@
+"""Components whose equations are known, so that a model is one distribution for each hidden cause."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from causal_frontend.component import Component
+from causal_frontend.emcc.family import Family, Piece, Rows, mechanisms_of, ruled_out
+from causal_frontend.knowledge import Knowledge
+from causal_frontend.responses import Linear, among, happens
+from causal_frontend.witness import cause_name
+from credalnet.toolkit import Floats, Ints, limits, require_at_most
+
+
+class Listed(Family):
+    """Given equations, or the canonical ones of a component with one hidden cause."""
+
+    def __init__(self, knowledge: Knowledge, component: Component) -> None:
+        model, members = knowledge.model, component.members
+        self._model, self._name = model, str(component)
+        if model._equations:
+            self._tables = model._joint_tables(members)
+            self._causes = {cause: len(model.states(cause)) for cause in component.causes}
+        else:
+            own = [mechanisms_of(component, variable) for variable in members]
+            count = math.prod(len(table) for table in own)
+            picks = np.unravel_index(np.arange(count), [len(table) for table in own])
+            self._tables = {v: table[rows] for v, table, rows in zip(members, own, picks, strict=True)}
+            self._causes = {cause_name(model, members): count}
+        self._shape = list(self._causes.values()) or [1]
+        super().__init__([(1, length) for length in self._shape])
+        self.width = math.prod(self._shape)
+        self.description = f"{' × '.join(f'{length:,}' for length in self._shape)} hidden states"
+
+        broken = np.zeros(self.width, dtype=bool)
+        for event in ruled_out(component):
+            broken |= happens(event, self._tables)
+        for variable, table in knowledge.mechanisms:
+            if variable in members:
+                broken |= ~among(self._tables[variable], table)
+        grid, axes = broken.reshape(self._shape), range(len(self._shape))
+        usable = [~grid.all(axis=tuple(other for other in axes if other != axis)) for axis in axes]
+        self.allowed = np.concatenate(usable).astype(float)
+        self._broken, self.excludes = broken, bool(grid[np.ix_(*usable)].any())
+
+    def rows(self, sums: Sequence[Linear]) -> Rows:
+        what = f"the number of hidden states of {self._name}, times that of its rows in EMCC,"
+        require_at_most(self.width * len(sums), limits.MAX_TABLE_CELLS, what, "merge states")
+        matrix = np.zeros((len(sums) + self.excludes, self.width))
+        for row, terms in zip(matrix, sums, strict=False):
+            for event, weight in terms.items():
+                row += weight * happens(event, self._tables)
+        if self.excludes:
+            matrix[-1] = self._broken
+        return _Rows(matrix, self._shape, self.blocks)
+
+    def piece(self, point: Floats) -> Piece:
+        if self._model._equations:
+            return Piece(
+                {cause: point[own] for cause, own in zip(self._causes, self.blocks, strict=False)}, {}
+            )
+        (cause,), kept = self._causes, point > 0
+        return mixture_piece(cause, point[kept], {v: table[kept] for v, table in self._tables.items()})
+
+
+def mixture_piece(cause: str, weights: Floats, tables: Mapping[str, Ints]) -> Piece:
+    return Piece({cause: weights}, {variable: ((cause,), table) for variable, table in tables.items()})
+
+
+class _Rows:
+    def __init__(self, matrix: Floats, shape: list[int], blocks: list[slice]) -> None:
+        self._matrix, self._shape, self._blocks = matrix, shape, blocks
+
+    def values(self, points: Floats) -> Floats:
+        return _joint(points, self._blocks) @ self._matrix.T
+
+    def jacobian(self, points: Floats) -> Floats:
+        if len(self._blocks) == 1:
+            return np.broadcast_to(self._matrix, (len(points), *self._matrix.shape))
+        grid, parts = self._matrix.reshape(len(self._matrix), *self._shape), []
+        for axis, block in enumerate(self._blocks):
+            others = _joint(points, [each for each in self._blocks if each != block])
+            own = np.moveaxis(grid, axis + 1, 1).reshape(-1, others.shape[1])
+            parts.append((others @ own.T).reshape(len(points), len(grid), self._shape[axis]))
+        return np.concatenate(parts, axis=2)
+
+    def expected(self, points: Floats, counts: Floats) -> tuple[Floats, Floats]:
+        joint = _joint(points, self._blocks)
+        values = joint @ self._matrix.T
+        posterior = (counts / np.maximum(values, 1e-300)) @ self._matrix
+        posterior *= joint
+        if len(self._blocks) == 1:
+            return posterior, values
+        grid, axes = posterior.reshape(len(points), *self._shape), range(1, len(self._shape) + 1)
+        return np.hstack([grid.sum(axis=tuple(a for a in axes if a != axis)) for axis in axes]), values
+
+
+def _joint(points: Floats, blocks: list[slice]) -> Floats:
+    joint = points[:, blocks[0]]
+    for block in blocks[1:]:
+        joint = (joint[:, :, None] * points[:, None, block]).reshape(len(points), -1)
+    return joint

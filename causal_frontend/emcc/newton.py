@@ -1,0 +1,93 @@
+"""Damped Gauss–Newton steps on many runs at once, which finish in a few steps what EM would crawl towards.
+
+Distances are measured as EM measures them, relative to each coordinate's size, so a heavily damped step is
+much like one of EM. A step solves one equation for each row, however many coordinates there are.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from causal_frontend.emcc.family import Family, Rows
+from credalnet.toolkit import Deadline, Floats
+
+_MOST_NUMBERS = 2**19  # in the Jacobians that are held at once
+_SLACK = 1e30  # the softness of a row that does not pull
+_SHRINK = 0.03  # the least share of a coordinate that one step leaves
+_HOPELESS = 1e4  # a damping at which no step is left to try
+
+
+@dataclass(frozen=True)
+class Loss:
+    """Minus `shares @ log(row)`, plus each row's squared miss of its limits over twice its `softness`."""
+
+    lower: Floats
+    upper: Floats
+    softness: Floats
+    shares: Floats | None = None
+
+    def misses(self, values: Floats) -> Floats:
+        return np.clip(values, self.lower, self.upper) - values
+
+    def of(self, values: Floats) -> Floats:
+        loss = self.misses(values) ** 2 @ (0.5 / self.softness)
+        return loss if self.shares is None else loss - np.log(np.maximum(values, 1e-300)) @ self.shares
+
+    def quadratic(self, values: Floats) -> tuple[Floats, Floats]:
+        """The change in each row that its own term asks for, and the inverse of that term's curvature."""
+        wanted = self.misses(values)
+        softness = np.where((wanted != 0) | (self.lower == self.upper), self.softness, _SLACK)
+        if self.shares is not None:
+            seen = self.shares > 0
+            wanted[:, seen] = np.maximum(values[:, seen], 1e-100)
+            softness[:, seen] = wanted[:, seen] ** 2 / self.shares[seen]
+        return wanted, softness
+
+
+def descend(
+    family: Family, rows: Rows, loss: Loss, points: Floats, deadline: Deadline, *, steps: int, stall: float
+) -> Floats:
+    """A run ends at a loss of zero, or once its steps gain less than the share `stall` of its loss."""
+    size = max(1, _MOST_NUMBERS // (len(loss.lower) * max(family.size, len(loss.lower))))
+    return np.vstack(
+        [
+            _descend(
+                family, rows, loss, family.normalised(points[start : start + size]), deadline, steps, stall
+            )
+            for start in range(0, len(points), size)
+        ]
+    )
+
+
+def _descend(
+    family: Family, rows: Rows, loss: Loss, points: Floats, deadline: Deadline, steps: int, stall: float
+) -> Floats:
+    values = rows.values(points)
+    losses, diagonal = loss.of(values), np.arange(values.shape[1])
+    damping, stalls = np.full(len(points), 0.01), np.zeros(len(points))
+    least = 1e-12 if loss.shares is None else 1e-8
+    for _ in range(steps):
+        (active,) = np.nonzero((losses > 1e-25) & (damping < _HOPELESS) & (stalls < 4))
+        if not len(active):
+            break
+        deadline.check("running EMCC")
+        own = points[active]
+        jacobian = rows.jacobian(own)
+        # Centring keeps every step within the distributions' sums.
+        centred = jacobian - family.totals(jacobian * own[:, None])
+        system = (centred * (own * family.mobility)[:, None]) @ centred.swapaxes(1, 2)
+        wanted, softness = loss.quadratic(values[active])
+        curvature = system[:, diagonal, diagonal]
+        system[:, diagonal, diagonal] += np.maximum(damping[active, None] * softness, 1e-14 * curvature)
+        forces = np.linalg.solve(system, wanted[:, :, None])
+        growth = (forces.swapaxes(1, 2) @ centred)[:, 0] * family.mobility
+        trial = family.normalised(own * np.maximum(1 + growth, _SHRINK))
+        reached = rows.values(trial)
+        after = loss.of(reached)
+        gains = losses[active] - after
+        better = gains > 0
+        stalls[active] = np.where(gains > stall * losses[active], 0, stalls[active] + better)
+        damping[active] = np.maximum(damping[active] * np.where(better, 0.2, 6), least)
+        moved = active[better]
+        points[moved], values[moved], losses[moved] = trial[better], reached[better], after[better]
+    return points

@@ -1,0 +1,106 @@
+"""The runs on one component so far, and what to do when none reproduces its data."""
+
+import logging
+
+import numpy as np
+
+from causal_frontend.emcc.fitting import Batch, Fitter, Limits
+from causal_frontend.errors import IncompatibleDataError
+from causal_frontend.fit import Misfit, misfit_of, pinned
+from causal_frontend.knowledge import Knowledge
+from credalnet import InputError, TimeLimitError
+from credalnet.toolkit import Deadline, Floats
+
+_progress = logging.getLogger("credalnet.progress.emcc")
+_ROUNDING = 2e-7  # weights typed to seven digits can miss an equality by this much
+_SAME_LIKELIHOOD = 1e-7  # for each individual
+_CHUNK = 16
+
+
+class FitNotFoundError(IncompatibleDataError):
+    """No EMCC run reproduced the frequencies. Unlike its base, this is evidence against the model, no proof."""
+
+
+class Pool:
+    def __init__(self, fitter: Fitter) -> None:
+        self.fitter, self.family = fitter, fitter.family
+        self.component, self.limits = fitter.component, fitter.limits  # of the best fit, after a refit
+        self.points: Floats = np.zeros((0, self.family.size))
+        self.accepted = np.zeros(0, dtype=bool)
+        self.note: str | None = None  # on the refit, if there was one
+
+    def add(self, batch: Batch) -> None:
+        self.points = np.vstack([self.points, batch.points])
+        self.accepted = np.append(self.accepted, batch.accepted)
+
+    def settle(self, knowledge: Knowledge, deadline: Deadline, *, refit: bool) -> None:
+        """Leaves at least one accepted run, with `refit` by taking the best fit for the data, or raises."""
+        if self.accepted.any():
+            return
+        likelihoods = self._maximised(deadline)
+        best = likelihoods.max()
+        if best == -np.inf:
+            raise FitNotFoundError(
+                f"{self._failure()}, or even made every observation possible under the assumptions; this is no "
+                "proof that the model cannot; try more runs, or revise the model",
+                self.component.members,
+            )
+        (near,) = np.nonzero(likelihoods >= best - _SAME_LIKELIHOOD)
+        self._accept(near, deadline)
+        if self.accepted.any():
+            return
+        fitter, leader = self.fitter, likelihoods.argmax()
+        fitted = self.family.rows(fitter.cells).values(self.points[[leader]])[0, : len(fitter.cells)]
+        misfit = misfit_of(self.component, fitted, knowledge.states)
+        if misfit.largest > _ROUNDING:
+            if not refit:
+                raise self._error(misfit)
+            self._require_unlinked(knowledge)
+            self.note = (
+                f"Refitted: {self._failure()}, which were moved by up to {misfit.largest:.2g} to the likeliest "
+                f"fit found (reached by {len(near):,}, but not proved the best); {misfit.judgement()}."
+            )
+        seen = [fitter.cells[cell] for cell in fitter.observed]
+        self.component = pinned(self.component, seen, fitted[fitter.observed])
+        self.limits = Limits(self.family, self.component.assumptions + self.component.data)
+        self._accept(near, deadline)
+
+    def _maximised(self, deadline: Deadline) -> Floats:
+        """Takes the runs to their local maxima, as far as time allows."""
+        likelihoods, share = np.full(len(self.points), -np.inf), deadline.share(0.4)
+        for start in range(0, len(self.points), _CHUNK):
+            _progress.info("EMCC: best fit of %s, %d of %d runs", self.component, start, len(self.points))
+            own = slice(start, start + _CHUNK)
+            try:
+                self.points[own], likelihoods[own] = self.fitter.likeliest(
+                    self.points[own], share if start else deadline
+                )
+            except TimeLimitError:
+                if not start:
+                    raise
+                break
+        return likelihoods
+
+    def _accept(self, runs: np.ndarray, deadline: Deadline) -> None:
+        points, accepted = self.limits.restored(self.points[runs], deadline)
+        self.points[runs[accepted]], self.accepted[runs] = points[accepted], accepted
+
+    def _failure(self) -> str:
+        count = len(self.points)
+        runs = "the one EMCC run did not reach" if count == 1 else f"none of {count:,} EMCC runs reached"
+        return f"{runs} the maximum likelihood of the frequencies of {self.component}"
+
+    def _error(self, misfit: Misfit) -> FitNotFoundError:
+        message = (
+            f"{self._failure()}, which suggests, but does not prove, that the model cannot produce them: "
+            f"{'; '.join(misfit.worst)}; {misfit.judgement()}; revise the model, try more runs, or bound under "
+            "the best fit with on_incompatible='nearest' (--on-incompatible nearest)"
+        )
+        return FitNotFoundError(message, misfit.component, misfit.statistic, misfit.p_value)
+
+    def _require_unlinked(self, knowledge: Knowledge) -> None:
+        if any(self.component.members in link.components for link in knowledge.links):
+            raise InputError(
+                f"{self._failure()}, and EMCC cannot refit them, as an experiment or an assumption ties them to "
+                "other components; record more columns, or drop the assumption"
+            )

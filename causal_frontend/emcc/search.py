@@ -1,0 +1,282 @@
+"""One query by EMCC: runs until there are enough, the proved interval, and the push towards its ends."""
+
+import contextlib
+import logging
+from collections.abc import Iterator, Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from causal_frontend.component import Component
+from causal_frontend.emcc.batches import MOST_FAILURES, MOST_RUNS, batches, is_plain
+from causal_frontend.emcc.ends import End, Pusher, State
+from causal_frontend.emcc.fitting import Fitter, family_of
+from causal_frontend.emcc.merged import Merged, merged
+from causal_frontend.emcc.models import whole_model
+from causal_frontend.emcc.moves import Choice, Mover, Reader
+from causal_frontend.emcc.objective import Objective
+from causal_frontend.emcc.pool import FitNotFoundError, Pool
+from causal_frontend.emcc.record import PROBABILITY, BoundsWithRuns, Runs
+from causal_frontend.knowledge import Knowledge
+from causal_frontend.linear import Members
+from causal_frontend.worlds import Layout
+from credalnet import NumericalError, TimeLimitError, TooLargeError
+from credalnet.toolkit import Deadline, Floats, interval, limits, require_at_most
+
+_progress = logging.getLogger("credalnet.progress.emcc")
+_BEST_STARTS, _RANDOM_STARTS = 4, 4
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: str  # "auto", "emcc" or "emcc-plain"
+    runs: int | None
+    seed: int
+    refit: bool
+    widened: bool = False  # the constraints are confidence intervals, so no likelihood is the maximum
+
+
+class Search:
+    def __init__(
+        self,
+        knowledge: Knowledge,
+        components: Mapping[Members, Component],
+        layout: Layout,
+        settings: Settings,
+        deadline: Deadline,
+    ) -> None:
+        self._knowledge, self._components, self._layout = knowledge, dict(components), layout
+        self._settings, self._deadline, self._plain = settings, deadline, settings.method == "emcc-plain"
+        self._objective, self._random = Objective(layout), np.random.default_rng(settings.seed)
+        self.pools = {m: Pool(fitter) for m in layout.readings if (fitter := self._fitter(m))}
+        kept = (settings.runs or 0) * sum(pool.family.size for pool in self.pools.values())
+        require_at_most(kept, 4 * limits.MAX_TABLE_CELLS, "the size of the EMCC runs", "ask for fewer runs")
+        self._movers = {m: Mover(pool, layout.readings[m].events) for m, pool in self.pools.items()}
+        self._ends = [End(way, bound) for way, bound in zip((-1, 1), layout.limits, strict=True)]
+        self._merged: Merged | None = None
+        self._held: State = {}  # the components without runs
+        self._made = self._pushed = 0
+        self._stop = "as asked" if settings.runs else "at the cap, as the stopping rule was not met"
+        self._remarks: list[str] = []
+
+    def _fitter(self, members: Members) -> Fitter | None:
+        """None for a component that the data give outright, or that keeps its exact polytope."""
+        component, events = self._components[members], self._layout.readings[members].events
+        single = len(component.causes) <= 1
+        if single and (self._settings.method == "auto" or not np.isnan(component.known(events)).any()):
+            return None
+        try:
+            family = family_of(self._knowledge, component, events, plain=self._plain)
+            return Fitter(component, family, plain=self._plain)
+        except TooLargeError:
+            if single and not self._plain:
+                return None
+            raise
+
+    def bounds(self, executor: Executor | None) -> BoundsWithRuns:
+        interrupted = False
+        try:
+            self._run(executor)
+            self._prepare()
+            self._push()
+        except (TimeLimitError, KeyboardInterrupt) as stop:
+            if any(end.state is None for end in self._ends):
+                raise
+            interrupted = isinstance(stop, KeyboardInterrupt)
+            self._remarks.append(
+                "Interrupted before the end."
+                if interrupted
+                else "Stopped at the time limit; a longer one may narrow the gap."
+            )
+        return self._result(interrupted)
+
+    def _run(self, executor: Executor | None) -> None:
+        settings, fitters = self._settings, [pool.fitter for pool in self.pools.values()]
+        self._stop, finished = "early", self._stop
+        # The pushes, and a refit if there must be one, need time too.
+        patience = self._deadline.share(0.9 if self._plain else 0.6)
+        stream = batches(fitters, settings.runs or MOST_RUNS, settings.seed, self._deadline, executor)
+        with contextlib.closing(stream):
+            for span, results in stream:
+                for pool, batch in zip(self.pools.values(), results, strict=True):
+                    pool.add(batch)
+                self._made = span.stop
+                _progress.info("EMCC: %d runs%s", self._made, self._standing())
+                fitted = all(pool.accepted.any() for pool in self.pools.values())
+                if fitted and self._merged is None:
+                    self._prepare()
+                    self._push(self._deadline.share(0.5))
+                if settings.runs is None and (reason := self._reason_to_stop(fitted)):
+                    finished = reason
+                    break
+                if patience.passed and self._made < (settings.runs or MOST_RUNS):
+                    finished = "for lack of time"
+                    self._remarks.append(f"The time limit allowed only {self._made:,} EMCC runs.")
+                    break
+        self._stop = finished
+
+    def _reason_to_stop(self, fitted: bool) -> str | None:
+        if not fitted:
+            return "as none reached the maximum likelihood" if self._made >= MOST_FAILURES else None
+        if all(end.closed for end in self._ends):
+            return "as the attained interval met the proved one"
+        return "by the stopping rule" if self._runs().coverage() >= PROBABILITY else None
+
+    def _standing(self) -> str:
+        lower, upper = self._ends
+        return "" if lower.state is None else f", attained {interval(-lower.score, upper.score)}"
+
+    def _prepare(self) -> None:
+        """Settles what the runs must reproduce, and then bounds the merged model of the same."""
+        if self._merged is not None:
+            return
+        for members, pool in list(self.pools.items()):
+            if not pool.accepted.any() and len(pool.component.causes) <= 1:
+                if self._plain:
+                    raise NumericalError(
+                        f"no EMCC run reached the maximum likelihood of {pool.component}, though some model does; "
+                        "try more runs, or method='auto'"
+                    )
+                del self.pools[members], self._movers[members]
+            elif not pool.accepted.any() and self._settings.widened:
+                raise FitNotFoundError(
+                    f"none of {self._made:,} EMCC runs came within the confidence intervals of the frequencies of "
+                    f"{pool.component}, which suggests, but does not prove, that no model does; revise the model",
+                    members,
+                )
+            else:
+                pool.settle(self._knowledge, self._deadline, refit=self._settings.refit)
+                self._components[members] = pool.component
+        self._merged = found = merged(
+            self._knowledge,
+            self._components,
+            self._layout,
+            self.pools,
+            self._settings.seed,
+            self._deadline,
+            tighten=not self._settings.widened,
+        )
+        for end, bound in zip(self._ends, found.outer, strict=True):
+            end.bound = bound
+        self._pusher = Pusher(self._layout, self._objective, found.readers, self._movers, self._random)
+        self._held = {m: self._centre(own) for m, own in found.readers.items() if m not in self.pools}
+        self._remarks += found.notes
+        if found.interrupted:
+            self._offer_runs()
+            raise KeyboardInterrupt
+
+    def _centre(self, reader: Reader) -> Choice:
+        """A vertex could hide the other components from the query, which the mean of a few seldom does."""
+        if reader.space is None:
+            return Choice(reader.known, None, np.zeros(0))
+        vertices = [reader.random_vertex(self._random, self._deadline).point for _ in range(4)]
+        return reader.at(np.mean(vertices, axis=0))
+
+    def _whole_runs(self, *, plain_only: bool) -> tuple[dict[Members, Floats], Floats]:
+        """Joins the components' accepted runs in order, so one's failure wastes no other's run. With values."""
+        wanted = np.array([is_plain(run, plain=self._plain) or not plain_only for run in range(self._made)])
+        points = {m: pool.points[pool.accepted & wanted] for m, pool in self.pools.items()}
+        count = min(map(len, points.values()), default=int(wanted.sum()))
+        if not count:
+            return points, np.zeros(0)
+        probabilities = {m: choice.probabilities for m, choice in self._held.items()}
+        probabilities |= {m: self._movers[m].probabilities(own[:count]) for m, own in points.items()}
+        return points, self._objective.values(probabilities, count)
+
+    def _offer_runs(self) -> list[list[State]]:
+        """For each end, the most extreme runs and a few others."""
+        points, values = self._whole_runs(plain_only=False)
+        starts = []
+        for end in self._ends:
+            best = np.argsort(-end.way * values, kind="stable")[:_BEST_STARTS]
+            runs = [*best, *self._random.integers(len(values), size=_RANDOM_STARTS)]
+            starts.append(
+                [self._held | {m: self._movers[m].at(points[m][run]) for m in points} for run in runs]
+            )
+            for state in starts[-1][: len(best)]:
+                end.offer(state, self._pusher.score(state, end.way))
+        return starts
+
+    def _push(self, deadline: Deadline | None = None) -> None:
+        """A `deadline` of its own ends the push without a word, to leave time for more runs."""
+        if self._pushed == self._made:
+            return
+        starts, hurried = self._offer_runs(), False
+        for end, states, left in zip(self._ends, starts, (2, 1), strict=True):
+            if self._plain or end.closed:
+                continue
+            _progress.info("EMCC: pushing %d runs outwards%s", self._made, self._standing())
+            try:
+                self._push_end(end, states, (deadline or self._deadline).share(1 / left))
+            except TimeLimitError:
+                hurried = True
+        if hurried and deadline is None and not all(end.closed for end in self._ends):
+            raise TimeLimitError(
+                "the time limit ran out while pushing EMCC runs; raise time_limit (--time-limit)"
+            )
+        self._pushed = 0 if hurried else self._made
+
+    def _push_end(self, end: End, states: list[State], deadline: Deadline) -> None:
+        assert self._merged is not None
+        solving, readers = self._settings.method == "auto", self._merged.readers
+        self._pusher.ascend(end, states[0], deadline)
+        if solving and not end.closed and (guide := self._merged.guides.get(end.way)):
+            self._pusher.draw_out_all(end, states[0] | guide, deadline)
+        for state in states[1:]:
+            if not end.closed:
+                free = [m for m in self._held if readers[m].space is not None]
+                vertices = {m: readers[m].random_vertex(self._random, deadline) for m in free}
+                self._pusher.ascend(end, state | vertices, deadline)
+        self._pusher.refine(end, deadline, solving=solving)
+
+    def _runs(self) -> Runs:
+        values = self._whole_runs(plain_only=True)[1]
+        good = np.all(
+            [np.ones(self._made, bool), *(pool.accepted[: self._made] for pool in self.pools.values())],
+            axis=0,
+        )
+        return Runs(
+            tuple(values[~np.isnan(values)].tolist()), self._made, int((~good).sum()), self._layout.limits
+        )
+
+    def _result(self, interrupted: bool) -> BoundsWithRuns:
+        if any(end.state is None for end in self._ends):
+            raise NumericalError(
+                "the condition has probability zero in every model that EMCC found, and may be impossible; choose "
+                "another, or try more runs"
+            )
+        least, most = self._layout.limits
+        lower, upper = (min(max(end.way * end.score, least), most) + 0.0 for end in self._ends)
+        runs, notes = self._runs(), [pool.note for pool in self.pools.values() if pool.note]
+        first, second = (
+            partial(whole_model, self._knowledge, self._components, end.state or {}, self._settings.refit)
+            for end in self._ends
+        )
+        return BoundsWithRuns(
+            lower=min(lower, upper),
+            upper=max(lower, upper),
+            outer=(min(self._ends[0].bound, lower), max(self._ends[1].bound, upper)),
+            method="emcc-plain" if self._plain else "emcc",
+            notes=(*notes, *self._remarks),
+            plan=tuple(self._plan(runs)),
+            interrupted=interrupted,
+            refitted=bool(notes),
+            _witnesses=(first, second),
+            _runs=runs,
+        )
+
+    def _plan(self, runs: Runs) -> Iterator[str]:
+        assert self._merged is not None
+        for pool in list(self.pools.values())[:12]:
+            rejected = int((~pool.accepted).sum())
+            yield f"EMCC on {pool.component}, with {pool.family.description}: {rejected:,} rejected runs."
+        yield f"EMCC made {runs.made:,} runs, and stopped {self._stop}."
+        if not self._plain:
+            yield "Every other run started near a face, and the best were pushed outwards with the likelihood held."
+        if held := [str(self._components[m]) for m, own in self._held.items() if own.source is not None]:
+            yield f"Exact polytopes, held at one point for the runs' own values: {', '.join(held[:12])}."
+        if runs.values and not self._settings.widened:
+            yield runs._summary()
+        yield from self._merged.plan
