@@ -231,7 +231,9 @@ class _Parser(Scanner):
         if len(arguments) < 2 or (len(arguments) > 2) != (function in _MEDIATED_QUERIES):
             mediator = "" if function in _PAIR_QUERIES else ", mediator" + "=state" * (function == "CDE")
             raise self.error(f"write {function}(cause, effect{mediator})", start)
-        if len({argument.variable for argument in arguments}) < len(arguments):
+        # A variable is trivially its own cause. With the states spelled out, that is taken as meant.
+        spelled = function.startswith("P") and all(argument.state is not None for argument in arguments)
+        if len({argument.variable for argument in arguments}) < len(arguments) and not spelled:
             raise self.error(f"the variables of {function} must all be different", start)
         self.named.append((function, arguments))
         cause, effect, *mediators = arguments
