@@ -44,8 +44,8 @@ class Options:
             raise InputError(f"confidence must lie between 0 and 1, as in 0.95, not be {self.confidence!r}")
         if self.confidence is not None and self.method == "emcc-plain":
             raise InputError(
-                "plain EMCC ends at the observed frequencies, so it cannot explore their confidence intervals; "
-                "use method='emcc', or leave out confidence"
+                "plain EMCC ends at the observed frequencies, so it cannot explore their confidence "
+                "intervals; use method='emcc', or leave out confidence"
             )
         if not isinstance(self.seed, Integral) or self.seed < 0:
             raise InputError(f"the seed must be a whole number from 0 up, not {self.seed!r}")
@@ -105,7 +105,7 @@ def answer(
 
 
 class _Route:
-    """EMCC if it is asked for, or if the query reads a component with several hidden causes; else the mapping."""
+    """EMCC if it is asked for, or the query reads a component with several causes; else the mapping."""
 
     def __init__(
         self, knowledge: Knowledge, layout: Layout, options: Options, executor: Executor | None
@@ -116,8 +116,8 @@ class _Route:
         ]
         if several and options.method not in ("auto", *_EMCC):
             raise InputError(
-                f"component {several[0]} has several hidden causes, so method {options.method!r} does not apply; "
-                "use method='auto' or 'emcc'"
+                f"component {several[0]} has several hidden causes, so method {options.method!r} does not "
+                "apply; use method='auto' or 'emcc'"
             )
         self.by_emcc = bool(several) or options.method in _EMCC
         # A sample may miss the model by noise that the confidence intervals cover, so that is no error yet.
@@ -158,7 +158,7 @@ class _Route:
 
 
 def _around(covering: Bounds, plain: Bounds) -> Bounds:
-    """The models at the plain ends lie within the confidence intervals too, in case the search missed them."""
+    """The models at the plain ends lie within the confidence intervals too, if the search missed them."""
     low, high = min(covering, plain, key=lambda b: b.lower), max(covering, plain, key=lambda b: b.upper)
     outer = min(covering.outer[0], low.lower), max(covering.outer[1], high.upper)
     witnesses = low._witnesses[0], high._witnesses[1]
@@ -169,8 +169,8 @@ def _untested_notes(fit: Fit, layout: Layout) -> Iterator[str]:
     for members, component in fit.components.items():
         if len(component.causes) > 1 and members not in layout.readings:
             yield (
-                f"The query does not depend on {component}, whose data were tested only with its hidden causes "
-                "merged; Study.check tests them in full."
+                f"The query does not depend on {component}, whose data were tested only with its hidden "
+                "causes merged; Study.check tests them in full."
             )
 
 
@@ -188,6 +188,6 @@ def _require_counts(knowledge: Knowledge) -> None:
     for sample in knowledge.samples:
         if not sample.counts.whole_counts:
             raise InputError(
-                f"confidence needs counts of individuals, but the weights of {sample.label or 'the data'} are "
-                "not whole numbers; give the raw counts, or leave out confidence"
+                f"confidence needs counts of individuals, but the weights of {sample.label or 'the data'} "
+                "are not whole numbers; give the raw counts, or leave out confidence"
             )

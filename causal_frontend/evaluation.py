@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from numbers import Integral
 from typing import TYPE_CHECKING
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from causal_frontend.model import SpecifiedModel
 from causal_frontend.query_parser import parse_query
-from causal_frontend.responses import happens
+from causal_frontend.responses import Event, happens
 from causal_frontend.worlds import Layout
 from credalnet import InputError
 from credalnet.toolkit import Deadline, Floats, find_state, solve
@@ -24,12 +24,29 @@ def value_in(model: SpecifiedModel, text: str) -> float:
     sizes = {variable: len(states) for variable, states in model._states.items()}
     layout, factors = Layout(query, model._graph, sizes, Deadline(None)), []
     for members, reading in layout.readings.items():
-        tables = model._joint_tables(members)
-        weights: Floats = np.ones(1)
-        for cause in model._causes(members):
-            weights = np.outer(weights, model.distribution(cause)).ravel()
-        factors.append(reading.factor(np.array([weights[happens(e, tables)].sum() for e in reading.events])))
+        factors.append(reading.factor(_probabilities(model, members, reading.events)))
     return solve(layout.problem(factors), dict, method="auto", deadline=Deadline(None)).lower
+
+
+def _probabilities(model: SpecifiedModel, members: tuple[str, ...], events: Sequence[Event]) -> Floats:
+    causes = model._causes(members)
+    if len(causes) <= 1:
+        tables, weights = (
+            model._joint_tables(members),
+            model.distribution(causes[0]) if causes else np.ones(1),
+        )
+        return np.array([weights[happens(event, tables)].sum() for event in events])
+    from opt_einsum import contract
+
+    # The joint states of several causes can be far too many to list.
+    def probability(event: Event) -> float:
+        operands = [part for axis, cause in enumerate(causes) for part in (model.distribution(cause), [axis])]
+        for variable, context, state in sorted(event):
+            own, table = model._equations[variable]
+            operands += [(table[..., context] == state).astype(float), [causes.index(cause) for cause in own]]
+        return float(contract(*operands, [], optimize="greedy"))
+
+    return np.array([probability(event) for event in events])
 
 
 def sample_from(model: SpecifiedModel, size: int, do: Mapping[str, Hashable], seed: int) -> pandas.DataFrame:

@@ -32,6 +32,11 @@ class End:
     def closed(self) -> bool:
         return self.score >= self.way * self.bound - _CLOSED
 
+    @property
+    def met(self) -> bool:
+        """Close enough to be called exact, though a push could still gain a digit."""
+        return self.score >= self.way * self.bound - _SLACK
+
     def offer(self, state: State, score: float) -> None:
         if self.score < score <= self.way * self.bound + _SLACK:
             self.state, self.score = state, score
@@ -60,7 +65,7 @@ class Pusher:
     def ascend(self, end: End, state: State, deadline: Deadline) -> None:
         """LPs over one hidden cause at a time, until none gains."""
         order, score = [*self._movers, *self._exact], self.score(state, end.way)
-        self._random.shuffle(order)  # type: ignore[arg-type]
+        self._random.shuffle(order)
         for _ in range(_SWEEPS):
             before = score
             for members in order:
@@ -85,7 +90,7 @@ class Pusher:
             if solving:
                 self.solve_rest(end, deadline)
             for members in self._movers:
-                if end.state is not None and not end.closed:
+                if end.state is not None and not end.met:
                     self.draw_out(end, end.state, members, deadline)
             if end.score <= before + 1e-7:
                 return
@@ -127,7 +132,7 @@ class Pusher:
 
     def solve_rest(self, end: End, deadline: Deadline) -> None:
         """Fixes the components with several causes, and gives the engine the others' polytopes together."""
-        if len(self._exact) < 2 or end.state is None or end.closed:
+        if len(self._exact) < 2 or end.state is None or end.met:
             return
         state, readings = end.state, self._layout.readings
         factors = [

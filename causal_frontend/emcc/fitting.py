@@ -68,7 +68,7 @@ class Limits:
         self._tolerance = TOLERANCE * np.where(size > 0, np.clip(size / _RARE, 1e-3, 1), 0.1)
 
     def met_by(self, points: Floats) -> np.ndarray:
-        return (np.abs(self.loss.misses(self.rows.values(points))) <= self._tolerance).all(axis=1)
+        return np.asarray((np.abs(self.loss.misses(self.rows.values(points))) <= self._tolerance).all(axis=1))
 
     def restored(self, points: Floats, deadline: Deadline) -> Batch:
         """Nearby points that meet the constraints, where some are found."""
@@ -117,20 +117,20 @@ class Fitter:
 
     def climbed(self, points: Floats, steps: int, deadline: Deadline) -> Floats:
         """Algorithm 3 of Zaffalon et al., until the likelihood of every run is stationary."""
-        before = np.full(len(points), -np.inf)
+        before, patience = np.full(len(points), -np.inf), deadline.share(0.4)
         for _ in range(steps if len(self.observed) else 0):
             deadline.check("running EMCC")
             expected, values = self._assumed.rows.expected(points, self._shares)
             # A distribution that no observation draws from has no expected counts, and stays as it is.
             points = self.family.normalised(expected + 1e-14 * points, 1e-30)
             after = np.log(np.maximum(values, 1e-300)) @ self._shares
-            if (after - before).max() < _STATIONARY:
+            if (after - before).max() < _STATIONARY or patience.passed:
                 break
             before = after
         return points
 
     def likeliest(self, points: Floats, deadline: Deadline) -> tuple[Floats, Floats]:
-        """The local maxima from these points, and their log-likelihoods: minus infinity against an assumption."""
+        """The local maxima from these points, and their log-likelihoods: -inf against an assumption."""
         assumed, rows = self._assumed, self._assumed.rows
         for softness in (1e-2, 1e-6) if self.component.assumptions or self.family.excludes else (1.0,):
             loss = Loss(

@@ -55,14 +55,16 @@ def tightened(
     tables.explore(component.members, whole.reshape([component.sizes[axis] for axis in axes]), split=False)
 
     fixed = tables.fixed | given.keys()
-    products = []
+    products: list[tuple[Event, Event, list[Event]]] = []
     for event in events:
         parts = [
             frozenset(r for r in event if r[0] in own) for own in tables.districts({r[0] for r in event})
         ]
         free = [part for part in parts if part not in fixed]
         if len(parts) > 1 and len(free) <= 1:
-            products.append((event, *(free or [frozenset()]), [part for part in parts if part in fixed]))
+            products.append(
+                (event, free[0] if free else frozenset(), [part for part in parts if part in fixed])
+            )
     added = [event for event in tables.split_off if event not in given]
     if not added and not products:
         return component
@@ -88,7 +90,7 @@ def _given(component: Component) -> dict[Event, float]:
 
 
 class _Tables:
-    """A group's table has the probability of its responses for each state of the axes, or NaN if not fixed."""
+    """A group's table has the probability of its responses for each state of the axes; NaN if free."""
 
     def __init__(self, component: Component, graph: Graph, axes: Group, deadline: Deadline) -> None:
         self._sizes, self._parents, self._axes, self._deadline = (

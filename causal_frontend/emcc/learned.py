@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from causal_frontend.component import Component
+from causal_frontend.emcc.absorb import deterministic
 from causal_frontend.emcc.contraction import SumProduct
 from causal_frontend.emcc.family import Family, Piece, Rows, log_mechanisms, mechanisms_of, ruled_out
-from causal_frontend.equations import spread
 from causal_frontend.knowledge import Knowledge
 from causal_frontend.responses import Event, Linear, happens
 from causal_frontend.witness import cause_name
@@ -42,16 +42,17 @@ class Learned(Family):
         model, members = knowledge.model, component.members
         children = {cause: knowledge.graph.hidden[cause] for cause in component.causes}
         children = children or {cause_name(model, members): members}
-        self._taken, self._contexts = {*model.variables, *model.exogenous}, component.responses.contexts
+        self._contexts = component.responses.contexts
         cells = [cell for _, rows, _ in component.observations for row in rows for cell in row]
         sums = [*cells, *(each.terms for each in component.assumptions)]
-        read = list(dict.fromkeys([*events, *(event for terms in sums for event in terms)]))
+        read = list(dict.fromkeys([*events, *(event for terms in sums for event in terms)])) or [frozenset()]
+        self._read = read
         self._layers = [
             layer
             for v in members
             for layer in _layers(component, v, tuple(c for c, own in children.items() if v in own), read)
         ]
-        # By Carathéodory's theorem, one state for each free frequency and assumption, and two more, lose nothing.
+        # By Carathéodory's theorem, more states than this could give no other value with the same data.
         free = len(cells) - sum(len(rows) for _, rows, _ in component.observations)
         enough = free + len(component.assumptions) + 2
         scopes = [*((cause,) for cause in children), *(layer.causes for layer in self._layers)]
@@ -89,34 +90,26 @@ class Learned(Family):
             rows.astype(np.intp), columns.astype(np.intp), weights, (len(sums), len(events))
         )
         shapes = [(self._states,) * len(layer.causes) for layer in self._layers]
-        masks = [np.array([_mask(layer, event) for event in events]) for layer in self._layers]
+        masks = [_masks(layer, events) for layer in self._layers]
         dense = weighting if isinstance(weighting, np.ndarray) else weighting.toarray()
         return _Rows(self._sum, self.blocks, shapes, masks, dense)
 
     def piece(self, point: Floats) -> Piece:
-        shared = {cause: point[block] for cause, block in zip(self._causes, self.blocks, strict=False)}
-        piece = Piece({cause: own[own > 0] for cause, own in shared.items()}, {})
-        outputs: dict[str, list[tuple[_Layer, str, Ints]]] = {}
-        for layer, block in zip(self._layers, self.blocks[len(shared) :], strict=True):
-            table = point[block].reshape(*[self._states] * len(layer.causes), -1, layer.length)
-            noise = f"U_{layer.variable}"
-            while noise in self._taken or noise in piece.distributions:
-                noise += "'"
-            piece.distributions[noise], draws = _draws(table[np.ix_(*(shared[c] > 0 for c in layer.causes))])
-            outputs.setdefault(layer.variable, []).append((layer, noise, draws))
-        sizes = {name: len(own) for name, own in piece.distributions.items()}
-        for variable, own in outputs.items():
-            inputs = (*own[0][0].causes, *(noise for _, noise, _ in own))
-            shape = [*(sizes[name] for name in inputs), self._contexts[variable]]
-            what = f"the size of the equation of {variable!r} in this model"
-            require_at_most(math.prod(shape), 4 * limits.MAX_TABLE_CELLS, what, "use the bounds alone")
-            equation = np.zeros(shape, dtype=np.intp)
-            for layer, noise, draws in own:
-                states = draws if layer.mechanisms is None else layer.mechanisms[draws[..., 0]]
-                equation[..., layer.contexts or slice(None)] = spread(
-                    states, (*layer.causes, noise), inputs, sizes
-                )
-            piece.equations[variable] = inputs, equation
+        weights = {cause: point[block] for cause, block in zip(self._causes, self.blocks, strict=False)}
+        tables = [
+            point[block].reshape(*[self._states] * len(layer.causes), -1, layer.length)
+            for layer, block in zip(self._layers, self.blocks[len(weights) :], strict=True)
+        ]
+        masks = [(layer.causes, _masks(layer, self._read)) for layer in self._layers]
+        weights, draws = deterministic(self._sum, weights, masks, tables)
+        piece = Piece(weights, {})
+        for layer, own in zip(self._layers, draws, strict=True):
+            blank = np.zeros((*own.shape[:-1], self._contexts[layer.variable]), dtype=np.intp)
+            _, equation = piece.equations.setdefault(layer.variable, (layer.causes, blank))
+            if layer.mechanisms is None:
+                equation[..., layer.contexts] = own
+            else:
+                equation[...] = layer.mechanisms[own[..., 0]]
         return piece
 
 
@@ -143,28 +136,19 @@ def _layers(
     return [_Layer(variable, causes, None, group, responses.sizes[variable]) for group in groups or [[0]]]
 
 
-def _mask(layer: _Layer, event: Event) -> Floats:
-    """The draws of the layer that the event allows, and last a one if it does not read the layer at all."""
-    mask = np.zeros(layer.width + 1)
-    own = frozenset(r for r in event if r[0] == layer.variable and r[1] in (layer.contexts or [r[1]]))
-    if not own:
-        mask[-1] = 1
-    elif layer.mechanisms is not None:
-        mask[:-1] = happens(own, {layer.variable: layer.mechanisms})
-    else:
-        ((_, context, state),) = own
-        mask[layer.contexts.index(context) * layer.length + state] = 1
-    return mask
-
-
-def _draws(table: Floats) -> tuple[Floats, Ints]:
-    """One noise for all the distributions (..., node, state): its weights, and states by (..., noise, node)."""
-    steps = np.cumsum(table, axis=-1)[..., :-1]
-    cuts = np.unique(np.append(np.minimum(steps, 1).round(14), [0, 1]))
-    what = "the size of an equation in this model"
-    require_at_most(len(cuts) * steps.size, 8 * limits.MAX_TABLE_CELLS, what, "use the bounds alone")
-    middles = (cuts[:-1] + cuts[1:]) / 2
-    return np.diff(cuts), (steps[..., None, :, :] < middles[:, None, None]).sum(axis=-1)
+def _masks(layer: _Layer, events: Sequence[Event]) -> Floats:
+    """For each event, the layer's draws that it allows, and last a one if it does not read the layer."""
+    masks = np.zeros((len(events), layer.width + 1))
+    for mask, event in zip(masks, events, strict=True):
+        own = frozenset(r for r in event if r[0] == layer.variable and r[1] in (layer.contexts or [r[1]]))
+        if not own:
+            mask[-1] = 1
+        elif layer.mechanisms is not None:
+            mask[:-1] = happens(own, {layer.variable: layer.mechanisms})
+        else:
+            ((_, context, state),) = own
+            mask[layer.contexts.index(context) * layer.length + state] = 1
+    return masks
 
 
 class _Rows:

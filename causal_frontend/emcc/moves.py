@@ -47,7 +47,7 @@ class Reader:
         return Choice(probabilities, self.space.tree, point)
 
     def best(self, cost: Floats, deadline: Deadline) -> Choice:
-        """With one hidden cause, the models of the maximum likelihood are the polytope, so one LP is enough."""
+        """With one hidden cause, the likeliest models are the polytope, so one LP is enough."""
         assert self.space is not None
         return self.at(self.space.polytope.maximise(self._image.T @ cost[self.free], deadline)[0])
 

@@ -44,11 +44,13 @@ class Objective:
         sums, reading = self._sums(probabilities), self._readings[members]
         slopes = self._sum.derivatives(sums)[list(self._readings).index(members)]
         cells = slopes.reshape(-1, self._sides.shape[-1])[reading.cells]
-        above, *below = (np.bincount(reading.which, side, len(reading.events)) for side in cells.T)
+        above, *below = np.array(
+            [np.bincount(reading.which, side, len(reading.events)) for side in cells.T], float
+        )
         if not self.conditional:
             return way * above
         top, bottom = (float(side @ probabilities[members]) for side in (above, *below))
-        return way * (above - top / bottom * below[0]) if bottom > 0 else below[0].astype(float)
+        return way * (above - top / bottom * below[0]) if bottom > 0 else below[0]
 
     def _sums(self, probabilities: Mapping[Members, Floats]) -> list[Floats]:
         tables = [

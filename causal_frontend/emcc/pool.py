@@ -18,7 +18,7 @@ _CHUNK = 16
 
 
 class FitNotFoundError(IncompatibleDataError):
-    """No EMCC run reproduced the frequencies. Unlike its base, this is evidence against the model, no proof."""
+    """No EMCC run reproduced the frequencies. This is evidence against the model, but no proof."""
 
 
 class Pool:
@@ -41,8 +41,8 @@ class Pool:
         best = likelihoods.max()
         if best == -np.inf:
             raise FitNotFoundError(
-                f"{self._failure()}, or even made every observation possible under the assumptions; this is no "
-                "proof that the model cannot; try more runs, or revise the model",
+                f"{self._failure()}, or even made every observation possible under the assumptions; this is "
+                "no proof that the model cannot; try more runs, or revise the model",
                 self.component.members,
             )
         (near,) = np.nonzero(likelihoods >= best - _SAME_LIKELIHOOD)
@@ -57,8 +57,9 @@ class Pool:
                 raise self._error(misfit)
             self._require_unlinked(knowledge)
             self.note = (
-                f"Refitted: {self._failure()}, which were moved by up to {misfit.largest:.2g} to the likeliest "
-                f"fit found (reached by {len(near):,}, but not proved the best); {misfit.judgement()}."
+                f"Refitted: {self._failure()}, which were moved by up to {misfit.largest:.2g} to the "
+                f"likeliest fit found (reached by {len(near):,}, but not proved the best); "
+                f"{misfit.judgement()}."
             )
         seen = [fitter.cells[cell] for cell in fitter.observed]
         self.component = pinned(self.component, seen, fitted[fitter.observed])
@@ -93,14 +94,14 @@ class Pool:
     def _error(self, misfit: Misfit) -> FitNotFoundError:
         message = (
             f"{self._failure()}, which suggests, but does not prove, that the model cannot produce them: "
-            f"{'; '.join(misfit.worst)}; {misfit.judgement()}; revise the model, try more runs, or bound under "
-            "the best fit with on_incompatible='nearest' (--on-incompatible nearest)"
+            f"{'; '.join(misfit.worst)}; {misfit.judgement()}; revise the model, try more runs, or bound "
+            "under the best fit with on_incompatible='nearest' (--on-incompatible nearest)"
         )
         return FitNotFoundError(message, misfit.component, misfit.statistic, misfit.p_value)
 
     def _require_unlinked(self, knowledge: Knowledge) -> None:
         if any(self.component.members in link.components for link in knowledge.links):
             raise InputError(
-                f"{self._failure()}, and EMCC cannot refit them, as an experiment or an assumption ties them to "
-                "other components; record more columns, or drop the assumption"
+                f"{self._failure()}, and EMCC cannot refit them, as an experiment or an assumption ties "
+                "them to other components; record more columns, or drop the assumption"
             )

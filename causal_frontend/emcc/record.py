@@ -55,8 +55,8 @@ class Runs:
                 f"is identifiable is {self.coverage():.3f}."
             )
         return (
-            f"{count} span {interval(min(self.values), max(self.values))}; if runs are Beta-distributed, that "
-            f"range widened by {TOLERANCE:.0%} a side holds the true interval with probability "
+            f"{count} span {interval(min(self.values), max(self.values))}; if runs are Beta-distributed, "
+            f"that range widened by {TOLERANCE:.0%} a side holds the true interval with probability "
             f"{self.coverage():.3f}."
         )
 

@@ -120,7 +120,7 @@ class Search:
     def _reason_to_stop(self, fitted: bool) -> str | None:
         if not fitted:
             return "as none reached the maximum likelihood" if self._made >= MOST_FAILURES else None
-        if all(end.closed for end in self._ends):
+        if all(end.met for end in self._ends):
             return "as the attained interval met the proved one"
         return "by the stopping rule" if self._runs().coverage() >= PROBABILITY else None
 
@@ -136,14 +136,15 @@ class Search:
             if not pool.accepted.any() and len(pool.component.causes) <= 1:
                 if self._plain:
                     raise NumericalError(
-                        f"no EMCC run reached the maximum likelihood of {pool.component}, though some model does; "
-                        "try more runs, or method='auto'"
+                        f"no EMCC run reached the maximum likelihood of {pool.component}, though some model "
+                        "does; try more runs, or method='auto'"
                     )
                 del self.pools[members], self._movers[members]
             elif not pool.accepted.any() and self._settings.widened:
                 raise FitNotFoundError(
-                    f"none of {self._made:,} EMCC runs came within the confidence intervals of the frequencies of "
-                    f"{pool.component}, which suggests, but does not prove, that no model does; revise the model",
+                    f"none of {self._made:,} EMCC runs came within the confidence intervals of the "
+                    f"frequencies of {pool.component}, which suggests, but does not prove, that no model "
+                    "does; revise the model",
                     members,
                 )
             else:
@@ -175,7 +176,7 @@ class Search:
         return reader.at(np.mean(vertices, axis=0))
 
     def _whole_runs(self, *, plain_only: bool) -> tuple[dict[Members, Floats], Floats]:
-        """Joins the components' accepted runs in order, so one's failure wastes no other's run. With values."""
+        """The accepted runs and their values. They are joined in order, so a failure wastes no other run."""
         wanted = np.array([is_plain(run, plain=self._plain) or not plain_only for run in range(self._made)])
         points = {m: pool.points[pool.accepted & wanted] for m, pool in self.pools.items()}
         count = min(map(len, points.values()), default=int(wanted.sum()))
@@ -205,14 +206,14 @@ class Search:
             return
         starts, hurried = self._offer_runs(), False
         for end, states, left in zip(self._ends, starts, (2, 1), strict=True):
-            if self._plain or end.closed:
+            if self._plain or end.met:
                 continue
             _progress.info("EMCC: pushing %d runs outwards%s", self._made, self._standing())
             try:
                 self._push_end(end, states, (deadline or self._deadline).share(1 / left))
             except TimeLimitError:
                 hurried = True
-        if hurried and deadline is None and not all(end.closed for end in self._ends):
+        if hurried and deadline is None and not all(end.met for end in self._ends):
             raise TimeLimitError(
                 "the time limit ran out while pushing EMCC runs; raise time_limit (--time-limit)"
             )
@@ -222,10 +223,10 @@ class Search:
         assert self._merged is not None
         solving, readers = self._settings.method == "auto", self._merged.readers
         self._pusher.ascend(end, states[0], deadline)
-        if solving and not end.closed and (guide := self._merged.guides.get(end.way)):
+        if solving and not end.met and (guide := self._merged.guides.get(end.way)):
             self._pusher.draw_out_all(end, states[0] | guide, deadline)
         for state in states[1:]:
-            if not end.closed:
+            if not end.met:
                 free = [m for m in self._held if readers[m].space is not None]
                 vertices = {m: readers[m].random_vertex(self._random, deadline) for m in free}
                 self._pusher.ascend(end, state | vertices, deadline)
@@ -244,8 +245,8 @@ class Search:
     def _result(self, interrupted: bool) -> BoundsWithRuns:
         if any(end.state is None for end in self._ends):
             raise NumericalError(
-                "the condition has probability zero in every model that EMCC found, and may be impossible; choose "
-                "another, or try more runs"
+                "the condition has probability zero in every model that EMCC found, and may be impossible; "
+                "choose another, or try more runs"
             )
         least, most = self._layout.limits
         lower, upper = (min(max(end.way * end.score, least), most) + 0.0 for end in self._ends)
@@ -274,7 +275,7 @@ class Search:
             yield f"EMCC on {pool.component}, with {pool.family.description}: {rejected:,} rejected runs."
         yield f"EMCC made {runs.made:,} runs, and stopped {self._stop}."
         if not self._plain:
-            yield "Every other run started near a face, and the best were pushed outwards with the likelihood held."
+            yield "Half the runs started near a face, and the best were pushed out with the likelihood held."
         if held := [str(self._components[m]) for m, own in self._held.items() if own.source is not None]:
             yield f"Exact polytopes, held at one point for the runs' own values: {', '.join(held[:12])}."
         if runs.values and not self._settings.widened:
