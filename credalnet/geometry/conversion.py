@@ -29,8 +29,9 @@ def simplex_part(matrix: Floats, bounds: Floats) -> Polytope:
             (row, lower, min(upper, bound)) if sign > 0 else (row, max(lower, -bound), upper)
         )
     rows, lowers, uppers = map(np.array, zip(*merged.values(), strict=True))
-    # Limits that cross by rounding alone are one equality.
-    return Polytope(rows, np.where(np.abs(lowers - uppers) < 1e-14, uppers, lowers), uppers)
+    # Limits that differ by rounding alone are one equality. Tiny ones in the right order stay apart.
+    same = np.isclose(lowers, uppers, rtol=1e-14, atol=1e-14 * (lowers > uppers))
+    return Polytope(rows, np.where(same, uppers, lowers), uppers)
 
 
 def to_vertices(polytope: Polytope) -> Floats:
