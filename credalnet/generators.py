@@ -25,7 +25,7 @@ from credalnet.limits import require_at_most
 from credalnet.network import CredalNetwork
 from credalnet.sets import CredalSet
 
-__all__ = ["random_chain", "random_network", "random_polytree", "random_tree"]
+__all__ = ["random_chain", "random_in_tree", "random_network", "random_polytree", "random_tree"]
 
 _MAX_ROWS = 2**22  # each takes about half a kilobyte
 _MAX_NUMBERS = 2**26
@@ -52,6 +52,13 @@ def random_polytree(
 ) -> CredalNetwork:
     """A connected network without loops, with at most `max_parents` parents for each variable."""
     return _generate(_polytree, size, states, max_parents, vertices, width, seed)
+
+
+def random_in_tree(
+    size: int, *, states: int = 2, max_parents: int = 2, vertices: int = 2, width: float = 1.0, seed: int = 0
+) -> CredalNetwork:
+    """A polytree in which each variable but the last has one child, so the last depends on them all."""
+    return _generate(_in_tree, size, states, max_parents, vertices, width, seed)
 
 
 def random_network(
@@ -88,6 +95,21 @@ def _polytree(size: int, max_parents: int, rng: np.random.Generator) -> Iterator
     order = TopologicalSorter(dict(enumerate(parents))).static_order()
     numbers = {node: number for number, node in enumerate(order)}
     return (sorted(numbers[parent] for parent in parents[node]) for node in numbers)
+
+
+def _in_tree(size: int, max_parents: int, rng: np.random.Generator) -> Iterator[list[int]]:
+    """From the last backwards, each variable becomes a parent of a random one that has room."""
+    parents: list[list[int]] = [[] for _ in range(size)]
+    with_room = [size - 1]
+    for variable in reversed(range(size - 1)):
+        position = int(rng.random() * len(with_room))
+        own = parents[with_room[position]]
+        own.append(variable)
+        if len(own) == max_parents:
+            with_room[position] = variable
+        else:
+            with_room.append(variable)
+    return (own[::-1] for own in parents)
 
 
 def _generate(

@@ -1,0 +1,1 @@
+"""Sections that study the methods: their errors, their coverage, and where they stop being cheap."""

@@ -1,0 +1,35 @@
+"""pyAgrum's loopy propagation on a binary credal network. Building the network is not timed."""
+
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+import pyagrum
+
+VERSION = pyagrum.__version__
+
+
+def all_marginals(
+    parents: list[list[int]], rows: list[list[list[float]]], given: list[int]
+) -> dict[str, Any]:
+    """`rows` holds the ends of P(variable = 1) for each parent configuration, last parent fastest."""
+    least, most = pyagrum.BayesNet(), pyagrum.BayesNet()
+    for side, limits in enumerate((least, most)):
+        for variable, (own, intervals) in enumerate(zip(parents, rows, strict=True)):
+            limits.add(f"v{variable}", 2)
+            for parent in reversed(own):  # the first one added is the fastest
+                limits.addArc(parent, variable)
+            ends = np.array(intervals)
+            limits.cpt(variable).fillWith(np.c_[1 - ends[:, 1 - side], ends[:, side]].ravel().tolist())
+    network = pyagrum.CredalNet(least, most)
+    network.intervalToCredal()
+    network.computeBinaryCPTMinMax()
+
+    start = perf_counter()
+    inference = pyagrum.CNLoopyPropagation(network)
+    for variable in given:
+        inference.addEvidence(variable, 0)
+    inference.makeInference()
+    seconds = perf_counter() - start
+    found = [(inference.marginalMin(v)[1], inference.marginalMax(v)[1]) for v in range(len(parents))]
+    return {"seconds": seconds, "ends": found}

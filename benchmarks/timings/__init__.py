@@ -1,0 +1,1 @@
+"""Sections whose results depend on the machine and its load."""
