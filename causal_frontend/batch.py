@@ -158,16 +158,34 @@ def local_workers(jobs: int) -> Iterator[Executor | None]:
     import multiprocessing
     from concurrent.futures import ProcessPoolExecutor
 
+    class Pool(ProcessPoolExecutor):
+        def submit(self, *task: Any, **options: Any) -> Future:
+            with _interrupts_held():
+                return super().submit(*task, **options)
+
     others = set(multiprocessing.active_children())
     # A fork could inherit a lock that a solver's thread holds. Windows allows 61 workers.
     size = min(jobs, 61 if os.name == "nt" else 1024)
-    with ProcessPoolExecutor(size, multiprocessing.get_context("spawn"), _follow_parent) as pool:
+    with Pool(size, multiprocessing.get_context("spawn"), _follow_parent) as pool:
         try:
             yield pool
         except BaseException:
             for worker in set(multiprocessing.active_children()) - others:
                 worker.terminate()
             raise
+
+
+@contextlib.contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """A worker that starts here inherits the mask, so Ctrl-C cannot give a traceback while it imports."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _follow_parent() -> None:

@@ -3,6 +3,7 @@
 import argparse
 import csv
 import math
+import os
 import re
 from collections.abc import Collection, Hashable, Sequence
 from typing import Any
@@ -12,18 +13,11 @@ from causal_frontend.errors import IncompatibleDataError
 from causal_frontend.inputs import Experiment
 from causal_frontend.model import CausalModel
 from causal_frontend.model_files import read_model
+from causal_frontend.plot import _graph, dot
 from causal_frontend.ranking import MEASURES, ranked
 from causal_frontend.study import Study
 from credalnet import InputError
-from credalnet.toolkit import (
-    CommandParser,
-    Deadline,
-    Report,
-    print_json,
-    print_lines,
-    run_command,
-    write_text,
-)
+from credalnet.toolkit import CommandParser, Deadline, Report, print_json, print_lines, run_command
 
 _EXAMPLE = 'causal-bounds "Z -> X; Z -> Y; X -> Y" drug.csv "PNS(X, Y)" --count n'
 _NONE = "none"
@@ -87,7 +81,8 @@ def _parser() -> CommandParser:
     add("--causes", metavar="CAUSE", nargs="+", action="extend", help="to rank (default: its ancestors)")
     add("--measure", type=str.upper, choices=MEASURES, help="to rank by (default PNS)")
     add("--check", action="store_true", help="only test whether the model can produce the data")
-    add("--dot", metavar="FILE", help="save the graph for Graphviz")
+    add("--plot-graph", metavar="FILE", help="draw the graph: .png, .svg or .pdf")
+    add("--dot", metavar="FILE", help="save the graph for Graphviz; - prints it")
     add = parser.add_argument_group("tables").add_argument
     for name, (metavar, summary) in _TABLE_OPTIONS.items():
         add(f"--{name}", metavar=metavar, help=summary)
@@ -129,7 +124,8 @@ def _options(argv: Sequence[str] | None) -> argparse.Namespace:
     parser = _parser()
     options = parser.parse_intermixed_args(argv)
     tasks = sum([bool(options.queries), options.rank is not None, options.check])
-    if options.model is None or (tasks, options.dot) == (0, None) or (tasks and options.data is None):
+    draws = options.dot is not None or options.plot_graph is not None
+    if options.model is None or not (options.data is not None if tasks else draws):
         parser.error(f"give a model, a table (or {_NONE}) and a query, as in {_EXAMPLE}")
     if tasks > 1:
         parser.error("give queries, --rank or --check, and only one of them")
@@ -139,9 +135,15 @@ def _options(argv: Sequence[str] | None) -> argparse.Namespace:
         for name in _ABOUT_ANSWERS:
             if getattr(options, name) != parser.get_default(name):
                 parser.error(f"--{name.replace('_', '-')} needs queries or --rank, so leave it out")
+    if tasks and options.dot == "-":
+        parser.error("--dot - takes the whole output; name a file, or give the model alone")
+    if options.json and not tasks:
+        parser.error("--json needs queries, --rank or --check, so leave it out")
+    if tasks and options.data.lower() == _NONE and not os.path.isfile(options.data):
+        options.data = None
     if options.jobs < 1:
         parser.error(f"--jobs must be 1 or more, not {options.jobs}")
-    if options.data == _NONE and options.sheet is not None:
+    if options.data is None and options.sheet is not None:
         parser.error("--sheet is about DATA; put --experiment-sheet after an experiment")
     return options
 
@@ -149,12 +151,12 @@ def _options(argv: Sequence[str] | None) -> argparse.Namespace:
 def _run(options: argparse.Namespace) -> int:
     deadline = Deadline(options.time_limit)
     inputs = [options.model, options.data, *(file for _, file in options.experiment)]
-    report = Report(options, inputs, [options.dot])
+    report = Report(options, inputs, [options.dot], [options.plot_graph])
     model = read_model(options.model)
     if options.dot is not None:
-        from causal_frontend.plot import dot
-
-        write_text(options.dot, [dot(model)])
+        report.save(options.dot, dot(model))
+    if options.plot_graph is not None:
+        report.draw(options.plot_graph, lambda ax: _graph(model, ax, resize=True))
     if not (options.queries or options.rank is not None or options.check):
         return 0
     study = _study(model, options, _left(deadline))
@@ -192,11 +194,17 @@ def _study(model: CausalModel, options: argparse.Namespace, seconds: float) -> S
     for number, (names, file) in enumerate(options.experiment):
         # A sheet is not shared: in one workbook, that would pass the observations off as a trial.
         own = shared | {name: value for (which, name), value in options.overrides.items() if which == number}
-        experiments.append(Experiment(file, _names(names, model.variables), **_counted(own)))
+        do = _names(names, model.variables)
+        if not set(do) <= set(model.variables) and ("=" in names or file in model.variables):
+            raise InputError(
+                "--experiment takes the variables that were set, without states, and then the file, as in "
+                f"--experiment X trial.csv, not {names!r} and {file!r}"
+            )
+        experiments.append(Experiment(file, do, **_counted(own)))
     try:
         return Study(
             model,
-            None if options.data == _NONE else options.data,
+            options.data,
             states=_states(options.states, model.variables),
             assume=options.assume,
             experiments=experiments,

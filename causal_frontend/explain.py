@@ -3,7 +3,6 @@
 A type is a set of pairs of the effect's states, one in a baseline world and one in a treated world.
 """
 
-import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -71,6 +70,8 @@ def _lines(text: str, ends: Sequence[SpecifiedModel]) -> Iterator[str]:
         yield from (f"  {line}" for line in table_lines(rows))
     if len(contrasts) > _MOST_CONTRASTS:
         yield f"{len(contrasts) - _MOST_CONTRASTS} further pairs of worlds are not listed."
+    if contrasts:
+        yield "These are examples: other models may reach the same ends with other shares."
 
 
 def _named_contrast(forms: Forms, function: str, arguments: Sequence[Argument]) -> _Contrast:
@@ -117,7 +118,7 @@ def _written_contrasts(forms: Forms, query: Query) -> Iterator[_Contrast]:
 
 def _types(contrast: _Contrast, labels: Sequence[object]) -> list[_Type]:
     require_at_most(len(labels), _MOST_STATES, "the number of the effect's states", "merge some")
-    pairs = list(itertools.product(range(len(labels)), repeat=2))
+    pairs = [(before, after) for before in range(len(labels)) for after in range(len(labels))]
     values = {state: value for state, value in enumerate(contrast.values) if value is not None}
     same = [(before, after) for before, after in pairs if before == after]
     if not values and len(labels) <= _MOST_PAIRED_STATES:
@@ -145,7 +146,7 @@ def _types(contrast: _Contrast, labels: Sequence[object]) -> list[_Type]:
             _Type("helped", f"{bad} -> {good}", rising),
             _Type("harmed", f"{good} -> {bad}", falling),
             _Type("unaffected, always", f"{good} -> {good}", [(best, best)]),
-            _Type("unaffected, never", f"{bad} -> {bad}", list(itertools.product(rest, rest))),
+            _Type("unaffected, never", f"{bad} -> {bad}", [(a, b) for a in rest for b in rest]),
             _Type("other", "from or to another state", [pair for pair in pairs if pair not in ranked]),
         ]
     return [each for each in types if each.pairs]

@@ -49,18 +49,25 @@ def dot(model: object) -> str:
 
 def graph(model: object, *, ax: Axes | None = None) -> Axes:
     """Draws the graph from left to right, on `ax` or on a new figure, and returns the axes."""
+    return _graph(model, ax, resize=ax is None)
+
+
+def _graph(model: object, ax: Axes | None, *, resize: bool) -> Axes:
     shape = read_model(model)._graph
     names, edges = [*shape.parents, *shape.hidden], _edges(shape)
     advice = "lay it out with Graphviz, from causal_frontend.plot.dot (--dot)"
     require_at_most(len(names) + len(edges), MAX_DRAWN, "the number of nodes and arrows to draw", advice)
     labels, style = plot_labels(names, 18)
-    own, ax = ax is None, plot_axes(ax, (4, 3))
+    ax = plot_axes(ax, (4, 3))
     texts = {
         name: ax.text(0, 0, label, ha="center", va="center", fontsize=_FONT, **style)
         for name, label in zip(names, labels, strict=True)
     }
     to_points = 72 / ax.figure.dpi
-    sizes = {name: text.get_window_extent().size * to_points + 2 * _PADDING for name, text in texts.items()}
+    sizes = {
+        name: np.multiply(text.get_window_extent().size, to_points) + 2 * _PADDING
+        for name, text in texts.items()
+    }
     for name in names:  # room for the arrowheads
         sizes[name] = np.maximum(
             sizes[name], [26, 7 * min(sum(effect == name for _, effect in edges) + 1, 12)]
@@ -79,12 +86,12 @@ def graph(model: object, *, ax: Axes | None = None) -> Axes:
     ax.set(xlim=(-_PADDING, width - _PADDING), ylim=(high, low), aspect="equal")
     ax.set_axis_off()
     extent = np.array([width, high - low])
-    if own:
+    if resize:
         figure: Any = ax.figure
         figure.set_layout_engine("none")
         figure.set_size_inches(extent * min(1.3, _LARGEST / extent.max()) / 72)
         ax.set_position((0, 0, 1, 1))
-    scale = float((ax.get_window_extent().size * to_points / extent).min())
+    scale = float((ax.get_window_extent().size / extent * to_points).min())
     for name, text in texts.items():
         centre = np.array([columns[name][0], heights[name]])
         text.set(position=centre, fontsize=_FONT * scale, color="0.35" if name in shape.hidden else "black")

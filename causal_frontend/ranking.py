@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from causal_frontend.knowledge import Knowledge
 from causal_frontend.query import quote_name, quote_state
-from causal_frontend.query_forms import Forms
+from causal_frontend.query_forms import Argument, Forms
 from causal_frontend.scanner import Scanner, token_pattern
 from credalnet import Bounds, InputError
 from credalnet.toolkit import BoundsList, unknown
@@ -19,6 +19,13 @@ def cause_queries(knowledge: Knowledge, effect: str, causes: list[str] | None, m
     if str(measure).upper() not in MEASURES:
         raise unknown("measure", measure, MEASURES)
     target, state = _argument(knowledge, effect, "the effect")
+    if not state:
+        # Said here, the error is about what the user wrote, and not about a query made from it.
+        forms, measured = Forms(knowledge.graph, knowledge.states), Argument(target)
+        if measure.upper() in ("ATE", "ATT"):
+            forms._scale(measure, measured)
+        else:
+            forms._true_state(measured)
     if causes is None:
         ancestors = knowledge.graph.ancestors([target]) - {target}
         causes = [variable for variable in knowledge.graph.parents if variable in ancestors]

@@ -6,7 +6,7 @@ import io
 import os
 import re
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NoReturn
 
 from credalnet.canvas import require_matplotlib
@@ -47,7 +47,7 @@ class CommandParser(argparse.ArgumentParser):
         add = self.add_argument_group("output").add_argument
         add("--explain", action="store_true", help="show how each answer came about")
         add("--json", action="store_true", help="print JSON")
-        add("--csv", metavar="FILE", help="also save the results as a table")
+        add("--csv", metavar="FILE", help="also save the results as CSV; - prints it instead of the table")
         add("--plot", metavar="FILE", help="also draw the intervals: .png, .svg or .pdf")
 
 
@@ -69,12 +69,19 @@ class Report:
     """Where a command's results go. It is made before the work, so that a bad path costs no time."""
 
     def __init__(
-        self, options: argparse.Namespace, inputs: Iterable[str | None], outputs: Iterable[str | None] = ()
+        self,
+        options: argparse.Namespace,
+        inputs: Iterable[str | None],
+        outputs: Iterable[str | None] = (),
+        pictures: Iterable[str | None] = (),
     ) -> None:
         self._options = options
+        if options.csv == "-" and (options.json or options.explain):
+            raise InputError("--csv - takes the whole output; name a file, or drop --json and --explain")
+        drawn = [path for path in (options.plot, *pictures) if path is not None]
         taken = {_real(path) for path in inputs if path is not None}
-        for path in (options.csv, options.plot, *outputs):
-            if path is None or path.startswith("/dev/"):
+        for path in (options.csv, *outputs, *drawn):
+            if path is None or path == "-" or path.startswith("/dev/"):
                 continue
             if _real(path) in taken:
                 raise InputError(
@@ -83,22 +90,41 @@ class Report:
             if os.path.isdir(_real(path)) or not os.path.isdir(os.path.dirname(_real(path))):
                 raise InputError(f"cannot write {path!r}; name a file in a folder that exists")
             taken.add(_real(path))
-        if options.plot is not None:
-            _picture_format(options.plot)
+        for path in drawn:
+            _picture_format(path)
             require_matplotlib()
-        if not options.json:  # the table's status column says the same
+        if not options.json and options.csv != "-":  # the table's status column says the same
             warnings.filterwarnings("ignore", "not proved exact", InexactWarning)
             warnings.filterwarnings("ignore", REFITTED, DataWarning)
 
     def deliver(self, results: Sequence[Bounds]) -> None:
         options = self._options
         try:
-            print_results(results, as_json=options.json, explain=options.explain)
+            if options.csv != "-":
+                print_results(results, as_json=options.json, explain=options.explain)
         finally:  # a closed pipe must not cost the files
             if options.csv is not None:
-                write_text(options.csv, [_csv_text(results)])
+                self.save(options.csv, _csv_text(results), marked=True)
             if options.plot is not None:
-                write_bytes(options.plot, [_picture(results, _picture_format(options.plot))])
+                self.draw(options.plot, lambda ax: _intervals(results, None, ax, resize=True))
+
+    @staticmethod
+    def save(path: str, text: str, *, marked: bool = False) -> None:
+        """`-` is standard output. Without a byte-order mark, Excel would read a file in a code page."""
+        if path == "-":
+            print_lines(text.splitlines())
+        else:
+            write_text(path, ["\ufeff" * (marked and not text.isascii()), text])
+
+    @staticmethod
+    def draw(path: str, painter: Callable[[Any], object]) -> None:
+        """Saves what `painter` draws on the axes that it is given."""
+        from matplotlib.figure import Figure  # without pyplot, which may look for a display
+
+        figure, stream = Figure(layout="constrained"), io.BytesIO()
+        painter(figure.add_subplot())
+        figure.savefig(stream, format=_picture_format(path), dpi=150)
+        write_bytes(path, [stream.getvalue()])
 
 
 def _real(path: str) -> str:
@@ -110,15 +136,6 @@ def _picture_format(path: str) -> str:
     if extension not in ("png", "svg", "pdf"):
         raise InputError(f"{path!r} names no picture format; end it in .png, .svg or .pdf")
     return extension
-
-
-def _picture(results: Sequence[Bounds], extension: str) -> bytes:
-    from matplotlib.figure import Figure  # without pyplot, which may look for a display
-
-    figure, stream = Figure(layout="constrained"), io.BytesIO()
-    _intervals(results, None, figure.add_subplot(), resize=True)
-    figure.savefig(stream, format=extension, dpi=150)
-    return stream.getvalue()
 
 
 def _csv_text(results: Sequence[Bounds]) -> str:
@@ -143,5 +160,4 @@ def _csv_text(results: Sequence[Bounds]) -> str:
         if number == 0:
             writer.writerow(row)
         writer.writerow(_FORMULA.sub(r"\1'", printable(v)) if isinstance(v, str) else v for v in row.values())
-    text = stream.getvalue()
-    return text if text.isascii() else f"\ufeff{text}"  # without the mark, Excel assumes a code page
+    return stream.getvalue()

@@ -4,8 +4,10 @@ import contextlib
 import io
 import json
 import logging
+import math
 import os
 import sys
+import textwrap
 import threading
 import time
 import unicodedata
@@ -13,7 +15,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor
 from types import MappingProxyType
-from typing import Any
+from typing import Any, TextIO
 
 from credalnet.errors import DataWarning, InexactWarning, InputError, NumericalError, TimeLimitError
 from credalnet.result import Bounds, cells_of, notes_of
@@ -87,9 +89,9 @@ class _Progress(logging.Handler):
                     line = f"[{tqdm.format_interval(time.monotonic() - start)}] {message}"
                     if self._bar is None:
                         self._bar = tqdm(
-                            desc=line, bar_format="{desc}", leave=False, ncols=_columns(), nrows=24
+                            desc=line, bar_format="{desc}", leave=False, ncols=_columns(sys.stderr), nrows=24
                         )
-                    self._bar.ncols = _columns()
+                    self._bar.ncols = _columns(sys.stderr)
                     self._bar.set_description_str(line)
                 if self._stopped.wait(TICK_SECONDS):
                     break
@@ -149,12 +151,29 @@ def print_results(results: Sequence[Bounds], *, as_json: bool, explain: bool = F
     if as_json:
         print_json([each.to_dict() | ({"explain": each._account()} if explain else {}) for each in results])
         return
-    lines = table_lines([cells_of(result) for result in results])
+    lines = _fitted([cells_of(result) for result in results])
     if notes := notes_of(results, known=_WARNED):
         lines += ["", *notes]
     for result in results if explain else ():
         lines += ["", f"{result.query}, by {result.method}", *(f"  {line}" for line in result._account())]
     print_lines(lines)
+
+
+def _fitted(rows: Sequence[Mapping[str, str]]) -> list[str]:
+    """The table of results. Where a terminal would wrap it, each query's words go below its row."""
+    lines = table_lines(rows)
+    room = _columns(sys.stdout) if sys.stdout is not None and sys.stdout.isatty() else math.inf
+    if all(_width(line) <= room for line in lines):
+        return lines
+    heading, *lines = table_lines([{**row, "In words": ""} for row in rows])
+    fitted = [heading]
+    for row, line in zip(rows, lines, strict=True):
+        words = printable(row["In words"])
+        fitted += [
+            line,
+            *textwrap.wrap(words, max(int(room), 20), initial_indent="  ", subsequent_indent="  "),
+        ]
+    return fitted
 
 
 def table_lines(rows: Sequence[Mapping[str, str]]) -> list[str]:
@@ -180,10 +199,10 @@ def printable(text: str) -> str:
     )
 
 
-def _columns() -> int:
-    """The room on a line of standard error. Some terminals report a size of zero, which would hide tqdm."""
+def _columns(stream: TextIO) -> int:
+    """The room on a line of a terminal. Some report a size of zero, which would hide tqdm."""
     try:
-        return (os.get_terminal_size(sys.stderr.fileno()).columns or 80) - 1
+        return (os.get_terminal_size(stream.fileno()).columns or 80) - 1
     except OSError:
         return 79
 

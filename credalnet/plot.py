@@ -1,4 +1,4 @@
-"""Pictures of results and credal sets. Each function draws on `ax`, or on a new figure, and returns the axes."""
+"""Pictures of results and credal sets. Each is drawn on `ax`, or on a new figure, and returns the axes."""
 
 from __future__ import annotations
 
@@ -24,6 +24,7 @@ MAX_INTERVALS = 500
 _ATTAINED, _PROVED, _CONFIDENCE = "#0b5394", "#222222", "#f6c177"
 _CORNERS = np.array([[0, 0], [1, 0], [0.5, math.sqrt(3) / 2]])
 _LABEL_WIDTH = 44
+_BAR: dict[str, Any] = {"linewidth": 7, "markersize": 7, "markeredgewidth": 2, "solid_capstyle": "butt"}
 
 
 def intervals(results: Any, *, labels: Iterable[object] | None = None, ax: Axes | None = None) -> Axes:
@@ -46,6 +47,7 @@ def _intervals(results: Any, labels: Iterable[object] | None, ax: Axes | None, *
     if resize:
         ax.figure.set(size_inches=inches)
     plain = [row.plain or row for row in rows]
+    bar = "exact bounds" if all(each.exact for each in plain) else "attained"
     legend: dict[str, Any] = {}
     for y, (row, bounds) in enumerate(zip(rows, plain, strict=True)):
         if row.confidence is not None:
@@ -61,9 +63,7 @@ def _intervals(results: Any, labels: Iterable[object] | None, ax: Axes | None, *
             (legend["identified"],) = ax.plot(bounds.lower, y, "D", color=_ATTAINED, markersize=6)
         else:
             # The markers keep a very short interval in view.
-            (legend["attained"],) = ax.plot(
-                [bounds.lower, bounds.upper], [y, y], "|-", color=_ATTAINED, lw=7, ms=7, solid_capstyle="butt"
-            )
+            (legend[bar],) = ax.plot([bounds.lower, bounds.upper], [y, y], "|-", color=_ATTAINED, **_BAR)
     ax.set_yticks(range(len(rows)), texts, **style)
     ax.set_ylim(len(rows) - 0.4, -0.6)
     ax.grid(axis="x", color="0.9")
@@ -111,7 +111,7 @@ def triangle(
             )
     ax.fill(*_CORNERS.T, fill=False, color=_PROVED, linewidth=1)
     for (x, y), text, side in zip(_CORNERS, texts, ("top", "top", "bottom"), strict=False):
-        ax.text(x, y + (0.03 if y else -0.06), text, ha="center", va=side, **style)
+        ax.text(x, y + (0.03 if y else -0.075), text, ha="center", va=side, **style)
     handles = []
     for number, each in enumerate(named.values()):
         points, colour = each.vertices @ _CORNERS, f"C{number % 10}"
@@ -149,7 +149,6 @@ def gap(result: Bounds, *, ax: Axes | None = None) -> Axes:
     ax.fill_between(seconds, lower, upper, step="post", color=_ATTAINED, alpha=0.12, linewidth=0)
     ax.set_title(f"{title}\n{interval(result.lower, result.upper)}, {result.status}", size="medium", **style)
     ax.set(xlabel="seconds", ylabel="value")
-    ax.set_xlim(left=0)
     _legend_below(ax, legend, 34)
     return ax
 

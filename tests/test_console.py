@@ -145,3 +145,17 @@ def test_no_progress_when_piped_or_quick(monkeypatch, stream, quiet):
     monkeypatch.setattr(sys, "stderr", stream())
     assert run_command(lambda: threading.Event().wait(0.05) or 0) == 0
     assert sys.stderr.getvalue() == ""
+
+
+def test_words_go_below_their_row_where_a_terminal_would_wrap_it(monkeypatch):
+    monkeypatch.setattr(sys, "stdout", terminal := Terminal())
+    print_results([bounds("A", words="short")], as_json=False)
+    print_results([bounds("A", words="word " * 20), bounds("B")], as_json=False)
+    assert terminal.getvalue().splitlines()[1:] == [
+        "A      short     [0.25, 0.5]  exact",
+        "Query  Bounds       Status",
+        "A      [0.25, 0.5]  exact",
+        " " + " word" * 15,
+        " " + " word" * 5,
+        "B      [0.25, 0.5]  exact",
+    ]

@@ -83,7 +83,7 @@ def test_a_trial_that_is_not_linear_names_the_columns_that_it_needs():
 
 
 def test_a_refutation_reports_the_likelihood_ratio():
-    with pytest.raises(cf.IncompatibleDataError, match="noise could explain.*nearest") as caught:
+    with pytest.raises(cf.IncompatibleDataError, match=r"noise could explain.*nearest") as caught:
         ask("PNS(X, Y)", HARMS, assume="monotone(X, Y)")
     # The best rising fit pools the two arms.
     statistic = 4 * (45 * math.log(0.9) + 55 * math.log(1.1))

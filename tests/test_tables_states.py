@@ -39,6 +39,7 @@ def column(read):
         (["é", "e\u0301"], ("é",), [2], False),
         (["yes", "no", "maybe"], ("maybe", "no", "yes"), [1, 1, 1], False),
         (["none", "partial", "total", "total"], ("none", "partial", "total"), [1, 1, 2], False),
+        (["A+", "A-", "A", "1-2 a", "12 a"], ("1-2 a", "12 a", "A", "A+", "A-"), [1] * 5, False),
         (list(range(50)) * 2, tuple(range(50)), [2] * 50, True),
     ],
 )
@@ -57,6 +58,9 @@ def test_inferred_states(column, values, states, counts, ordered):
         ([0, 1, "2+"], "taken as labels"),
         (["AA", "Aa", "aa"], "taken as one state"),
         (["a", "b", "X", "a", "b"], "second header"),
+        (["died", "lived", "died."], r"both 'died' \(line 2\) and 'died\.' \(line 4\)"),
+        (["féminin", "feminin"], "as two states"),
+        (["non-smoker", "non smoker"], "as two states"),
     ],
 )
 def test_doubtful_states_warn_until_they_are_declared(column, values, message):

@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -16,6 +17,8 @@ from credalnet.tables.tally import Tally
 from credalnet.tables.text import read_text
 from credalnet.tables.values import listed, tidy
 
+# Before version 117: the version, the byte order, a file type of 1 and a zero.
+_STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\x00")
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old .xls workbook, or has a password; save it as .xlsx without one",
     b"\x1f\x8b": "compressed; unpack it first",
@@ -114,7 +117,7 @@ def _read_file(
         kind = "Excel"
     elif start.startswith(b"PAR1\x15"):
         kind = "Parquet"
-    elif start.startswith(b"<stata_dta>") or (path.lower().endswith(".dta") and b"\0" in start):
+    elif _STATA.match(start) or (path.lower().endswith(".dta") and b"\0" in start):
         kind = "Stata"
     else:
         return read_text(file, start, encoding, request)

@@ -1,6 +1,8 @@
 """The states of a column, from the values that it holds."""
 
-from collections.abc import Sequence
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from credalnet.errors import InputError
@@ -24,6 +26,8 @@ MOST_FRACTIONS = 20
 MOST_MEASUREMENTS = 30
 _FEW = 6
 _TOTALS = {"total", "totals", "grandtotal", "sum", "all", "overall"}
+# Accents, control characters, quotes and stops around a label, and joiners between its letters.
+_SLIPS = re.compile(r"""[\u0300-\u036f\x00-\x1f]|^["']+|[.,;:"']+$|(?<=[^\W\d])[-_](?=[^\W\d])""")
 _DECLARE = "list the column's states in states (--states)"
 
 
@@ -85,6 +89,8 @@ def infer_states(
     else:
         _check_words(seen, spellings, weights, request)
         names = {key: _label(seen.name, group, weights, request) for key, group in spellings.items()}
+        if not seen.ordered:
+            _warn_of_twins(seen, names.values(), request)
         labels = {
             key: names[key] for key in (names if seen.categorical else sorted(names, key=names.__getitem__))
         }
@@ -157,6 +163,19 @@ def _check_words(
                 f"{holds} among numbers, so all are taken as labels; to be sure, {_DECLARE}"
             )
             among_digits = False
+
+
+def _warn_of_twins(seen: Seen, labels: Iterable[str], request: Request) -> None:
+    """A slip of the keyboard would otherwise make a state of its own without a word."""
+    first: dict[str, str] = {}
+    for label in sorted(labels):
+        twin = first.setdefault(_SLIPS.sub("", unicodedata.normalize("NFD", fold(label))), label)
+        if twin != label:
+            request.warnings.append(
+                f"column {seen.name!r} holds both {seen.show(twin)} and {seen.show(label)}, which were taken "
+                f"as two states; correct one or, if they do differ, {_DECLARE}"
+            )
+            return
 
 
 def _label(name: Name, spellings: list[Value], weights: dict[Value, float], request: Request) -> str:
