@@ -15,6 +15,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from benchmarks.cases import DATA_SETS
+from benchmarks.experiments import complexity, coverage, evaluation
 from benchmarks.run import Run
 from benchmarks.timings import causal, crepo, overheads, polytrees
 from credalnet import DataWarning, InexactWarning, InputError
@@ -31,7 +32,15 @@ GROUPS: dict[str, dict[str, Callable[[Run], None]]] = {
         "command": overheads.command,
         "reading": overheads.reading,
     },
-    "experiments": {},
+    "experiments": {
+        "coverage": coverage.coverage,
+        "accuracy": evaluation.accuracy,
+        "asia": evaluation.asia,
+        "binary-or-ternary": complexity.binary_or_ternary,
+        "marginal-or-conditional": complexity.marginal_or_conditional,
+        "approximations": complexity.approximations,
+        "partition": complexity.partition,
+    },
 }
 SECTIONS = {name: section for group in GROUPS.values() for name, section in group.items()}
 PEERS = ("autobounds", "bcause")

@@ -11,6 +11,7 @@ from credalnet import Bounds, InputError
 
 TOLERANCE = 2e-6
 PEER_TOLERANCE = 1e-4  # SCIP lets each constraint miss by 1e-6, and the misses add up
+NARROWEST = 1e-4  # a narrower interval has no meaningful relative error
 DATA_SETS = ("crepo", "studies", "cases", "synthetic")
 _REFERENCES = ("exact", "attained", "incompatible", "none")
 

@@ -10,6 +10,7 @@ import credalnet
 from benchmarks import known
 from benchmarks.cases import Case
 from benchmarks.report import write_csv
+from causal_frontend.generators import random_model
 from credalnet.generators import random_chain, random_network
 from credalnet.toolkit import Floats
 
@@ -19,6 +20,18 @@ INSTRUMENT = "Z -> X; X -> Y; X <-> Y"
 DRUG = np.array([[[2, 114], [41, 313]], [[107, 13], [109, 1]]])
 # The cholestyramine trial, as in Balke and Pearl (1997):
 LIPID = np.array([[[158, 14], [0, 0]], [[52, 12], [23, 78]]])
+# Lauritzen and Spiegelhalter (1988): each variable's parents, and its probability for each of their states.
+_ASIA = {
+    "Asia": ([], 0.01),
+    "Smoker": ([], 0.5),
+    "Tuberculosis": (["Asia"], [0.01, 0.05]),
+    "Cancer": (["Smoker"], [0.01, 0.1]),
+    "Bronchitis": (["Smoker"], [0.3, 0.6]),
+    "Either": (["Tuberculosis", "Cancer"], [[0, 1], [1, 1]]),
+    "XRay": (["Either"], [0.05, 0.98]),
+    "Dyspnoea": (["Bronchitis", "Either"], [[0.1, 0.7], [0.8, 0.9]]),
+}
+ASIA = "; ".join(f"{parent} -> {child}" for child, (parents, _) in _ASIA.items() for parent in parents)
 
 
 def counted_case(
@@ -55,6 +68,24 @@ def chain(folder: Path, length: int) -> Case:
     model = "; ".join(f"{parent} -> {child}" for parent, child in itertools.pairwise(names))
     query = f"PNS({names[0]}, {names[-1]})"
     return counted_case(folder, f"chain-{length}", model, names, counts, query, known.pns_along_chain(counts))
+
+
+def asia() -> tuple[list[str], Floats]:
+    """The variables, and their joint distribution."""
+    names, operands = list(_ASIA), []
+    for name, (parents, ones) in _ASIA.items():
+        operands += [np.stack([np.subtract(1, ones), ones], axis=-1), [*map(names.index, [*parents, name])]]
+    return names, np.einsum(*operands, range(len(names)))
+
+
+def random_models(count: int) -> list[Case]:
+    """Stand-ins for the paper's synthetic models, so many of each kind."""
+    cases = []
+    for kind, seed in itertools.product(("Markovian", "quasi-Markovian"), range(count)):
+        model = random_model(5, kind=kind, seed=seed)
+        problem = {"model": model, "data": model.sample(1000, seed=seed), "query": "PNS(V1, V5)"}
+        cases.append(Case(f"{kind}-{seed}", kind, problem | {"on_incompatible": "nearest"}))
+    return cases
 
 
 def small_networks(folder: Path, count: int) -> list[Case]:

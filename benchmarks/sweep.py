@@ -20,7 +20,7 @@ import numpy as np
 
 import causal_frontend
 from benchmarks import known
-from benchmarks.cases import TOLERANCE, as_answer, contradiction, rrmse
+from benchmarks.cases import NARROWEST, TOLERANCE, as_answer, contradiction, rrmse
 from benchmarks.report import NOTHING, Row, duration, grouped
 from benchmarks.run import Run
 from causal_frontend.generators import random_model
@@ -45,7 +45,6 @@ FAMILIES: dict[str, dict[str, Any]] = {
     "partition": {"size": 10, "largest": 20, "runs": 20, "method": "auto"},
 }
 _DEFAULTS = {name: value for family in FAMILIES.values() for name, value in family.items()}
-_NARROWEST = 1e-4  # a narrower interval has no meaningful relative error
 
 
 def sweep(
@@ -78,7 +77,7 @@ def sweep(
         f"Median time, exact answers of {seeds} within {seconds:g} s, and mean RRMSE where there is an error:"
     )
     run.table([{along: x} | {label: _cell(line[x]) for label, line in lines.items()} for x in values[along]])
-    has_errors = any(point["error"] >= _NARROWEST for line in lines.values() for point in line.values())
+    has_errors = any(point["error"] >= NARROWEST for line in lines.values() for point in line.values())
     run.draw(name, 2 + has_errors, lambda *panels: _paint(panels, lines, along, seconds))
 
 
@@ -100,7 +99,7 @@ def _measure(run: Run, family: str, setting: Row, methods: Sequence[str], second
         run.require(what, "it decides the partition wrongly" if own.get("decided") == "wrongly" else None)
         if "outer" in best:
             run.require(what, contradiction(own, best, TOLERANCE))
-        if best["exact"] and best["upper"] - best["lower"] > _NARROWEST:
+        if best["exact"] and best["upper"] - best["lower"] > NARROWEST:
             own["rrmse"] = rrmse((found.lower, found.upper), (best["lower"], best["upper"]))
     for own in results.values():
         own["outer_lower"], own["outer_upper"] = own.pop("outer", (None, None))
@@ -156,7 +155,7 @@ def _point(rows: list[Row]) -> Row:
 
 def _cell(point: Row) -> str:
     cells = [duration(point["seconds"]), str(point["exact"])]
-    if not point["error"] < _NARROWEST:
+    if not point["error"] < NARROWEST:
         cells.append(NOTHING if math.isnan(point["error"]) else f"{point['error']:.2g}")
     return ", ".join(cells) + ("" if point["decided"] is None else f"; {point['decided']} decided")
 
