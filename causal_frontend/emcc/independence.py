@@ -7,20 +7,23 @@ linear if the data fix all of its factors but one.
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from causal_frontend.component import Component, Constraint
-from causal_frontend.emcc.family import Family
+from causal_frontend.emcc.family import Family, log_mechanisms, mechanisms_of
 from causal_frontend.graph import Graph
 from causal_frontend.responses import Event
 from credalnet.toolkit import Deadline, Floats
 
 _MOST_CELLS = 2_048
+_MOST_PRODUCTS = 1_024
+_LOG_MOST_MECHANISMS = 12
 _ZERO = 1e-12
 Group = tuple[str, ...]
+Product = tuple[Event, Event, list[Event]]  # an event, its one free factor, and its fixed ones
 
 
 def tightened(
@@ -54,8 +57,8 @@ def tightened(
             whole[number] = np.nan
     tables.explore(component.members, whole.reshape([component.sizes[axis] for axis in axes]), split=False)
 
-    fixed = tables.fixed | given.keys()
-    products: list[tuple[Event, Event, list[Event]]] = []
+    fixed = given.keys() | {event for own in tables.fixed.values() for event in own}
+    products: list[Product] = []
     for event in events:
         parts = [
             frozenset(r for r in event if r[0] in own) for own in tables.districts({r[0] for r in event})
@@ -65,6 +68,7 @@ def tightened(
             products.append(
                 (event, free[0] if free else frozenset(), [part for part in parts if part in fixed])
             )
+    products += _with_whole_mechanisms(component, tables)
     added = [event for event in tables.split_off if event not in given]
     if not added and not products:
         return component
@@ -76,6 +80,34 @@ def tightened(
     sums = [constraint.terms for constraint in component.data]
     data = [Constraint(terms, own, own) for terms, own in zip(sums, values(sums).tolist(), strict=True)]
     return replace(component, replaced=data + constraints)
+
+
+def _with_whole_mechanisms(component: Component, tables: "_Tables") -> Iterator[Product]:
+    """Each fixed event, with each mechanism of the members that are independent of it, while these are few.
+
+    With a fixed event of an instrument, this is what gives Balke and Pearl's bounds.
+    """
+    responses, room = component.responses, _MOST_PRODUCTS
+    bits = sum(log_mechanisms(component, variable) for variable in component.members)
+    if bits > _LOG_MOST_MECHANISMS and responses.listed.keys() != set(component.members):
+        return
+    for group, events in sorted(tables.fixed.items(), key=lambda item: len(item[0])):
+        others = [v for v in component.members if v not in group and (v,) in tables.districts([v, *group])]
+        if not others or sum(log_mechanisms(component, v) for v in others) > _LOG_MOST_MECHANISMS:
+            continue
+        listed = [
+            {
+                frozenset((v, *pair) for pair in enumerate(row)): None
+                for row in mechanisms_of(component, v).tolist()
+            }
+            for v in others
+        ]
+        count = len(events) * math.prod(map(len, listed))
+        if count <= room:
+            room -= count
+            for event, *parts in itertools.product(events, *listed):
+                rest = frozenset().union(*parts)
+                yield event | rest, rest, [event]
 
 
 def _given(component: Component) -> dict[Event, float]:
@@ -101,8 +133,7 @@ class _Tables:
         )
         self._members = component.members
         self._shared = [graph.hidden[cause] for cause in component.causes if cause in graph.hidden]
-        self._seen: set[Group] = set()
-        self.fixed: set[Event] = set()
+        self.fixed: dict[Group, list[Event]] = {}
         self.split_off: dict[Event, None] = {}  # the fixed events that are no sums of the data's
 
     def districts(self, variables: Iterable[str]) -> list[Group]:
@@ -129,13 +160,12 @@ class _Tables:
 
     def explore(self, group: Group, table: Floats, *, split: bool) -> None:
         """Drops each member without children in turn, and splits what is left where no cause joins it."""
-        if group in self._seen:
+        if group in self.fixed:
             return
-        self._seen.add(group)
         self._deadline.check("tightening the proved interval")
         table = self._collapsed(group, table)
         known = [e for e, value in zip(self.events(group), table.ravel(), strict=True) if not np.isnan(value)]
-        self.fixed.update(known)
+        self.fixed[group] = known
         if split:
             self.split_off.update(dict.fromkeys(known))
         for dropped in group:
