@@ -1,6 +1,7 @@
 """bcause's EMCC, with its default of 100 iterations, on a binary Markovian model with canonical equations."""
 
 import itertools
+import logging
 from importlib.metadata import version
 from time import perf_counter
 from typing import Any
@@ -13,6 +14,7 @@ from bcause.inference.causal.multi import EMCC
 from bcause.models.cmodel import StructuralCausalModel
 
 VERSION = version("bcause")
+logging.disable()  # it would spend part of its time on thousands of lines
 
 
 def emcc(parents: dict[str, list[str]], data: str, cause: str, effect: str, runs: int) -> dict[str, Any]:
