@@ -16,7 +16,8 @@ def all_marginals(
     least, most = pyagrum.BayesNet(), pyagrum.BayesNet()
     for side, limits in enumerate((least, most)):
         for variable, (own, intervals) in enumerate(zip(parents, rows, strict=True)):
-            limits.add(f"v{variable}", 2)
+            # Without its number, adding a variable takes time in proportion to those before it.
+            limits.add(pyagrum.LabelizedVariable(f"v{variable}", "", 2), variable)
             for parent in reversed(own):  # the first one added is the fastest
                 limits.addArc(parent, variable)
             ends = np.array(intervals)

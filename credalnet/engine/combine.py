@@ -9,13 +9,14 @@ import itertools
 import math
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 
 from credalnet.arrays import Ints
 from credalnet.engine.goal import Goal
-from credalnet.engine.last_table import solve_last
+from credalnet.engine.last_table import induct, solve_last
 from credalnet.engine.merging import Members, Merger, OverBudget
 from credalnet.engine.prices import Price, Prices, Step
 from credalnet.engine.simplify import Simplified
@@ -27,7 +28,13 @@ _SMALL_STEP = 150_000  # what any step costs in the interpreter
 _NEIGHBOURS = 6
 _CHUNK_CELLS = 2**19
 
-Shared = dict[tuple[Step, frozenset[int]], Table]  # steps that did not depend on the goal
+
+@dataclass
+class Shared:
+    """The work of one goal that serves the other too."""
+
+    prices: dict[Step, Price | None] = field(default_factory=dict)
+    merged: dict[tuple[Step, frozenset[int]], Table] = field(default_factory=dict)
 
 
 class Combiner:
@@ -55,6 +62,8 @@ class Combiner:
         self._queue, self._postponed = sorted(self._queue + self._postponed), []
         while True:
             deadline.check("combining vertices")
+            if not self._ratio and self._induct():
+                continue
             finish, last = self._prices.finish(self._tables)
             entry = None if finish < min(_SMALL_STEP, finish_budget) else self._best_step(step_budget)
             if last is not None and finish <= finish_budget and (entry is None or finish <= 2 * entry[0]):
@@ -78,15 +87,37 @@ class Combiner:
     def _take(self, step: Step, price: Price, merger: Merger) -> None:
         table, absorbed = step
         kept, signs = self._kept(step), self._prices.signs
-        merged = self._shared.get((step, kept))
+        merged = self._shared.merged.get((step, kept))
         if merged is None:
             members = [self._members(other, merger) for other in absorbed]
             merged = merger.merge(
                 table, members, kept, signs(kept)[:2], max(1, int(4 * _CHUNK_CELLS / price.cells))
             )
             if all(signs(each.variables).values is None for each in (merged, *absorbed)):
-                self._shared[step, kept] = merged
-        for used in (table, *absorbed):
+                self._shared.merged[step, kept] = merged
+        self._replace((table, *absorbed), merged)
+
+    def _induct(self) -> bool:
+        """Takes a step of backward induction, if there is one. It leaves no set behind, so it needs no price."""
+        (objective,) = self._users[SIDE]
+        if not objective.precise:
+            return False
+        read = objective.variables - {SIDE}
+        for table in (
+            self._neighbours(objective) if read else itertools.islice(reversed(self._tables), _NEIGHBOURS)
+        ):
+            if (
+                table.sources
+                and not table.programs
+                and read <= table.variables
+                and all(len(self._users[v]) == 1 + (v in read) for v in table.free)
+            ):
+                self._replace((objective, table), induct(table, objective, self._goal, self._sizes))
+                return True
+        return False
+
+    def _replace(self, tables: tuple[Table, ...], merged: Table) -> None:
+        for used in tables:
             del self._tables[used]
             for variable in used.scope:
                 del self._users[variable][used]
@@ -101,6 +132,11 @@ class Combiner:
         )
 
     def _finish(self, last: Table, merger: Merger, deadline: Deadline) -> None:
+        if len(self._tables) == 1 and last.precise and not self._ratio:
+            totals = arrange(last.base.T, last.scope, [(SIDE,)], self._sizes)
+            self._goal.offer(totals, lambda _: last.picks(np.zeros(0, np.intp)))
+            self._goal.prove(float(self._goal.scores(totals)[0]))
+            return
         others = [self._members(table, merger) for table in self._tables if table is not last]
         others.sort(key=lambda members: members.values.shape[1])
         sides = self._sizes[SIDE]
@@ -153,13 +189,16 @@ class Combiner:
             yield from (group for group in groups if len(group) > 1)
 
     def _best_step(self, budget: float) -> tuple[float, int, Step, Price] | None:
+        prices = self._shared.prices
         for table in dict.fromkeys(self._unpriced):
             if table in self._tables and not table.programs:
                 for absorbed in self._groups(table):
                     step = table, absorbed
                     if step not in self._priced:
                         self._priced.add(step)
-                        if (price := self._prices.step(step, self._kept(step))) is not None:
+                        if step not in prices:
+                            prices[step] = self._prices.step(step, self._kept(step))
+                        if (price := prices[step]) is not None:
                             heapq.heappush(self._queue, (price.rank, len(self._priced), step, price))
         self._unpriced = []
         while self._queue:

@@ -9,7 +9,8 @@ import numpy as np
 
 from credalnet.arrays import Floats, Ints
 from credalnet.engine.goal import Goal
-from credalnet.engine.table import Picks, Table
+from credalnet.engine.table import SIDE, Combination, Picks, Table
+from credalnet.engine.tensors import Sizes, arrange
 from credalnet.geometry.lp import NOISE
 from credalnet.limits import Deadline
 
@@ -28,6 +29,23 @@ def respond(table: Table, costs: Floats, deadline: Deadline) -> tuple[Ints, list
         points.append(np.array([point for point, _ in answers]).T)
         bounds += [bound for _, bound in answers]
     return gains.argmax(axis=1), points, bounds
+
+
+def induct(table: Table, objective: Table, goal: Goal, sizes: Sizes) -> Table:
+    """The objective over the table's rows, after its best choices. The goal must not be a ratio.
+
+    The objective may read only this table's variables, and no other table may read those inside a row. The
+    others then only put a non-negative weight on each row, which cannot change its best vertex.
+    """
+    values = arrange(objective.base.T, objective.scope, [table.rows, table.free, (SIDE,)], sizes)[..., 0]
+    shares = table.points @ values[table.at]
+    best = (shares @ goal.signs).argmax(axis=1)
+    totals = (table.base[:, None] @ values)[:, 0]
+    np.add.at(totals, table.at, shares[np.arange(len(best)), best])
+    earlier = [each.settled for each in (table, objective) if each.settled is not None]
+    settled = Combination([*table.sources, *earlier], np.array([best.tolist() + [0] * len(earlier)]))
+    heads = (table.heads | objective.heads).intersection(table.rows)
+    return Table.constant((*table.rows, SIDE), heads, totals, settled)
 
 
 def solve_last(

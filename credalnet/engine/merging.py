@@ -19,6 +19,7 @@ from credalnet.geometry.pruning import prune
 from credalnet.limits import Deadline
 
 UNPRUNED_SUMS = 300  # up to this many sums of vertices, listing them all beats pruning along the way
+_UNPRUNED_MEMBERS = 64
 MAX_CELLS = 2**25
 _SMALLEST = 1e-140  # the product of two such numbers is still a number
 
@@ -45,6 +46,11 @@ class Merger:
 
     def members(self, table: Table, signs: Floats | None) -> Members:
         """Lists a table's members. `signs` follows the table's scope."""
+        if table.rows and table.free and not table.settled and math.prod(table.counts) <= _UNPRUNED_MEMBERS:
+            numbers = _combinations(table.counts)
+            values = table.values(numbers).reshape(-1, numbers.shape[1])
+            scale = self._checked_scale(values.T)
+            return Members(table.scope, values / scale, Combination(table.sources, numbers.T), table.heads)
         if table.rows or len(table.sources) > 1 or (table.sources and table.settled):
             table = self.merge(table, [], table.variables, (table.scope, signs), listed=True)
         if table.precise:

@@ -1,5 +1,6 @@
 """From a problem to tables: splits polytopes, projects them on what is read, and lists their vertices."""
 
+import itertools
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -140,7 +141,7 @@ def _choices(part: Part, key: PartKey, base: Floats, limit: int, deadline: Deadl
     if isinstance(polytope, Hull) or image.ndim == 1:
         vertices = polytope.vertices(limit, deadline) if limit or isinstance(polytope, Hull) else None
         if vertices is not None:
-            values = vertices[:, image] if image.ndim == 1 else (image @ vertices.T).T
+            values = vertices.take(image, axis=1) if image.ndim == 1 else (image @ vertices.T).T
             return [_Choice(part.cells, values, Origin(key, whole, vertices))]
         assert isinstance(polytope, Polytope)
         selection = matrix_of(np.arange(len(image)), image, np.ones(len(image)), (len(image), polytope.size))
@@ -196,25 +197,29 @@ def _in_rows(
 ) -> Table:
     """Finds the variables that no choice spans, and makes them the rows."""
     shape = [sizes[variable] for variable in scope]
-    starts = np.cumsum([0, *(len(choice.cells) for choice in choices)])
+    lengths = [len(choice.cells) for choice in choices]
+    starts = [0, *itertools.accumulate(lengths)]
     cells = np.concatenate([choice.cells for choice in choices])
-    leaders = np.repeat(cells[starts[:-1]], np.diff(starts))
-    states = np.unravel_index(np.array([cells, leaders]), shape) if shape else ()
-    fixed = [axis for axis, both in enumerate(states) if (both[0] == both[1]).all()]
+    states = np.array(np.unravel_index(cells, shape) if shape else np.zeros((0, len(cells))))
+    spanned = (states != states[:, starts[:-1]].repeat(lengths, axis=1)).any(axis=1).tolist()
+    fixed = [axis for axis, spans in enumerate(spanned) if not spans]
     order = fixed + [axis for axis in range(len(scope)) if axis not in fixed]
     rows, free = tuple(scope[axis] for axis in fixed), tuple(scope[axis] for axis in order[len(fixed) :])
     width = cells_of(free, sizes)
     if order != sorted(order):
-        cells = np.ravel_multi_index([states[axis][0] for axis in order], [shape[axis] for axis in order])
+        cells = np.ravel_multi_index(tuple(states[order]), [shape[axis] for axis in order])
         base = base.reshape(shape).transpose(order)
     at, inside = cells[starts[:-1]] // width, cells % width
 
     listed = [number for number, choice in enumerate(choices) if choice.polytope is None]
     counts = [len(choices[number].values) for number in listed]
     points = np.zeros((len(listed), max(counts, default=1), width))
-    for own, number, count in zip(points, listed, counts, strict=True):
-        own[:count, inside[starts[number] : starts[number + 1]]] = choices[number].values
-        if count < len(own):
+    if len(listed) == len(choices) and set(counts) == {counts[0]} and set(lengths) == {width}:
+        values = np.concatenate([choice.values for choice in choices], axis=1)
+        points[np.arange(len(cells)) // width, :, inside] = values.T
+    else:
+        for own, number, count in zip(points, listed, counts, strict=True):
+            own[:count, inside[starts[number] : starts[number + 1]]] = choices[number].values
             own[count:] = own[0]
     programs = []
     for number, choice in enumerate(choices):

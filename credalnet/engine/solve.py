@@ -131,7 +131,7 @@ def _vertex(run: Run) -> None:
 
 
 def _combiners(run: Run) -> dict[Goal, Combiner]:
-    shared: Shared = {}
+    shared = Shared()
     return {goal: Combiner(run.problem, goal, shared) for goal in run.goals}
 
 
