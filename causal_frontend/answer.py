@@ -19,9 +19,11 @@ from causal_frontend.query_parser import parse_query
 from causal_frontend.witness import witness
 from causal_frontend.worlds import Layout
 from credalnet import Bounds, InputError
-from credalnet.toolkit import METHODS, Deadline, require_at_most, unknown
+from credalnet.toolkit import METHODS as EXACT_ROUTE_METHODS
+from credalnet.toolkit import Deadline, require_at_most, unknown
 
 _EMCC = ("emcc", "emcc-plain")
+METHODS = (*EXACT_ROUTE_METHODS, *_EMCC)
 _MOST_RUNS = 1_000_000
 
 
@@ -36,8 +38,8 @@ class Options:
     def __post_init__(self) -> None:
         if self.method == "2u":
             raise InputError("2U does not fit causal queries, whose networks have loops; use method='auto'")
-        if self.method not in (*METHODS, *_EMCC):
-            raise unknown("method", self.method, (*METHODS, *_EMCC))
+        if self.method not in METHODS:
+            raise unknown("method", self.method, METHODS)
         if self.confidence is not None and not (
             isinstance(self.confidence, Real) and 0 < self.confidence < 1
         ):
@@ -98,6 +100,8 @@ def answer(
     if route.by_emcc:
         notes += refitted.values()
         covering = covering if plain.refitted else _around(covering, plain)
+    if not covering.exact:
+        notes.append("The search did not close, so only the proved interval is sure to have the confidence.")
     covering = replace(
         covering, confidence=confidence, plain=plain, interrupted=covering.interrupted or plain.interrupted
     )
@@ -175,12 +179,12 @@ def _untested_notes(fit: Fit, layout: Layout) -> Iterator[str]:
 
 
 def _labelled(bounds: Bounds, knowledge: Knowledge, query: Query, notes: list[str]) -> Bounds:
-    model, read = knowledge.model, [note for sample in knowledge.samples for note in sample.counts.notes]
+    model = knowledge.model
     plan = (
         f"The model is {model.kind}, with {'given' if model._equations else 'canonical'} equations.",
         *bounds.plan,
     )
-    every = tuple(dict.fromkeys([*read, *notes, *bounds.notes]))
+    every = tuple(dict.fromkeys([*knowledge.notes, *notes, *bounds.notes]))
     return replace(bounds, query=query.text, words=query.words, notes=every, plan=plan)
 
 

@@ -8,6 +8,7 @@ import re
 from collections.abc import Collection, Hashable, Sequence
 from typing import Any
 
+from causal_frontend.answer import METHODS
 from causal_frontend.batch import Interrupted, local_workers
 from causal_frontend.errors import IncompatibleDataError
 from causal_frontend.inputs import Experiment
@@ -88,6 +89,7 @@ def _parser() -> CommandParser:
         add(f"--{name}", metavar=metavar, help=summary)
     repeated: dict[str, Any] = {"action": "append", "default": []}
     add("--states", metavar="VAR=A,B,C", help="a variable's states, from low to high; repeatable", **repeated)
+    add("--missing", metavar="CODE", help="also marks a missing value, as in 99; repeatable", **repeated)
     add("--drop-missing", action="store_true", help="drop the rows with a missing value")
     add = parser.add_argument_group("knowledge").add_argument
     add(
@@ -112,7 +114,7 @@ def _parser() -> CommandParser:
         help="nearest: refit data that the model cannot produce",
     )
     add("--confidence", type=float, metavar="LEVEL", help="allow for sampling error, as in 0.95")
-    parser.add_result_options("vertex, branch, approxlp, emcc or emcc-plain")
+    parser.add_result_options(METHODS)
     add = parser.add_argument_group("effort").add_argument
     add("--runs", type=int, metavar="N", help="the number of EMCC runs")
     add("--jobs", type=int, default=1, metavar="N", help="processes for queries or EMCC runs (default 1)")
@@ -210,6 +212,7 @@ def _study(model: CausalModel, options: argparse.Namespace, seconds: float) -> S
             experiments=experiments,
             on_incompatible=options.on_incompatible,
             drop_missing=options.drop_missing,
+            missing=options.missing,
             sheet=options.sheet,
             time_limit=seconds,
             **_counted(shared),
@@ -228,7 +231,7 @@ def _counted(table: dict[str, Any]) -> dict[str, Any]:
 
 
 def _check(study: Study, as_json: bool, seconds: float) -> int:
-    notes = [note for sample in study._knowledge.samples for note in sample.counts.notes]
+    notes = study._knowledge.notes
     try:
         study.check(time_limit=seconds)
     except IncompatibleDataError as error:
@@ -240,7 +243,9 @@ def _check(study: Study, as_json: bool, seconds: float) -> int:
     if as_json:
         print_json({"compatible": True, "notes": notes})
     else:
-        print_lines(["Compatible: the model can produce the data."], notes=notes)
+        verdict = "Compatible: the model can produce each component's frequencies"
+        doubt = ", but the data contradict the graph's independences" * bool(study._knowledge.doubts)
+        print_lines([f"{verdict}{doubt}."], notes=notes)
     return 0
 
 

@@ -21,6 +21,24 @@ class Equation(NamedTuple):
     table: Ints
 
 
+class _Bit(int):
+    """A column of yes and no is read as 1 and 0, but a user's function may still test for its words."""
+
+    __hash__ = int.__hash__
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, str):
+            return other.strip().casefold() in (("0", "no", "false"), ("1", "yes", "true"))[self]
+        return int(self) == other
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+
+def _as_arguments(states: tuple[Hashable, ...]) -> tuple[Hashable, ...]:
+    return (_Bit(0), _Bit(1)) if states == (0, 1) and type(states[0]) is int else states
+
+
 def inputs_of(variable: str, rule: Any) -> tuple[tuple[str, ...], Any]:
     """Separates `(inputs, rule)`. A bare function's inputs are the names of its parameters."""
     if callable(rule):
@@ -43,7 +61,7 @@ def tabulate(variable: str, inputs: Sequence[str], rule: Any, states: States) ->
     shape = [len(states[name]) for name in inputs]
     what = f"the size of the equation of {variable!r}"
     require_at_most(math.prod(shape), limits.MAX_TABLE_CELLS, what, "give it fewer inputs or states")
-    configurations = itertools.product(*(states[name] for name in inputs))
+    configurations = itertools.product(*(_as_arguments(states[name]) for name in inputs))
     if callable(rule) or isinstance(rule, Mapping):
         outputs = [_output(variable, inputs, rule, configuration) for configuration in configurations]
     else:

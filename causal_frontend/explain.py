@@ -78,7 +78,7 @@ def _named_contrast(forms: Forms, function: str, arguments: Sequence[Argument]) 
     """PN, PS and PNS compare the same two worlds as ATE."""
     cause, effect, *mediators = arguments
     terms = forms.effect(
-        function if mediators else "ATE", cause, effect._replace(other=None), mediators
+        function if mediators else "ATE", cause, effect._replace(other=None), *mediators
     ).terms
     treated, baseline = terms[0].events[0].outcome, terms[-1].events[0].outcome
     values = forms._scale(function, effect._replace(other=None))[0]

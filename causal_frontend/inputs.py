@@ -7,6 +7,7 @@ from typing import Any
 from causal_frontend.frequencies import sample_of
 from causal_frontend.knowledge import Knowledge
 from causal_frontend.model import CausalModel, declared_states
+from causal_frontend.query import quote_name
 from credalnet import InputError, read_table
 from credalnet.toolkit import Counts, Deadline, align
 
@@ -31,6 +32,7 @@ def gather(
     states: Any,
     assume: Any,
     drop_missing: bool,
+    missing: Sequence[Hashable],
     deadline: Deadline,
 ) -> Knowledge:
     """`observed` sets nothing, and its data may be None."""
@@ -41,7 +43,8 @@ def gather(
     }
     if not sources:
         raise InputError("there are no data; give a table, or at least one experiment")
-    tables = align([_read(source, model, declared, drop_missing, deadline) for source in sources.values()])
+    shared = {"states": declared, "drop_missing": drop_missing, "missing": missing, "deadline": deadline}
+    tables = align([_read(label, source, model, shared) for label, source in sources.items()])
     found = {str(name): own for table in tables for name, own in table.states.items()} | declared
     for variable in model.variables:
         if variable not in found:
@@ -67,7 +70,9 @@ def _merged_states(model: CausalModel, states: Any) -> dict[str, tuple[Hashable,
     for name, own in declared.items():
         model.parents(name)
         if model._states.get(name, own) != own:
-            raise InputError(f"the model already gives {name!r} other states; leave it out of states")
+            raise InputError(
+                f"the model already gives {name!r} other states; change them there, or recode the table"
+            )
     return model._states | declared
 
 
@@ -87,25 +92,22 @@ def _experiments(experiments: Any, model: CausalModel) -> list[Experiment]:
     return checked
 
 
-def _read(
-    source: Experiment,
-    model: CausalModel,
-    declared: Mapping[Any, Any],
-    drop_missing: bool,
-    deadline: Deadline,
-) -> Counts:
-    table = read_table(
-        source.data,
-        source.do or model.variables,
-        optional=model.variables,
-        count=source.count,
-        states=declared,
-        drop_missing=drop_missing,
-        encoding=source.encoding,
-        sheet=source.sheet,
-        decimal=source.decimal,
-        deadline=deadline,
-    )
+def _read(label: str, source: Experiment, model: CausalModel, shared: Mapping[str, Any]) -> Counts:
+    own = {name: getattr(source, name) for name in ("count", "encoding", "sheet", "decimal")}
+    try:
+        table = read_table(
+            source.data, source.do or model.variables, optional=model.variables, **own, **shared
+        )
+    except InputError as error:
+        message = str(error)
+        if label:
+            message = f"{label}: " + message.replace("(--sheet)", "(--experiment-sheet)")
+        elif absent := [v for v in model.variables if message.startswith(f"unknown column: {v!r};")]:
+            if not model._equations:
+                message += f"; if it was not measured, add {quote_name(absent[0])} [latent] to the graph"
+            elif absent[0].isdigit():
+                message += "; a UAI file names its variables by number, and so must the header"
+        raise type(error)(message) from None
     if len(table.columns) == len(source.do):
         others = ", ".join(variable for variable in model.variables if variable not in source.do)
         raise InputError(

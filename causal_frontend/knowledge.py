@@ -12,6 +12,7 @@ from causal_frontend.fit import Misfit, settle
 from causal_frontend.frequencies import Sample, levels_of
 from causal_frontend.graph import reachable
 from causal_frontend.linear import Link, Members, experiment_link, statement_link
+from causal_frontend.missing_arrows import dependence_note
 from causal_frontend.model import CausalModel
 from causal_frontend.query import Monotone
 from causal_frontend.responses import Responses
@@ -48,6 +49,8 @@ class Knowledge:
         }
         self._home = {variable: members for members in self.components for variable in members}
         self._fits: dict[bool, Fit] = {}
+        self.doubts = [note for sample in samples if (note := dependence_note(sample, sizes, deadline))]
+        self.notes = [*(note for sample in samples for note in sample.counts.notes), *self.doubts]
         self.mechanisms: list[tuple[str, Ints]] = []
         links = [link for sample in samples for link in self._add_sample(sample, deadline)]
         for assumption in assumptions:

@@ -1,7 +1,7 @@
 """What `P`, `E` and the named queries mean: their terms, and their wording in English."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import NamedTuple
@@ -72,7 +72,7 @@ class Forms:
         words = f"probability that {self._contrast_words(x, present, absent)} is {role} for "
         return Meaning(tuple(terms), condition, words + self._contrast_words(y, happens, effect.other))
 
-    def effect(self, name: str, cause: Argument, effect: Argument, mediators: Sequence[Argument]) -> Meaning:
+    def effect(self, name: str, cause: Argument, effect: Argument, *mediators: Argument) -> Meaning:
         """ATE, ATT, CDE, NDE or NIE: the difference in the effect's mean between two worlds."""
         x, y = cause.variable, effect.variable
         present, absent = self._contrast(cause)
@@ -234,3 +234,12 @@ def _under(do: Mapping[str, int], outcome: Outcome) -> Outcome:
             raise InputError(f"{name!r} is set differently by do() and by an outcome; set it in one place")
         settings[name] = _under(do, value) if isinstance(value, Outcome) else value
     return potential_outcome(outcome.variable, settings)
+
+
+# Each named query's method, which gets the name and the arguments, and how its mediators are written, if any.
+NAMED: dict[str, tuple[Callable[..., Meaning], str]] = {
+    **dict.fromkeys(("PN", "PS", "PNS"), (Forms.causation, "")),
+    **dict.fromkeys(("ATE", "ATT"), (Forms.effect, "")),
+    **dict.fromkeys(("NDE", "NIE"), (Forms.effect, "mediator")),
+    "CDE": (Forms.effect, "mediator=state"),
+}

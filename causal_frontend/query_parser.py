@@ -13,7 +13,7 @@ argument = name ["=" state ["vs" state]]
 
 import math
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Literal, TypeVar
 
@@ -29,8 +29,8 @@ from causal_frontend.query import (
     quote_name,
     quote_state,
 )
-from causal_frontend.query_forms import Argument, Forms, Meaning
-from causal_frontend.scanner import NUMBER, WORD, Scanner, Token, token_pattern
+from causal_frontend.query_forms import NAMED, Argument, Forms, Meaning
+from causal_frontend.scanner import NUMBER, WORD, Scanner, Token, quoted, token_pattern
 from credalnet import InputError
 from credalnet.toolkit import find_state, require_at_most, unknown
 
@@ -40,9 +40,7 @@ MAX_QUERY_LENGTH = 100_000
 MAX_TERMS = 100_000
 
 _TOKENS = token_pattern("<=|>=|==|!=", word=f"{NUMBER.pattern}|{WORD.pattern}")
-_PAIR_QUERIES = ("PN", "PS", "PNS", "ATE", "ATT")
-_MEDIATED_QUERIES = ("NDE", "NIE", "CDE")
-_FUNCTIONS = ("P", "E", *_PAIR_QUERIES, *_MEDIATED_QUERIES)
+_FUNCTIONS = ("P", "E", *NAMED)
 _RELATIONS: dict[str, Literal["<=", ">=", "=="]] = {"<=": "<=", ">=": ">=", "=": "=="}
 _Item = TypeVar("_Item")
 
@@ -228,19 +226,16 @@ class _Parser(Scanner):
         arguments = self._list(self._argument)
         if not self.at("|", ")", "]"):
             raise self.error("expected ',', '|' or ')'")
-        if len(arguments) < 2 or (len(arguments) > 2) != (function in _MEDIATED_QUERIES):
-            mediator = "" if function in _PAIR_QUERIES else ", mediator" + "=state" * (function == "CDE")
-            raise self.error(f"write {function}(cause, effect{mediator})", start)
+        build, mediator = NAMED[function]
+        if len(arguments) < 2 or (len(arguments) > 2) != bool(mediator):
+            raise self.error(f"write {function}(cause, effect{mediator and ', '}{mediator})", start)
         # A variable is trivially its own cause. With the states spelled out, that is taken as meant.
-        spelled = function.startswith("P") and all(argument.state is not None for argument in arguments)
+        spelled = build is Forms.causation and all(argument.state is not None for argument in arguments)
         if len({argument.variable for argument in arguments}) < len(arguments) and not spelled:
             raise self.error(f"the variables of {function} must all be different", start)
         self.named.append((function, arguments))
-        cause, effect, *mediators = arguments
         with self._located(start):
-            if function.startswith("P"):
-                return self._forms.causation(function, cause, effect)
-            return self._forms.effect(function, cause, effect, mediators)
+            return build(self._forms, function, *arguments)
 
     def _make_room(self, terms: int) -> None:
         require_at_most(
@@ -316,6 +311,7 @@ class _Parser(Scanner):
             raise self.error(f"{name.text!r} is hidden; ask about observed variables", name)
         if name.text.lower() == "do":
             raise self.error("do() goes after the bar, as in P(Y=1 | do(X=1))", name)
+        self._require_quotes(name.text, self._graph.parents, name)
         raise self.error(unknown("variable", name.text, self._graph.parents), name)
 
     def _state(self, variable: str) -> int:
@@ -325,8 +321,17 @@ class _Parser(Scanner):
         states, text = self._states[variable], sign + token.text
         if self.at("("):
             raise self.error("expected a state; a nested outcome is written as in Y(X=1, M(X=0))", start)
-        with self._located(start):
+        try:
             return find_state(variable, states, text)
+        except InputError as error:
+            self._require_quotes(text, states, start)
+            raise self.error(error, start) from None
+
+    def _require_quotes(self, word: str, known: Iterable[object], start: Token) -> None:
+        """A name with spaces or signs that was written bare ends, as a word, at the first of them."""
+        for name in map(str, known):
+            if len(name) > len(word) and self.text.startswith(name, start.start):
+                raise self.error(f"write this name in quotes, as in {quoted(name)}", start)
 
     def _list(self, item: Callable[[], _Item]) -> list[_Item]:
         items = [item()]

@@ -1,5 +1,6 @@
 """A model with its data, experiments and assumptions, ready for any number of questions."""
 
+import warnings
 from collections.abc import Hashable, Iterable, Mapping
 from concurrent.futures import Executor
 from typing import Any
@@ -13,7 +14,7 @@ from causal_frontend.inputs import Experiment, gather, listed
 from causal_frontend.model import CausalModel
 from causal_frontend.model_files import read_model
 from causal_frontend.ranking import cause_queries, ranked
-from credalnet import Bounds, CredalNetwork
+from credalnet import Bounds, CredalNetwork, DataWarning
 from credalnet.toolkit import Deadline, limits, unknown, warn_about
 
 DEFAULT_SECONDS = limits.DEFAULT_SECONDS
@@ -33,6 +34,7 @@ class Study:
         experiments: Experiment | Iterable[Experiment] = (),
         on_incompatible: str = "error",
         drop_missing: bool = False,
+        missing: Iterable[Hashable] = (),
         encoding: str | None = None,
         sheet: str | None = None,
         decimal: str | None = None,
@@ -44,7 +46,11 @@ class Study:
         self._refit = on_incompatible == "nearest"
         self.model = read_model(model)
         observed = Experiment(data, (), count=count, encoding=encoding, sheet=sheet, decimal=decimal)
-        self._knowledge = gather(self.model, observed, experiments, states, assume, drop_missing, deadline)
+        self._knowledge = gather(
+            self.model, observed, experiments, states, assume, drop_missing, listed(missing), deadline
+        )
+        for doubt in self._knowledge.doubts:
+            warnings.warn(doubt, DataWarning, stacklevel=2)
 
     def states(self, variable: str) -> tuple[Hashable, ...]:
         self.model.parents(variable)
@@ -136,6 +142,7 @@ def bounds(
     seed: int = 0,
     executor: Executor | None = None,
     drop_missing: bool = False,
+    missing: Iterable[Hashable] = (),
     encoding: str | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
@@ -158,6 +165,7 @@ def bounds(
         experiments=experiments,
         on_incompatible=on_incompatible,
         drop_missing=drop_missing,
+        missing=missing,
         encoding=encoding,
         sheet=sheet,
         decimal=decimal,

@@ -1,6 +1,7 @@
 """The `credalnet` command: query, describe and convert network files."""
 
 import argparse
+import os
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -10,6 +11,7 @@ from credalnet.console import print_json, print_lines, run_command, table_lines
 from credalnet.errors import InputError
 from credalnet.files import FORMATS, read, write
 from credalnet.files.uai import BLOCK_ORDERS
+from credalnet.inference import METHODS
 from credalnet.names import Name, State, unknown
 from credalnet.network import CredalNetwork, assignment_text
 
@@ -51,7 +53,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     query("--given", default=[], metavar="NAME=STATE", help="the evidence", **several)
     query("--classify", choices=("maximality", "interval"), help="list the target's undominated states")
-    commands.choices["query"].add_result_options("vertex, branch, approxlp or 2u")
+    commands.choices["query"].add_result_options(METHODS)
     info = command("info", "describe a network's variables and sets")
     convert = command("convert", "save a network in another format")
     convert("output", metavar="OUTPUT", help="the file to write: .json, .uai or .bif")
@@ -131,6 +133,11 @@ def _info(network: CredalNetwork, options: argparse.Namespace) -> int:
 
 
 def _convert(network: CredalNetwork, options: argparse.Namespace) -> int:
+    inputs = filter(None, (options.network, options.upper))
+    if os.path.exists(options.output) and any(
+        os.path.samefile(options.output, os.path.expanduser(path)) for path in inputs
+    ):
+        raise InputError(f"{options.output!r} is an input of this command; name another file")
     block_order = options.output_block_order or options.block_order
     write(network, options.output, format=options.format, block_order=block_order)
     return 0

@@ -33,9 +33,9 @@ class CommandParser(argparse.ArgumentParser):
     def add_version(self) -> None:
         self.add_argument("--version", action=_Version, nargs=0, help="print the version")
 
-    def add_result_options(self, methods: str) -> None:
+    def add_result_options(self, methods: Iterable[str]) -> None:
         add = self.add_argument_group("solving").add_argument
-        add("--method", default="auto", help=f"auto (the default), {methods}")
+        add("--method", default="auto", help=f"{', '.join(methods)} (default auto)")
         add(
             "--time-limit",
             type=float,
@@ -78,6 +78,8 @@ class Report:
         self._options = options
         if options.csv == "-" and (options.json or options.explain):
             raise InputError("--csv - takes the whole output; name a file, or drop --json and --explain")
+        if options.csv and options.csv.lower().endswith((".xlsx", ".xls", ".ods")):
+            raise InputError(f"--csv writes text, so {options.csv!r} would not open; end the name in .csv")
         drawn = [path for path in (options.plot, *pictures) if path is not None]
         taken = {_real(path) for path in inputs if path is not None}
         for path in (options.csv, *outputs, *drawn):

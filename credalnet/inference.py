@@ -1,6 +1,7 @@
 """Turns questions about a credal network into problems, and picks 2U where it applies."""
 
 import itertools
+import math
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -18,10 +19,11 @@ from credalnet.limits import MAX_TABLE_CELLS, Deadline, require_at_most
 from credalnet.member import Member
 from credalnet.names import Name, State, unknown
 from credalnet.network import CredalNetwork, assignment_text, by_configuration
-from credalnet.polytree import TwoU, unfit_reason
+from credalnet.polytree import TwoU, UnfitError
 from credalnet.result import Bounds
 from credalnet.tables.values import find_state
 
+METHODS = (*SOLVERS, "2u")
 _TIE = 1e-9
 _GRACE = 2.0
 
@@ -37,8 +39,8 @@ class Asker:
         seconds: float | None,
         seed: int,
     ) -> None:
-        if method not in (*SOLVERS, "2u"):
-            raise unknown("method", method, (*SOLVERS, "2u"))
+        if method not in METHODS:
+            raise unknown("method", method, METHODS)
         self._network, self._method, self._deadline, self._seed = network, method, Deadline(seconds), seed
         self._evidence = self._indices({} if given is None else given, "given")
         self._condition = ""
@@ -85,6 +87,9 @@ class Asker:
         scope = variables if isinstance(variables, list) else [variables]
         states = [self._network.states(variable) for variable in scope]
         shape = tuple(map(len, states))
+        require_at_most(
+            math.prod(shape), MAX_TABLE_CELLS, "the number of joint states", "list fewer variables"
+        )
         if len(set(scope)) < len(scope):
             raise InputError("a variable is listed twice; list each once")
         label = ", ".join(map(str, scope))
@@ -94,6 +99,8 @@ class Asker:
             values = states[0]
         else:
             label = f"f({label})"
+        if callable(values):
+            values = {joint: values(*joint) for joint in itertools.product(*states)}
         if isinstance(values, Mapping):
             listed = by_configuration(values, list(itertools.product(*states)), "state")
             values = numbers(listed, "the values").reshape(shape)
@@ -144,12 +151,13 @@ class Asker:
         """2U's messages, where it is asked for or is the best choice."""
         if self._method not in ("auto", "2u"):
             return None
-        reason = (
-            "the target is a joint one" if joint else unfit_reason(self._network, targets, self._evidence)
-        )
-        if reason is None:
-            # Linear time is short, and stopping would leave nothing to report.
-            return TwoU(self._network, targets, self._evidence, Deadline(deadline.remaining + _GRACE))
+        reason = "the target is a joint one"
+        if not joint:
+            try:
+                # Linear time is short, and stopping would leave nothing to report.
+                return TwoU(self._network, targets, self._evidence, Deadline(deadline.remaining + _GRACE))
+            except UnfitError as error:
+                reason = str(error)
         if self._method == "2u":
             raise InputError(f"2U does not fit this query: {reason}; use method='auto'")
         return None
@@ -159,9 +167,7 @@ class Asker:
             # Without a denominator the event is just evidence whose probability is wanted.
             return self._solve(event, [], np.ones(()), None, (0.0, 1.0), deadline)
         shape = [len(self._network.states(variable)) for variable in event]
-        require_at_most(
-            np.prod(shape, dtype=float), MAX_TABLE_CELLS, "the size of the joint event", "split it"
-        )
+        require_at_most(math.prod(shape), MAX_TABLE_CELLS, "the size of the joint event", "split it")
         gamble = np.zeros(shape)
         gamble[tuple(event.values())] = 1
         return self._gamble(list(event), gamble, deadline)

@@ -24,8 +24,10 @@ def learn(
     count: Name | None = None,
     states: Mapping[Any, Sequence[State]] | None = None,
     drop_missing: bool = False,
+    missing: Iterable[State] = (),
     encoding: str | None = None,
     sheet: str | None = None,
+    decimal: str | None = None,
 ) -> CredalNetwork:
     """The network in which a state seen n times among N has a probability in [n, n + s] / (N + s).
 
@@ -40,7 +42,15 @@ def learn(
     graph = _parent_lists(parents)
     order = parents_first(graph)
     counts = read_table(
-        data, order, count=count, states=states, drop_missing=drop_missing, encoding=encoding, sheet=sheet
+        data,
+        order,
+        count=count,
+        states=states,
+        drop_missing=drop_missing,
+        missing=missing,
+        encoding=encoding,
+        sheet=sheet,
+        decimal=decimal,
     )
     require_tables_fit({name: [len(counts.states[each]) for each in (*graph[name], name)] for name in order})
     for note in counts.notes:

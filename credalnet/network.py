@@ -197,7 +197,7 @@ class CredalNetwork:
     def expectation(
         self,
         variables: Name | list[Name],
-        values: ArrayLike | Mapping[Any, float] | None = None,
+        values: ArrayLike | Mapping[Any, float] | Callable[..., float] | None = None,
         given: Mapping[Any, Any] | None = None,
         *,
         method: str = "auto",
@@ -206,8 +206,8 @@ class CredalNetwork:
     ) -> Bounds:
         """Bounds on the expectation of a function of one variable, or of a list of them.
 
-        `values` is an array with one axis a variable, or a mapping from their states. Without it, the
-        states of one variable are the values.
+        `values` is an array with one axis a variable, or a mapping or a function of their states. Without it,
+        the states of one variable are the values.
         """
         from credalnet.inference import Asker
 
@@ -247,6 +247,8 @@ class CredalNetwork:
             keyed = by_configuration(sets, configurations, f"parent configuration of {name!r}")
             return list(keyed)
         listed = list(sets) if isinstance(sets, Iterable) else [sets]
+        if not parents and len(listed) > 1 and not isinstance(listed[0], CredalSet):
+            return [listed]  # the vertices of a root's one set
         if len(listed) != len(configurations):
             raise InputError(
                 f"{name!r} needs {len(configurations)} sets, one for each parent configuration, "

@@ -128,7 +128,7 @@ def test_refitting_is_said(run):
 
 
 def test_check(run):
-    assert run("DRUG --check") == (0, "Compatible: the model can produce the data.\n", "")
+    assert run("DRUG --check") == (0, "Compatible: the model can produce each component's frequencies.\n", "")
     assert run.json("DRUG --check") == {"compatible": True, "notes": []}
     assert run("DRUG --check --assume 'monotone(X, Y)'")[0] == 3
     status, out, _ = run(f"'{INSTRUMENT}' refuting.csv --count n --check --json")

@@ -12,8 +12,16 @@ from hypothesis import strategies as st
 from credalnet import CredalNetwork, CredalSet, ImpossibleEvidenceError, InputError, TimeLimitError
 from credalnet.generators import random_chain, random_network, random_polytree
 from credalnet.limits import Deadline
-from credalnet.polytree import TwoU, forest, unfit_reason
+from credalnet.polytree import TwoU, UnfitError, forest
 from tests.oracles import assert_member, brute_force, value_of
+
+
+def unfit_reason(network, targets, evidence):
+    try:
+        forest.Forest(network, targets, evidence, Deadline(None))
+    except UnfitError as error:
+        return str(error)
+    return None
 
 
 def solve(network, evidence, targets=None):
@@ -192,7 +200,7 @@ def test_only_what_the_query_reads_must_fit():
     assert "'Three' has 3 states" in unfit_reason(network, ["A"], {"Three": 0})
     assert "'Whole' is extensively" in unfit_reason(network, ["Whole"], {})
     assert "loop" in unfit_reason(network, ["A"], {"C": 0})
-    with pytest.raises(InputError, match=r"2U needs .* loop"):
+    with pytest.raises(InputError, match=r"lies on a loop"):
         solve(network, {}, ["C"])
     check_against_brute_force(network, {"B": 1}, ["A", "C"])
 

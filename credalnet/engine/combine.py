@@ -98,7 +98,7 @@ class Combiner:
         self._replace((table, *absorbed), merged)
 
     def _induct(self) -> bool:
-        """Takes a step of backward induction, if there is one. It leaves no set behind, so it needs no price."""
+        """A step of backward induction, if there is one. It leaves no set behind, so it needs no price."""
         (objective,) = self._users[SIDE]
         if not objective.precise:
             return False

@@ -4,7 +4,7 @@ E. Fagiuoli and M. Zaffalon, "2U: an exact interval propagation algorithm for po
 variables", Artificial Intelligence 106 (1998).
 """
 
-from credalnet.polytree.forest import unfit_reason
+from credalnet.polytree.forest import UnfitError
 from credalnet.polytree.two_u import TwoU
 
-__all__ = ["TwoU", "unfit_reason"]
+__all__ = ["TwoU", "UnfitError"]

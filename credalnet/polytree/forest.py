@@ -61,7 +61,7 @@ class Forest:
                     for edge in range(first_edge[family], first_edge[family + 1]):
                         if edge != entry:
                             if seen[reached := variable_at[edge]]:
-                                raise _UnfitError(
+                                raise UnfitError(
                                     f"{self.names[reached]!r} lies on a loop that the evidence does not cut"
                                 )
                             seen[reached] = True
@@ -84,9 +84,9 @@ class Forest:
     def _add_family(self, family: int, node: Node) -> None:
         name = self.names[family]
         if len(node.states) > 2:
-            raise _UnfitError(f"{name!r} has {len(node.states)} states, not two")
+            raise UnfitError(f"{name!r} has {len(node.states)} states, not two")
         if node.tables is not None and len(node.tables) > 1:
-            raise _UnfitError(f"{name!r} is extensively specified, so its rows do not vary separately")
+            raise UnfitError(f"{name!r} is extensively specified, so its rows do not vary separately")
         members = []
         for parent, size in zip(node.parents, node.shape, strict=False):
             if parent not in self.numbers:
@@ -97,7 +97,7 @@ class Forest:
             elif parent not in self.observed:
                 members.append(self.numbers[parent])
         if len(members) > MAX_PARENTS:
-            raise _UnfitError(
+            raise UnfitError(
                 f"{name!r} has {len(members)} unobserved parents, and the limit is {MAX_PARENTS}"
             )
         self.nodes.append(node)
@@ -106,15 +106,5 @@ class Forest:
         self.first_edge.append(len(self.variable_at))
 
 
-class _UnfitError(InputError):
-    def __str__(self) -> str:
-        return f"2U needs a binary polytree, but {self.args[0]}; choose another method"
-
-
-def unfit_reason(network: CredalNetwork, targets: Sequence[Name], evidence: Mapping[Name, int]) -> str | None:
-    """Why 2U cannot answer about these targets, as a clause for a message; or None if it can."""
-    try:
-        Forest(network, targets, evidence, Deadline(None))
-    except _UnfitError as error:
-        return str(error.args[0])
-    return None
+class UnfitError(InputError):
+    """Why 2U cannot answer about the targets, as a clause for a message."""

@@ -80,6 +80,7 @@ def _read_sheet(sheet: Any, request: Request) -> Tally:
     if score[0]:
         note_rows_above(top[:index], top[index], request)
     tally, width = Tally(request, top[index], "row"), len(top[index])
+    tally.filling = "fill them in (a merged cell fills only its first row)"
     below = islice(enumerate(_rows(sheet), 1), index + 1, None)
     while block := list(islice(below, _BLOCK_ROWS)):
         require_at_most(block[-1][0], limits.MAX_SHEET_ROWS, "the number of rows in the sheet", _ADVICE)

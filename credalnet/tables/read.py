@@ -15,7 +15,7 @@ from credalnet.tables.counts import Counts, recode
 from credalnet.tables.request import Request, as_tuple, declared_states
 from credalnet.tables.tally import Tally
 from credalnet.tables.text import read_text
-from credalnet.tables.values import listed, tidy
+from credalnet.tables.values import listed, meaning, plain, tidy
 
 # Before version 117: the version, the byte order, a file type of 1 and a zero.
 _STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\x00")
@@ -39,6 +39,7 @@ def read_table(
     count: Name | None = None,
     states: Mapping[Name, Sequence[State]] | None = None,
     drop_missing: bool = False,
+    missing: Iterable[State] = (),
     encoding: str | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
@@ -49,6 +50,7 @@ def read_table(
     `source` is the path of a CSV, TSV, Excel, Parquet or Stata file, a pandas or Polars frame, or a
     `Counts`. `count` names the column of counts or weights, if rows are not individuals. `states` lists
     the states of some columns in order. Rows with missing values are an error unless `drop_missing`.
+    `missing` lists further codes for those, such as 99.
     `encoding`, `sheet` and `decimal` ("." or ",") settle what a file leaves open.
     """
     required = as_tuple(columns, "columns")
@@ -61,8 +63,13 @@ def read_table(
         raise InputError(f"decimal must be '.' or ',', not {listed([decimal])}")
     declared = declared_states(states, required + extra)
     extra = tuple(name for name in extra if name != count)
-    request = Request(required, extra, count, declared, drop_missing, decimal, deadline or Deadline(None))
+    codes = frozenset(meaning(plain(code)) for code in as_tuple(missing, "missing"))
+    request = Request(
+        required, extra, count, declared, drop_missing, decimal, deadline or Deadline(None), codes
+    )
     if isinstance(source, Counts):
+        if codes:
+            raise InputError("these counts are already read; give missing to the call that reads the table")
         return _select(source, replace(request, count=None))
     result = _tally(source, encoding, sheet, request).finish()
     for message in request.warnings:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from credalnet.errors import InputError
 from credalnet.limits import MAX_STATES, Deadline, require_at_most
 from credalnet.names import Name, State, unknown
-from credalnet.tables.values import fold, is_blank, listed, plain, tidy
+from credalnet.tables.values import Value, fold, is_blank, listed, plain, tidy
 
 
 def as_tuple(items: object, what: str) -> tuple[Name, ...]:
@@ -58,6 +58,7 @@ class Request:
     drop_missing: bool
     decimal: str | None
     deadline: Deadline
+    missing: frozenset[Value] = frozenset()  # the meanings of the user's own codes
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

@@ -25,7 +25,8 @@ from credalnet.tables.values import (
 MOST_FRACTIONS = 20
 MOST_MEASUREMENTS = 30
 _FEW = 6
-_TOTALS = {"total", "totals", "grandtotal", "sum", "all", "overall"}
+_TOTALS = {"total", "totals", "grandtotal", "sum", "all", "overall", "both", "bothsexes", "combined", "any"}
+_MISSING_CODES = {9, 77, 88, 97, 98, 99, 888, 998, 999, 9999, -7, -8, -9, -77, -88, -98, -99, -999, -9999}
 # Accents, control characters, quotes and stops around a label, and joiners between its letters.
 _SLIPS = re.compile(r"""[\u0300-\u036f\x00-\x1f]|^["']+|[.,;:"']+$|(?<=[^\W\d])[-_](?=[^\W\d])""")
 _DECLARE = "list the column's states in states (--states)"
@@ -47,11 +48,17 @@ class Seen:
 
 def missing_values(seen: Seen, request: Request) -> list[Value]:
     """The values that are no state. Declared states settle those that could be either."""
-    found = [v for v in seen.codes if isinstance(v, str)]
-    if seen.name not in request.states:
-        return [value for value in found if is_missing(value)]
-    found = [value for value in found if is_missing(value) or fold(value) in DOUBTFUL]
-    index = StateIndex(seen.name, request.states[seen.name])
+    declared = request.states.get(seen.name)
+    found = [
+        value
+        for value in seen.codes
+        if is_missing(value)
+        or (request.missing and meaning(value) in request.missing)
+        or (declared and isinstance(value, str) and fold(value) in DOUBTFUL)
+    ]
+    if not (declared and found):
+        return found
+    index = StateIndex(seen.name, declared)
     return [value for value in found if index.find(value) is None]
 
 
@@ -63,7 +70,8 @@ def match_declared(seen: Seen, used: Sequence[Value], mark: str, states: Sequenc
         elif value in seen.places:  # a category that no row uses need not be declared
             raise InputError(
                 f"column {seen.name!r} holds {seen.show(value)}, which is not among its declared states "
-                f"({listed(states)}); correct it, or add it to states (--states)"
+                f"({listed(states)}); correct it, add it to states (--states), or name it in missing "
+                "(--missing)"
             )
     return result
 
@@ -86,6 +94,7 @@ def infer_states(
         kind = int if all(isinstance(number, int) for number in numbers) else float
         labels: dict[Value, State] = {number: kind(number) for number in numbers}
         _refuse_words_among_numbers(seen, spellings)
+        _warn_of_codes(seen, numbers, request)
     else:
         _check_words(seen, spellings, weights, request)
         names = {key: _label(seen.name, group, weights, request) for key, group in spellings.items()}
@@ -117,6 +126,18 @@ def refuse_continuous(name: Name, numbers: Sequence[Number], rows: float | None)
         raise InputError(
             f"column {name!r} looks continuous, with {distinct:,} values from {listed([min(numbers)])} to "
             f"{listed([max(numbers)])}; bin it into a few ranges or, if each value is a state, {_DECLARE}"
+        )
+
+
+def _warn_of_codes(seen: Seen, numbers: Sequence[Number], request: Request) -> None:
+    """Surveys mark a missing value by a number that stands far from the real ones."""
+    real = [number for number in numbers if number not in _MISSING_CODES]
+    if len(real) < 2 or min(real) < 0:
+        return
+    if codes := [n for n in numbers if n in _MISSING_CODES and not 0 < n <= 2 * max(real)]:
+        request.warnings.append(
+            f"column {seen.name!r} holds {listed(codes)}, which was taken as a number; if it marks missing "
+            f"values, name it in missing (--missing), and if not, {_DECLARE}"
         )
 
 

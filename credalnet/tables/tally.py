@@ -47,6 +47,7 @@ class Tally:
         located = request.locate(header)
         self.positions = list(located.values())
         self.sample: Sequence[Sequence[object]] = ()  # the first rows in full, to notice unnamed counts
+        self.filling = "fill them in"  # the advice on empty cells
         self._columns = [Seen(name) for name in located if request.count is None or name != request.count]
         self._count_evidence = DecimalEvidence()
         self._first_empty_count = ""
@@ -154,6 +155,7 @@ class Tally:
                 ordered.add(seen.name)
             column[:] = np.array([index.get(value, 0) for value in seen.codes])[column]
         codes, weights = merge_rows(codes[:-1, counts > 0], counts[None, counts > 0])
+        self._notice_numeric_header()
         if request.count is None:
             cells = math.prod(map(len, states.values()))
             self._notice_counts(lists_cells=weights.max() == 1 and 4 * weights.size >= cells)
@@ -181,7 +183,9 @@ class Tally:
         if incomplete.all():
             raise InputError(f"no row is complete: {found}; fill in the values")
         if not self._request.drop_missing:
-            raise InputError(f"{found}; fill them in, or drop those rows with drop_missing (--drop-missing)")
+            raise InputError(
+                f"{found}; {self.filling}, or drop those rows with drop_missing (--drop-missing)"
+            )
         self._request.warnings.append(
             f"dropped {rows[incomplete].sum():,.0f} of {_rows(rows.sum())}: {found}"
         )
@@ -211,6 +215,17 @@ class Tally:
             for name, found in zip(names, evidence, strict=True)
         ]
 
+    def _notice_numeric_header(self) -> None:
+        """Columns named 0 and 1 match the first row of a file that has no header at all."""
+        titles = [meaning(plain(title)) for title in self._header]
+        if self.sample and all(isinstance(title, int) for title in titles):
+            columns = zip(self._columns, self.positions, strict=False)
+            if all(titles[position] in map(meaning, seen.codes) for seen, position in columns):
+                self._request.warnings.append(
+                    f"the row {listed(titles)} was taken as the header, but could be data; if it is, "
+                    "put a header above it"
+                )
+
     def _notice_counts(self, lists_cells: bool) -> None:
         """Warns of an unread column that is named like counts, or holds numbers beside a list of cells."""
         for position, title in enumerate(map(plain, self._header)):
@@ -226,7 +241,7 @@ class Tally:
             if named or not (numbering or set(numbers) <= {0, 1}):
                 self._request.warnings.append(
                     f"each row was taken as one individual, but column {title!r} looks like counts; "
-                    f"if it is, pass count={title!r} (--count)"
+                    f"if it is, pass count={title!r} (--count, or --experiment-count for a trial)"
                 )
                 return
 

@@ -23,7 +23,10 @@ _MISSING = {
     *("#n/a", "#na", "#nv", "#null!", "#div/0!", "#value!", "#ref!", "#name?", "#num!"),
 }
 # These stand for a missing value in some tables and for a real level in others.
-DOUBTFUL = {"none", "nil", "missing", "?", "-", "--", "–", "—", ".."}
+DOUBTFUL = {
+    *("none", "nil", "missing", "?", "-", "--", "–", "—", ".."),
+    *("unknown", "unk", "notknown", "don'tknow", "refused", "notrecorded"),
+}
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad\x1a"))
 # Full-width forms, as East Asian keyboards type them, and the typographic minus.
