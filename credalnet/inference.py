@@ -1,9 +1,11 @@
 """Turns questions about a credal network into problems, and picks 2U where it applies."""
 
+import gc
 import itertools
 import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -20,7 +22,7 @@ from credalnet.member import Member
 from credalnet.names import Name, State, unknown
 from credalnet.network import CredalNetwork, assignment_text, by_configuration
 from credalnet.polytree import TwoU, UnfitError
-from credalnet.result import Bounds
+from credalnet.result import Bounds, BoundsDict
 from credalnet.tables.values import find_state
 
 METHODS = (*SOLVERS, "2u")
@@ -60,27 +62,31 @@ class Asker:
             answer = self._event(event, deadline)
         else:
             ((variable, state),) = event.items()
-            answer = _from_two_u(
-                propagated, variable, np.arange(len(self._network.states(variable))) == state
-            )
+            answer = _from_two_u(propagated, variable, state)
         return replace(answer, query=f"P({assignment_text(target)}{self._condition})")
 
     def marginals(self, variables: Sequence[Name]) -> dict[Name, dict[State, Bounds]]:
+        with _collector_paused():
+            if (propagated := self._propagated(variables, self._deadline, joint=False)) is not None:
+                return {variable: self._read_off(propagated, variable) for variable in variables}
         left = sum(len(self._network.states(variable)) for variable in variables)
-        propagated = self._propagated(variables, self._deadline, joint=False)
         answers: dict[Name, dict[State, Bounds]] = {}
         for variable in variables:
             states = self._network.states(variable)
-            own = answers[variable] = {}
+            own = answers[variable] = BoundsDict()
             for number, state in enumerate(states):
-                query = f"P({variable}={state}{self._condition})"
-                if propagated is not None:
-                    own[state] = _from_two_u(propagated, variable, [each == state for each in states], query)
-                elif number == 1 and len(states) == 2:
-                    own[state] = _complement(own[states[0]], query)
+                if number == 1 and len(states) == 2:
+                    own[state] = _complement(own[states[0]], f"P({variable}={state}{self._condition})")
                 else:
                     own[state] = self.probability({variable: state}, 1 / left)
                 left -= 1
+        return answers
+
+    def _read_off(self, propagated: TwoU, variable: Name) -> dict[State, Bounds]:
+        answers = BoundsDict()
+        for number, state in enumerate(self._network.states(variable)):
+            query = f"P({variable}={state}{self._condition})"
+            answers[state] = _from_two_u(propagated, variable, number, query=query)
         return answers
 
     def expectation(self, variables: Name | list[Name], values: Any) -> Bounds:
@@ -111,7 +117,9 @@ class Asker:
         if propagated is None:
             answer = self._gamble(scope, gamble, self._deadline)
         else:
-            answer = _from_two_u(propagated, scope[0], gamble)
+            answer = _from_two_u(
+                propagated, scope[0], int(gamble.argmax()), float(gamble.min()), float(np.ptp(gamble))
+            )
         return replace(answer, query=f"E({label}{self._condition})")
 
     def undominated(self, variable: Name, criterion: str) -> list[State]:
@@ -203,10 +211,22 @@ class Asker:
         return replace(answer, plan=(pruned, *answer.plan))
 
 
-def _from_two_u(propagated: TwoU, variable: Name, values: Any, query: str = "") -> Bounds:
-    """The expectation of one value for each of at most two states."""
-    least, rise = float(min(values)), float(max(values)) - float(min(values))
-    state = int(values[-1] > values[0])
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """2U keeps all its many small objects, so searching them for garbage would waste a third of its time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+def _from_two_u(
+    propagated: TwoU, variable: Name, state: int, least: float = 0.0, rise: float = 1.0, query: str = ""
+) -> Bounds:
+    """The expectation of `least`, plus `rise` in one state."""
     low, high = propagated.interval(variable, state)
     ends = least + rise * low, least + rise * high
     return Bounds(

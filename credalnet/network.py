@@ -175,7 +175,7 @@ class CredalNetwork:
         answers = Asker(self, given, method, time_limit, seed).marginals([variable])[variable]
         for answer in answers.values():
             warn_about(answer)
-        return BoundsDict(answers)
+        return answers
 
     def marginals(
         self,
@@ -192,7 +192,7 @@ class CredalNetwork:
         for states in answers.values():
             for answer in states.values():
                 warn_about(answer)
-        return BoundsDict({variable: BoundsDict(states) for variable, states in answers.items()})
+        return BoundsDict(answers)
 
     def expectation(
         self,

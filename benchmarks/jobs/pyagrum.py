@@ -31,6 +31,6 @@ def all_marginals(
     for variable in given:
         inference.addEvidence(variable, 0)
     inference.makeInference()
-    seconds = perf_counter() - start
+    busy = perf_counter() - start
     found = [(inference.marginalMin(v)[1], inference.marginalMax(v)[1]) for v in range(len(parents))]
-    return {"seconds": seconds, "ends": found}
+    return {"seconds": perf_counter() - start, "busy_seconds": busy, "ends": found}

@@ -69,7 +69,7 @@ def textbook(run: Run) -> None:
     studies = [case for case in studies if case.group in ("ladder", "triangolo")]
     if not studies:
         run.say("Skipped the ladders and the palliative-care model: the studies were not passed.")
-    patience, rows, table = 2 * run.seconds, [], []
+    patience, rows, table = 6 * run.seconds, [], []
     for case in cases + (studies[:2] if run.quick else studies):
         ours, parts = run.ours("causal_query", case), _parts(case)
         arguments = {key: parts[key] for key in ("data", "cause", "effect")} | {"time_limit": patience}

@@ -50,6 +50,8 @@ def polytrees(run: Run) -> None:
                     "Per 1,000 variables": duration(ours.seconds and 1000 * ours.seconds / size),
                     "pyAgrum": cost(theirs),
                     "Speed-up": ratio(theirs.seconds, ours.seconds),
+                    "Its propagation alone": duration(theirs.median("busy_seconds")),
+                    "Speed-up on that": ratio(theirs.median("busy_seconds"), ours.seconds),
                     "pyAgrum's largest error": NOTHING if error is None else f"{error:.1g}",
                 }
             )

@@ -69,12 +69,13 @@ class Prices:
             count, cost, joint = count * members, cost + listing, joint | other.variables
         if count > 1e12 or cost == math.inf:
             return None
-        made = cells = self._cells(kept)
+        cells = self._cells(kept)
+        made = float(cells)
         held = self._cells(joint) * (1 + (table.points.shape[1] if table.free else 0))
         burden = 1.0
         if count > 1:
             spread, hulls = self._spread(table, kept)
-            made *= spread  # type: ignore[assignment]
+            made *= spread
             only_scales = all(other.variables.issubset(table.rows) for other in absorbed)
             cost += (1 if only_scales else count) * hulls * _PER_HULL
             if cells > _PRUNABLE_CELLS:
