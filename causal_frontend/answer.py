@@ -6,25 +6,30 @@ from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Integral, Real
 
+import numpy as np
+
 from causal_frontend.component import Component, Space
 from causal_frontend.emcc.batches import first_fit
 from causal_frontend.emcc.fitting import Fitter, family_of
 from causal_frontend.emcc.models import model_of_points
 from causal_frontend.emcc.search import Search, Settings
+from causal_frontend.errors import IncompatibleDataError
+from causal_frontend.evaluation import query_value
 from causal_frontend.knowledge import Fit, Knowledge
 from causal_frontend.linear import Members
 from causal_frontend.mapping import gap_notes, mapped_bounds, spaces_for
-from causal_frontend.query import Query
+from causal_frontend.query import Query, Term
 from causal_frontend.query_parser import parse_query
 from causal_frontend.witness import witness
 from causal_frontend.worlds import Layout
-from credalnet import Bounds, InputError
+from credalnet import Bounds, ImpossibleEvidenceError, InputError, NumericalError
 from credalnet.toolkit import METHODS as EXACT_ROUTE_METHODS
 from credalnet.toolkit import Deadline, require_at_most, unknown
 
 _EMCC = ("emcc", "emcc-plain")
 METHODS = (*EXACT_ROUTE_METHODS, *_EMCC)
 _MOST_RUNS = 1_000_000
+_TINY, _RARE = 1e-9, 1e-4  # with a tolerance of 1e-10, a commoner condition keeps the error within 1e-6
 
 
 @dataclass(frozen=True)
@@ -81,31 +86,60 @@ def answer(
     route = _Route(knowledge, layout, options, executor)
     # The query's own polytopes serve for the test too, unless the fit then changes them.
     spaces = None if route.by_emcc else spaces_for(layout, knowledge.components, deadline)
-    fit = knowledge.fit(deadline, refit=route.refit, spaces=spaces)
+    fit = knowledge.fit(deadline, refit=route.refit, spaces=spaces, may_clash=confidence is not None)
     if any(fit.components[members] is not knowledge.components[members] for members in layout.readings):
         spaces = None
-    plain, refitted = route.bounds(
-        fit.components, deadline if confidence is None else deadline.share(0.4), spaces
-    )
-    # Where EMCC made a fit of its own, its note replaces that on the merged model's.
-    notes = [*(misfit.note() for m, misfit in fit.misfits.items() if m not in refitted), *fit.notes]
-    notes += _untested_notes(fit, layout)
-    if not plain.identified:
-        notes += gap_notes(knowledge, fit.components, layout)
-    plain = _labelled(replace(plain, refitted=bool(fit.misfits or refitted)), knowledge, query, notes)
     if confidence is None:
-        return plain
-    wide = knowledge.widened(fit, layout, confidence, deadline)
-    covering = route.bounds(wide, deadline, widened=True)[0]
-    if route.by_emcc:
-        notes += refitted.values()
-        covering = covering if plain.refitted else _around(covering, plain)
+        return _plain(knowledge, query, route, fit, spaces, deadline)
+    try:
+        if fit.clash:
+            raise fit.clash
+        plain = _plain(knowledge, query, route, fit, spaces, deadline.share(0.4))
+        notes = [*plain.notes]
+    except (ImpossibleEvidenceError, IncompatibleDataError) as error:
+        # An empty cell rules out in the sample what the population may well have.
+        plain, notes = None, [f"There are no plain bounds, as {str(error).partition(';')[0]}."]
+    covering = route.bounds(knowledge.widened(fit, layout, confidence, deadline), deadline, widened=True)[0]
+    if route.by_emcc and plain is not None and not plain.refitted:
+        covering = _around(covering, plain)
     if not covering.exact:
         notes.append("The search did not close, so only the proved interval is sure to have the confidence.")
-    covering = replace(
-        covering, confidence=confidence, plain=plain, interrupted=covering.interrupted or plain.interrupted
-    )
+    interrupted = covering.interrupted or (plain is not None and plain.interrupted)
+    covering = replace(covering, confidence=confidence, plain=plain, interrupted=interrupted)
     return _labelled(covering, knowledge, query, notes)
+
+
+def _plain(
+    knowledge: Knowledge,
+    query: Query,
+    route: "_Route",
+    fit: Fit,
+    spaces: Mapping[Members, Space] | None,
+    deadline: Deadline,
+) -> Bounds:
+    """The bounds that take the frequencies for the population's."""
+    plain, refitted = route.bounds(fit.components, deadline, spaces)
+    if query.condition and not route.by_emcc:
+        _require_resolved(plain, query, fit, route.layout)
+    # Where EMCC made a fit of its own, its note replaces that on the merged model's.
+    notes = [*(misfit.note() for m, misfit in fit.misfits.items() if m not in refitted), *fit.notes]
+    notes += _untested_notes(fit, route.layout)
+    if not plain.identified:
+        notes += gap_notes(knowledge, fit.components, route.layout)
+    return _labelled(replace(plain, refitted=bool(fit.misfits or refitted)), knowledge, query, notes)
+
+
+def _require_resolved(found: Bounds, query: Query, fit: Fit, layout: Layout) -> None:
+    """A linear program can miss a tiny frequency altogether, and a rare condition would magnify that."""
+    read = ((fit.components[members], reading.events) for members, reading in layout.readings.items())
+    free = (component for component, events in read if np.isnan(component.known(events)).any())
+    if any(0 < each.lower < _TINY for component in free for each in component.data):
+        chance = Query("", "", (Term(1, query.condition),), ())
+        if (rarest := min(query_value(end, chance) for end in (found.argmin, found.argmax))) < _RARE:
+            raise NumericalError(
+                f"the condition has a probability of {rarest:.1g} and depends on frequencies below "
+                f"{_TINY:g}, which linear programs cannot resolve; round the tiniest weights to zero"
+            )
 
 
 class _Route:
@@ -114,7 +148,7 @@ class _Route:
     def __init__(
         self, knowledge: Knowledge, layout: Layout, options: Options, executor: Executor | None
     ) -> None:
-        self._knowledge, self._layout, self._options, self._executor = knowledge, layout, options, executor
+        self._knowledge, self.layout, self._options, self._executor = knowledge, layout, options, executor
         several = [
             knowledge.components[m] for m in layout.readings if len(knowledge.components[m].causes) > 1
         ]
@@ -136,7 +170,7 @@ class _Route:
         widened: bool = False,
     ) -> tuple[Bounds, dict[Members, str]]:
         """Also the note on each component that EMCC refitted."""
-        knowledge, layout, options = self._knowledge, self._layout, self._options
+        knowledge, layout, options = self._knowledge, self.layout, self._options
         if self.by_emcc:
             runs = None if options.runs is None else int(options.runs)
             settings = Settings(options.method, runs, int(options.seed), self.refit, widened)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from causal_frontend.model import SpecifiedModel
+from causal_frontend.query import Query
 from causal_frontend.query_parser import parse_query
 from causal_frontend.responses import Event, happens
 from causal_frontend.worlds import Layout
@@ -20,7 +21,10 @@ if TYPE_CHECKING:
 
 
 def value_in(model: SpecifiedModel, text: str) -> float:
-    query = parse_query(text, model._graph, model._states)
+    return query_value(model, parse_query(text, model._graph, model._states))
+
+
+def query_value(model: SpecifiedModel, query: Query) -> float:
     sizes = {variable: len(states) for variable, states in model._states.items()}
     layout, factors = Layout(query, model._graph, sizes, Deadline(None)), []
     for members, reading in layout.readings.items():

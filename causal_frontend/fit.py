@@ -121,17 +121,21 @@ def likeliest(allowed: Polytope, matrix: Matrix, counts: Floats, deadline: Deadl
     import cvxpy
 
     shares, point = counts / counts.sum(), cvxpy.Variable(allowed.size)
-    maximise_concave(shares @ cvxpy.log(matrix @ point), allowed.as_constraints(point), deadline)
-    # An interior-point answer lies just off the polytope's faces. The nearest vertex solution lies on them.
+    constraints = allowed.as_constraints(point)
+    maximise_concave(shares @ cvxpy.log(matrix @ point), constraints, deadline)
     wanted = matrix @ point.value
-    best = allowed.nearest(matrix, wanted, wanted, deadline)[0]
-    reached = matrix @ best
-    # By concavity, the best step along the gradient bounds what any point could still gain.
-    if reached.min() <= 0 or allowed.maximise(matrix.T @ (shares / reached), deadline)[1] > 1 + 1e-4:
-        raise NumericalError(
-            "the likeliest distribution could not be found accurately; merge the rarest states"
-        )
-    return best
+    # An interior-point answer lies just off the polytope's face, and a condition would magnify what is left
+    # there. Rare states can pass for such leftovers, so each guess of the face is checked.
+    for caution in (1e-2, 1e2, 1e6):
+        face = allowed.face(constraints, caution)
+        if not face.has_point(deadline):
+            continue
+        best = face.nearest(matrix, wanted, wanted, deadline)[0]
+        reached = matrix @ best
+        # By concavity, the best step along the gradient bounds what any point could still gain.
+        if reached.min() > 0 and allowed.maximise(matrix.T @ (shares / reached), deadline)[1] <= 1 + 1e-4:
+            return best
+    raise NumericalError("the likeliest distribution could not be found accurately; merge the rarest states")
 
 
 def misfit_of(component: Component, fitted: Floats, states: States) -> Misfit:

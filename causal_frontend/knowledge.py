@@ -1,5 +1,6 @@
 """All that a study knows, sorted by component: tested, refitted if need be, or widened for sampling error."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -29,6 +30,7 @@ class Fit:
     misfits: dict[Members, Misfit] = field(default_factory=dict)
     targets: list[Members] = field(default_factory=list)  # where each of `Knowledge.links` went
     notes: list[str] = field(default_factory=list)
+    clash: IncompatibleDataError | None = None  # with a link, which is then left out; noise may explain it
 
 
 class Knowledge:
@@ -101,10 +103,19 @@ class Knowledge:
             return [statement_link(assumption, self.graph, self.sizes, deadline)]
         return []
 
-    def fit(self, deadline: Deadline, *, refit: bool, spaces: Mapping[Members, Space] | None = None) -> Fit:
+    def fit(
+        self,
+        deadline: Deadline,
+        *,
+        refit: bool,
+        spaces: Mapping[Members, Space] | None = None,
+        may_clash: bool = False,
+    ) -> Fit:
         """Tests every component. `spaces` are polytopes of some of them that exist anyway."""
         if refit not in self._fits:
             self._fits[refit] = self._fit(deadline, refit, spaces or {})
+        if (clash := self._fits[refit].clash) and not may_clash:
+            raise clash
         return self._fits[refit]
 
     def _fit(self, deadline: Deadline, refit: bool, spaces: Mapping[Members, Space]) -> Fit:
@@ -126,15 +137,25 @@ class Knowledge:
         leaned_on = {
             m for link, own in zip(self.links, fit.targets, strict=True) for m in link.components if m != own
         }
+        held = ", ".join(str(self.components[members]) for members in sorted(leaned_on))
         for members, component in linked.items():
-            test(component, None)
+            try:
+                test(component, None)
+            except (ContradictionError, IncompatibleDataError) as error:
+                if isinstance(error, IncompatibleDataError) and error.statistic != math.inf:
+                    raise
+                fit.clash = IncompatibleDataError(
+                    f"no model of {component} fits the experiments and assumptions if the frequencies of "
+                    f"{held} are taken as certain; an empty cell can cause this, so allow for sampling error "
+                    "with confidence (--confidence), or revise the model",
+                    members,
+                )
             if members in fit.misfits and members in leaned_on:
                 raise InputError(
                     f"{component} cannot be refitted: experiments or assumptions tie it to other components "
                     "both ways, so the fit is not concave; record more columns, or drop an assumption"
                 )
         if fit.misfits.keys() & (leaned_on | linked.keys()):
-            held = ", ".join(str(self.components[members]) for members in sorted(leaned_on))
             fit.notes.append(f"In the refit, {held} kept the probabilities that best fit its own data.")
         return fit
 

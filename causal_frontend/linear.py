@@ -18,6 +18,8 @@ from causal_frontend.worlds import Layout
 from credalnet import InputError
 from credalnet.toolkit import Deadline, Floats
 
+_FIXED = 1e-9  # a probability that can vary by less is known
+
 Members = tuple[str, ...]
 Components = Mapping[Members, Component]
 
@@ -41,7 +43,7 @@ class Link:
         free = []
         for members in self.components:
             least, most = components[members].ranges(self._events(members), deadline)
-            if (most - least).max(initial=0) > 1e-9:
+            if (most - least).max(initial=0) > _FIXED:
                 free.append(members)
         if len(free) > 1:
             raise InputError(self.refusal.replace("{}", " and ".join(str(components[each]) for each in free)))
@@ -137,7 +139,13 @@ def _forms(layout: Layout, target: Members, ranges: Mapping[Members, Mapping]) -
 
     gains, losses = np.maximum(layout.numerator, 0), np.maximum(-layout.numerator, 0)
     events = reading.events if reading else [frozenset()]
-    least, most = (weights(gains, end) - weights(losses, 1 - end) for end in (0, 1))
+
+    def net(end: int) -> Floats:
+        # What rounding leaves of a weight that cancels would be scaled up into a constraint.
+        plus, minus = weights(gains, end), weights(losses, 1 - end)
+        return np.where(np.abs(plus - minus) > _FIXED * (plus + minus), plus - minus, 0)
+
+    least, most = net(0), net(1)
     return (
         {event: weight for event, weight in zip(events, least.tolist(), strict=True) if weight},
         {event: weight for event, weight in zip(events, most.tolist(), strict=True) if weight},

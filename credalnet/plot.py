@@ -55,6 +55,8 @@ def _intervals(results: Any, labels: Iterable[object] | None, ax: Axes | None, *
             (legend[f"{100 * row.confidence:g}% confidence"],) = ax.plot(
                 row.outer, [y, y], color=_CONFIDENCE, linewidth=15, solid_capstyle="butt"
             )
+            if row.plain is None:
+                continue
         if not bounds.exact:
             (legend["proved to contain the bounds"],) = ax.plot(
                 bounds.outer, [y, y], color=_PROVED, linewidth=1, marker="|", markersize=11

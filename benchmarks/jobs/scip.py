@@ -1,5 +1,6 @@
 """SCIP, on the programs of the two modules beside this one. One time limit covers both ends."""
 
+from collections.abc import Callable
 from time import perf_counter
 from typing import Any
 
@@ -22,13 +23,14 @@ def network_query(time_limit: float, **query: Any) -> dict[str, Any]:
     # On these programs, cutting planes cost far more time than they save.
     search.model.setSeparating(SCIP_PARAMSETTING.OFF)
     search.model.setHeuristics(SCIP_PARAMSETTING.FAST)
-    return search.both_ends(*Program(search.model, **query).build()) | {"seconds": search.seconds}
+    program = Program(search.model, **query)
+    return search.both_ends(*program.build(), program.true_value) | {"seconds": search.seconds}
 
 
 def causal_query(time_limit: float, **query: Any) -> dict[str, Any]:
     start = perf_counter()
     search = _Search(time_limit)
-    answer = search.both_ends(response_types(search.model, **query), None)
+    answer = search.both_ends(response_types(search.model, **query))
     return answer | {"seconds": perf_counter() - start, "busy_seconds": search.seconds}
 
 
@@ -38,9 +40,11 @@ class _Search:
         self.model.hideOutput()
         self.model.setParam("limits/absgap", _GAP)
 
-    def both_ends(self, value: Any, evidence: Any) -> dict[str, Any]:
+    def both_ends(self, value: Any, evidence: Any = None, true_value: Any = None) -> dict[str, Any]:
         (least, floor, first), (most, ceiling, second) = (
-            self._largest(sign * value) if evidence is None else self._largest_ratio(sign * value, evidence)
+            self._largest(sign * value)
+            if evidence is None
+            else self._largest_ratio(sign, value, evidence, true_value)
             for sign in (-1, 1)
         )
         return {
@@ -63,15 +67,15 @@ class _Search:
         solved = model.getStatus() in ("optimal", "gaplimit")
         return model.getObjVal() if model.getNSols() else None, model.getDualbound(), solved
 
-    def _largest_ratio(self, joint: Any, evidence: Any) -> _End:
+    def _largest_ratio(self, sign: int, joint: Any, evidence: Any, true_value: Callable[[], float]) -> _End:
         """Dinkelbach's iteration. Its searches are short until one finds nothing better."""
         best, scale, nodes = None, 1.0, _SCOUTING_NODES
         while self.seconds < self._limit:
             # Dividing by the last evidence keeps the gap in units of the ratio.
-            found, _, solved = self._largest((joint - (best or 0) * evidence) / scale, nodes)
+            found, _, solved = self._largest((sign * joint - (best or 0) * evidence) / scale, nodes)
             if found is not None and (best is None or found > _GAP):
-                scale, nodes = self.model.getVal(evidence), _SCOUTING_NODES
-                best = self.model.getVal(joint) / scale
+                scale, nodes = max(self.model.getVal(evidence), _GAP), _SCOUTING_NODES
+                best = max(sign * true_value(), -1 if best is None else best)
             elif solved and best is not None:
                 return best, best + _GAP, True
             else:

@@ -15,6 +15,7 @@ import numpy as np
 from pyscipopt import Model, quicksum
 
 import credalnet
+from benchmarks import known
 from credalnet.toolkit import Floats
 
 _ORDERS_TRIED = 2000
@@ -29,11 +30,16 @@ class _Cell(NamedTuple):
 
 class _Row:
     def __init__(self, model: Model, vertices: Floats) -> None:
+        self._numbers = np.arange(len(vertices))
         if vertices.shape[1] == 1:
-            vertices = np.unique([vertices.min(), vertices.max()])[:, None]
+            self._numbers = np.unique([vertices.argmin(), vertices.argmax()])
+        vertices = vertices[self._numbers]
         self._model, self.vertices = model, vertices
         self._picks = [model.addVar(vtype="B") for _ in vertices]
         model.addCons(quicksum(self._picks) == 1)
+
+    def picked(self) -> int:
+        return int(self._numbers[np.argmax([self._model.getVal(pick) for pick in self._picks])])
 
     def times(self, cell: _Cell) -> list[Any]:
         """The product of the cell and each entry."""
@@ -54,6 +60,7 @@ class Program:
     def __init__(self, model: Model, path: str, target: int, state: int, given: list[int]) -> None:
         self._model, self._network = model, credalnet.read(path)
         self._target, self._state, self._given = target, state, given
+        self._made: dict[Any, dict[tuple, _Row]] = {}
         graph = networkx.DiGraph()
         graph.add_nodes_from(self._network.variables)
         graph.add_edges_from((p, v) for v in list(graph) for p in self._network.parents(v) if p not in given)
@@ -70,6 +77,20 @@ class Program:
             return self._parents_first(plan)[self._state,].value, None
         table = self._children_first(plan)
         return table[self._state,].value, quicksum(cell.value for cell in table.values())
+
+    def true_value(self) -> float:
+        """Of SCIP's best solution. Under rare evidence, its own ratio is mostly its tolerance."""
+        network, stacks = self._network, []
+        for variable in range(len(network.variables)):
+            made = self._made.get(variable, {})
+            rows = [
+                own.vertices[made[at].picked() if at in made else 0]
+                for at, own in network.sets(variable).items()
+            ]
+            shape = [len(network.states(each)) for each in (*network.parents(variable), variable)]
+            stacks.append(np.reshape(rows, (1, *shape)))
+        (value,) = known.probabilities(network, stacks, self._target, self._state, self._given)
+        return float(value)
 
     def _steps(self, order: list[Any]) -> Iterator[tuple[Any, list[Any]]]:
         done = set()
@@ -92,7 +113,8 @@ class Program:
         rows = {at: sets[at].vertices[:, states] for at in configurations}
         # A ratio ignores the scale of a likelihood, but SCIP's absolute tolerances do not.
         scale = max(row.max() for row in rows.values()) if variable in self._given else 1
-        return {at: _Row(self._model, row / scale) for at, row in rows.items()}
+        self._made[variable] = {at: _Row(self._model, row / scale) for at, row in rows.items()}
+        return self._made[variable]
 
     def _parents_first(self, plan: _Plan) -> dict[tuple, _Cell]:
         """The intermediate tables are distributions."""

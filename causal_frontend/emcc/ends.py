@@ -59,7 +59,7 @@ class Pusher:
         self._exact = [members for members in free if members not in self._movers]
 
     def score(self, state: State, way: int) -> float:
-        value = float(self._objective.values(_probabilities(state), 1)[0])
+        value = float(self._objective.values(_probabilities(state), np.array([_floor(state)]))[0])
         return -math.inf if math.isnan(value) else way * value
 
     def ascend(self, end: End, state: State, deadline: Deadline) -> None:
@@ -72,7 +72,7 @@ class Pusher:
                 if end.closed:
                     return
                 deadline.check("pushing EMCC runs outwards")
-                cost = self._objective.cost(_probabilities(state), members, end.way)
+                cost = self._objective.cost(_probabilities(state), members, end.way, _floor(state))
                 if members in self._movers:
                     choice = self._movers[members].pushed(state[members], cost, deadline)
                 else:
@@ -120,14 +120,15 @@ class Pusher:
         points = self._random.permutation(fitted)[:count]
         if start is not None:
             points = np.vstack([start, points[: max(1, count - 1)]])
-        cost = self._objective.cost(_probabilities(state), members, end.way)
+        cost = self._objective.cost(_probabilities(state), members, end.way, _floor(state))
         if np.abs(cost[reader.free]).max() > 0:
             aim = np.maximum(cost, 0).sum()
             if reader.space is not None:
                 aim = cost @ reader.best(cost, deadline).probabilities
             points = np.vstack([mover.drawn_out(points, cost, float(aim), deadline), points[:1]])
+        others = {m: choice for m, choice in state.items() if m != members}
         trial = _probabilities(state) | {members: mover.probabilities(points)}
-        scores = end.way * self._objective.values(trial, len(points))
+        scores = end.way * self._objective.values(trial, np.maximum(mover.floors(points), _floor(others)))
         return [mover.at(points[run]) for run in np.argsort(-scores, kind="stable")[:_FINALISTS]]
 
     def solve_rest(self, end: End, deadline: Deadline) -> None:
@@ -153,3 +154,7 @@ class Pusher:
 
 def _probabilities(state: State) -> dict[Members, Floats]:
     return {members: choice.probabilities for members, choice in state.items()}
+
+
+def _floor(state: State) -> float:
+    return max((choice.floor for choice in state.values()), default=0)

@@ -70,6 +70,9 @@ class Limits:
     def met_by(self, points: Floats) -> np.ndarray:
         return np.asarray((np.abs(self.loss.misses(self.rows.values(points))) <= self._tolerance).all(axis=1))
 
+    def largest_miss(self, points: Floats) -> Floats:
+        return np.asarray(np.abs(self.loss.misses(self.rows.values(points))).max(axis=1))
+
     def restored(self, points: Floats, deadline: Deadline) -> Batch:
         """Nearby points that meet the constraints, where some are found."""
         points = descend(self.family, self.rows, self.loss, points, deadline, steps=120, stall=0.003)

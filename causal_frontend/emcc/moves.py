@@ -7,7 +7,7 @@ import numpy as np
 
 from causal_frontend.component import Component, Space
 from causal_frontend.emcc.family import Family
-from causal_frontend.emcc.fitting import TOLERANCE, Limits
+from causal_frontend.emcc.fitting import Limits
 from causal_frontend.emcc.newton import Loss, descend
 from causal_frontend.emcc.pool import Pool
 from causal_frontend.junction import JunctionTree
@@ -17,6 +17,8 @@ from credalnet import NumericalError
 from credalnet.toolkit import Deadline, Factor, Floats, Polytope, matrix_of
 
 GAIN = 1e-10  # less is rounding
+_DIGITS = 1e6  # how many times the error of a fit a condition's probability must be
+_ROUNDING, _REFIT_ERROR = 1e-15, 1e-11
 _SOFTNESSES = (1.0, 30.0, 1e3, 3e4)
 
 
@@ -26,6 +28,7 @@ class Choice(NamedTuple):
     probabilities: Floats
     source: Family | JunctionTree | None  # None if the data give them outright
     point: Floats
+    floor: float = 0  # a condition that is rarer than this may be nothing but the error of the fit
 
 
 class Reader:
@@ -67,15 +70,16 @@ class Mover:
         self._rows = pool.family.rows([{event: 1.0} for event in events])
 
     def probabilities(self, points: Floats) -> Floats:
-        """By (run, event). What is left over in an impossible event must not pass for a rare condition."""
-        values = np.vstack(
-            [self._rows.values(points[start : start + 16]) for start in range(0, max(len(points), 1), 16)]
-        )[:, : len(self._events)]
-        known = self.pool.component.known(self._events)
-        return np.where((values < TOLERANCE) & ~(known > 0), 0, values)
+        """By (run, event)."""
+        return np.vstack([self._rows.values(some) for some in _chunks(points)])[:, : len(self._events)]
+
+    def floors(self, points: Floats) -> Floats:
+        """`Choice.floor` for each run."""
+        misses = np.concatenate([self.pool.limits.largest_miss(some) for some in _chunks(points)])
+        return _DIGITS * np.maximum(misses, _REFIT_ERROR if self.pool.note else _ROUNDING)
 
     def at(self, point: Floats) -> Choice:
-        return Choice(self.probabilities(point[None])[0], self._family, point)
+        return Choice(self.probabilities(point[None])[0], self._family, point, self.floors(point[None])[0])
 
     def pushed(self, choice: Choice, cost: Floats, deadline: Deadline) -> Choice:
         """One LP for each hidden cause in turn, with the others fixed, which makes the constraints linear."""
@@ -131,3 +135,7 @@ class Mover:
             points = descend(family, both.rows, loss, points, deadline, steps=30, stall=1e-4)
         points, accepted = self.pool.limits.restored(points, deadline)
         return points[accepted]
+
+
+def _chunks(points: Floats) -> list[Floats]:
+    return [points[start : start + 16] for start in range(0, max(len(points), 1), 16)]

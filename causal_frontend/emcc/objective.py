@@ -26,17 +26,21 @@ class Objective:
         sides = [layout.numerator] if layout.denominator is None else [layout.numerator, layout.denominator]
         self._sides = np.stack(sides, axis=-1).reshape(*self._shapes[-1], 1, len(sides))
 
-    def values(self, probabilities: Mapping[Members, Floats], count: int) -> Floats:
-        """From arrays by (run, event), or one row for all runs. NaN where the condition is impossible."""
+    def values(self, probabilities: Mapping[Members, Floats], floors: Floats) -> Floats:
+        """From arrays by (run, event), or one row for all. NaN where the condition is below a run's floor."""
+        count = len(floors)
         size, values = max(1, _MOST_NUMBERS // (self._sum.work + 1)), np.zeros(count)
         for start in range(0, count, size):
             own = {m: p if p.ndim == 1 else p[start : start + size] for m, p in probabilities.items()}
             totals = self._sums(own)[-1].reshape(-1, self._sides.shape[-1])
-            below = np.where(totals[:, -1] > 0, totals[:, -1], np.nan) if self.conditional else 1
+            possible = totals[:, -1] > floors[start : start + size]
+            below = np.where(possible, totals[:, -1], np.nan) if self.conditional else 1
             values[start : start + size] = totals[:, 0] / below
         return values
 
-    def cost(self, probabilities: Mapping[Members, Floats], members: Members, way: int) -> Floats:
+    def cost(
+        self, probabilities: Mapping[Members, Floats], members: Members, way: int, floor: float
+    ) -> Floats:
         """Weights on one component's events. Whatever raises their sum moves the value this way.
 
         For a ratio that is Dinkelbach's step. If the condition is impossible, they make it possible.
@@ -50,7 +54,7 @@ class Objective:
         if not self.conditional:
             return way * above
         top, bottom = (float(side @ probabilities[members]) for side in (above, *below))
-        return way * (above - top / bottom * below[0]) if bottom > 0 else below[0]
+        return way * (above - top / bottom * below[0]) if bottom > floor else below[0]
 
     def _sums(self, probabilities: Mapping[Members, Floats]) -> list[Floats]:
         tables = [

@@ -184,7 +184,10 @@ class Search:
             return points, np.zeros(0)
         probabilities = {m: choice.probabilities for m, choice in self._held.items()}
         probabilities |= {m: self._movers[m].probabilities(own[:count]) for m, own in points.items()}
-        return points, self._objective.values(probabilities, count)
+        floors = [
+            self._movers[m].floors(own[:count]) for m, own in points.items() if self._objective.conditional
+        ]
+        return points, self._objective.values(probabilities, np.max([np.zeros(count), *floors], axis=0))
 
     def _offer_runs(self) -> list[list[State]]:
         """For each end, the most extreme runs and a few others."""
@@ -245,19 +248,20 @@ class Search:
     def _result(self, interrupted: bool) -> BoundsWithRuns:
         if any(end.state is None for end in self._ends):
             raise NumericalError(
-                "the condition has probability zero in every model that EMCC found, and may be impossible; "
-                "choose another, or try more runs"
+                "in every model that EMCC found, the condition is impossible or too rare to tell from the "
+                "error of the fit; choose another, or try more runs"
             )
         least, most = self._layout.limits
-        lower, upper = (min(max(end.way * end.score, least), most) + 0.0 for end in self._ends)
+        ends = sorted(self._ends, key=lambda end: end.way * end.score)  # rounding can cross them
+        lower, upper = (min(max(end.way * end.score, least), most) + 0.0 for end in ends)
         runs, notes = self._runs(), [pool.note for pool in self.pools.values() if pool.note]
         first, second = (
             partial(whole_model, self._knowledge, self._components, end.state or {}, self._settings.refit)
-            for end in self._ends
+            for end in ends
         )
         return BoundsWithRuns(
-            lower=min(lower, upper),
-            upper=max(lower, upper),
+            lower=lower,
+            upper=upper,
             outer=(min(self._ends[0].bound, lower), max(self._ends[1].bound, upper)),
             method="emcc-plain" if self._plain else "emcc",
             notes=(*notes, *self._remarks),

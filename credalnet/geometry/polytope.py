@@ -9,13 +9,14 @@ import numpy as np
 
 from credalnet.arrays import DENSE_CELLS, Floats, Ints, Matrix, dense, entries, matrix_of, stacked
 from credalnet.errors import NumericalError
-from credalnet.geometry.lp import InfeasibleError, LinearProgram
+from credalnet.geometry.lp import NOISE, InfeasibleError, LinearProgram
 from credalnet.geometry.pivoting import echelon, vertices_of
 from credalnet.limits import Deadline
 
 if TYPE_CHECKING:
     from cvxpy import Constraint, Variable
 
+_SLOP = 2e-10  # twice the solver's tolerance
 _WALK_CELLS = 40_000  # rows times columns; a larger system has far too many vertices to list
 
 
@@ -114,18 +115,59 @@ class Polytope:
         )
         cost = np.concatenate([np.zeros(self.size), -reach])
         point, bound = LinearProgram(elastic, whole.lower, whole.upper).maximise(cost, deadline)
-        return point[: self.size], -bound
+        return self._polished(point[: self.size]), -bound
+
+    def _polished(self, point: Floats) -> Floats:
+        """A solver's point, moved from within its tolerance of a face onto that face."""
+        for _ in range(5):
+            support = (point > _SLOP).nonzero()[0]
+            reached = self.matrix[:, support] @ point[support]
+            nearer = np.where(self.upper - reached < reached - self.lower, self.upper, self.lower)
+            rows = (np.minimum(self.upper - reached, reached - self.lower) < _SLOP).nonzero()[0]
+            system, misses = self.matrix[rows][:, support], nearer[rows] - reached[rows]
+            if isinstance(system, np.ndarray):
+                step = np.linalg.lstsq(system, misses)[0]
+            else:
+                from scipy.sparse.linalg import lsqr
+
+                step = lsqr(system, misses, atol=1e-10, btol=1e-10)[0]
+            if np.abs(system @ step - misses).max(initial=0) > NOISE:
+                break  # something this small is real
+            point = np.bincount(support, point[support] + step, self.size).astype(float)
+            if point[support].min(initial=1) > _SLOP:
+                break
+        return np.maximum(point, 0)
 
     def as_constraints(self, point: Variable) -> list[Constraint]:
         """Membership of a cvxpy variable."""
-        equal = self.lower == self.upper
-        below, above = ~equal & np.isfinite(self.upper), ~equal & np.isfinite(self.lower)
-        constraints = [point >= 0, self.matrix[equal.nonzero()[0]] @ point == self.lower[equal]]
-        if below.any():
-            constraints.append(self.matrix[below.nonzero()[0]] @ point <= self.upper[below])
-        if above.any():
-            constraints.append(self.matrix[above.nonzero()[0]] @ point >= self.lower[above])
-        return constraints
+        equal = (self.lower == self.upper).nonzero()[0]
+        constraints = [point >= 0, self.matrix[equal] @ point == self.lower[equal]]
+        return constraints + [
+            sign * (self.matrix[rows] @ point) <= sign * limits[rows] for sign, limits, rows in self._sides()
+        ]
+
+    def _sides(self) -> list[tuple[int, Floats, Ints]]:
+        """The upper and the lower limits, each with its sign and the rows that it makes inequalities."""
+        sides = ((1, self.upper), (-1, self.lower))
+        unequal = self.lower != self.upper
+        return [(s, own, rows) for s, own in sides if len(rows := (unequal & np.isfinite(own)).nonzero()[0])]
+
+    def face(self, solved: list[Constraint], caution: float) -> Polytope:
+        """The face that an interior-point method was approaching, from `as_constraints` after its solve.
+
+        An inequality counts as tight if its slack is small, and its multiplier is `caution` times larger.
+        """
+
+        def tight(constraint: Any) -> np.ndarray:
+            slack = -constraint.expr.value
+            return np.asarray((slack < 1e-5) & (constraint.dual_value > caution * slack))
+
+        lower, upper = self.lower.copy(), self.upper.copy()
+        for (_, limits, rows), constraint in zip(self._sides(), solved[2:], strict=True):
+            held = rows[tight(constraint)]
+            lower[held] = upper[held] = limits[held]
+        zeros = tight(solved[0]).astype(float)[None]
+        return Polytope(self.matrix, lower, upper).restricted(zeros, np.zeros(1), np.zeros(1))
 
     def vertices(self, limit: int, deadline: Deadline) -> Floats | None:
         """All vertices, or None if listing them takes more than `limit` bases or runs past the deadline."""
