@@ -1,68 +1,27 @@
-"""Answers one query: picks the route, and says what the reader must know about the result."""
+"""Answers one query, and says what the reader must know about the result."""
 
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
-from functools import partial
-from numbers import Integral, Real
+from dataclasses import replace
 
 import numpy as np
 
-from causal_frontend.component import Component, Space
+from causal_frontend.component import Space
 from causal_frontend.emcc.batches import first_fit
 from causal_frontend.emcc.fitting import Fitter, family_of
-from causal_frontend.emcc.models import model_of_points
-from causal_frontend.emcc.search import Search, Settings
 from causal_frontend.errors import IncompatibleDataError
 from causal_frontend.evaluation import query_value
 from causal_frontend.knowledge import Fit, Knowledge
 from causal_frontend.linear import Members
-from causal_frontend.mapping import gap_notes, mapped_bounds, spaces_for
+from causal_frontend.mapping import gap_notes, spaces_for
 from causal_frontend.query import Query, Term
 from causal_frontend.query_parser import parse_query
-from causal_frontend.witness import witness
+from causal_frontend.routes import Options, Route
 from causal_frontend.worlds import Layout
 from credalnet import Bounds, ImpossibleEvidenceError, InputError, NumericalError
-from credalnet.toolkit import METHODS as EXACT_ROUTE_METHODS
-from credalnet.toolkit import Deadline, require_at_most, unknown
+from credalnet.toolkit import Deadline
 
-_EMCC = ("emcc", "emcc-plain")
-METHODS = (*EXACT_ROUTE_METHODS, *_EMCC)
-_MOST_RUNS = 1_000_000
 _TINY, _RARE = 1e-9, 1e-4  # with a tolerance of 1e-10, a commoner condition keeps the error within 1e-6
-
-
-@dataclass(frozen=True)
-class Options:
-    refit: bool
-    confidence: float | None
-    method: str
-    runs: int | None
-    seed: int
-
-    def __post_init__(self) -> None:
-        if self.method == "2u":
-            raise InputError("2U does not fit causal queries, whose networks have loops; use method='auto'")
-        if self.method not in METHODS:
-            raise unknown("method", self.method, METHODS)
-        if self.confidence is not None and not (
-            isinstance(self.confidence, Real) and 0 < self.confidence < 1
-        ):
-            raise InputError(f"confidence must lie between 0 and 1, as in 0.95, not be {self.confidence!r}")
-        if self.confidence is not None and self.method == "emcc-plain":
-            raise InputError(
-                "plain EMCC ends at the observed frequencies, so it cannot explore their confidence "
-                "intervals; use method='emcc', or leave out confidence"
-            )
-        if not isinstance(self.seed, Integral) or self.seed < 0:
-            raise InputError(f"the seed must be a whole number from 0 up, not {self.seed!r}")
-        if self.runs is None:
-            return
-        if isinstance(self.runs, bool) or not isinstance(self.runs, Integral) or self.runs < 1:
-            raise InputError(f"the number of runs must be a whole number from 1 up, not {self.runs!r}")
-        require_at_most(self.runs, _MOST_RUNS, "the number of runs", "ask for fewer")
-        if self.method not in ("auto", *_EMCC):
-            raise InputError(f"method {self.method!r} makes no runs; leave out runs, or use method='emcc'")
 
 
 def check(knowledge: Knowledge, deadline: Deadline) -> None:
@@ -79,11 +38,9 @@ def answer(
     confidence = options.confidence
     if confidence is not None:
         _require_counts(knowledge)
-    if executor is not None and not hasattr(executor, "submit"):
-        raise InputError(f"executor must be a concurrent.futures executor, not {type(executor).__name__}")
     query = parse_query(text, knowledge.graph, knowledge.states)
     layout = Layout(query, knowledge.graph, knowledge.sizes, deadline)
-    route = _Route(knowledge, layout, options, executor)
+    route = Route(knowledge, layout, options, executor)
     # The query's own polytopes serve for the test too, unless the fit then changes them.
     spaces = None if route.by_emcc else spaces_for(layout, knowledge.components, deadline)
     fit = knowledge.fit(deadline, refit=route.refit, spaces=spaces, may_clash=confidence is not None)
@@ -112,7 +69,7 @@ def answer(
 def _plain(
     knowledge: Knowledge,
     query: Query,
-    route: "_Route",
+    route: Route,
     fit: Fit,
     spaces: Mapping[Members, Space] | None,
     deadline: Deadline,
@@ -140,59 +97,6 @@ def _require_resolved(found: Bounds, query: Query, fit: Fit, layout: Layout) -> 
                 f"the condition has a probability of {rarest:.1g} and depends on frequencies below "
                 f"{_TINY:g}, which linear programs cannot resolve; round the tiniest weights to zero"
             )
-
-
-class _Route:
-    """EMCC if it is asked for, or the query reads a component with several causes; else the mapping."""
-
-    def __init__(
-        self, knowledge: Knowledge, layout: Layout, options: Options, executor: Executor | None
-    ) -> None:
-        self._knowledge, self.layout, self._options, self._executor = knowledge, layout, options, executor
-        several = [
-            knowledge.components[m] for m in layout.readings if len(knowledge.components[m].causes) > 1
-        ]
-        if several and options.method not in ("auto", *_EMCC):
-            raise InputError(
-                f"component {several[0]} has several hidden causes, so method {options.method!r} does not "
-                "apply; use method='auto' or 'emcc'"
-            )
-        self.by_emcc = bool(several) or options.method in _EMCC
-        # A sample may miss the model by noise that the confidence intervals cover, so that is no error yet.
-        self.refit = options.refit or options.confidence is not None
-
-    def bounds(
-        self,
-        components: Mapping[Members, Component],
-        deadline: Deadline,
-        spaces: Mapping[Members, Space] | None = None,
-        *,
-        widened: bool = False,
-    ) -> tuple[Bounds, dict[Members, str]]:
-        """Also the note on each component that EMCC refitted."""
-        knowledge, layout, options = self._knowledge, self.layout, self._options
-        if self.by_emcc:
-            runs = None if options.runs is None else int(options.runs)
-            settings = Settings(options.method, runs, int(options.seed), self.refit, widened)
-            search = Search(knowledge, components, layout, settings, deadline)
-            return search.bounds(self._executor), {
-                m: pool.note for m, pool in search.pools.items() if pool.note
-            }
-        if spaces is None:
-            spaces = spaces_for(layout, components, deadline)
-        build = (
-            partial(model_of_points, knowledge, self.refit)
-            if knowledge.model.kind == "semi-Markovian"
-            else witness
-        )
-        found = mapped_bounds(
-            knowledge, components, layout, spaces, options.method, deadline, options.seed, build
-        )
-        if options.runs is not None:
-            found = replace(
-                found, notes=(*found.notes, "The exact route applies, so no EMCC runs were made.")
-            )
-        return found, {}
 
 
 def _around(covering: Bounds, plain: Bounds) -> Bounds:

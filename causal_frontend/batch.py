@@ -12,10 +12,11 @@ from concurrent.futures import Executor, Future, as_completed
 from functools import cache
 from typing import Any
 
-from causal_frontend.answer import Options, answer
+from causal_frontend.answer import answer
 from causal_frontend.explain import explainable
 from causal_frontend.knowledge import Knowledge
 from causal_frontend.query_parser import parse_query
+from causal_frontend.routes import Options, require_executor
 from credalnet import Bounds, CredalNetError, DataWarning, InexactWarning, InputError, TimeLimitError
 from credalnet.toolkit import BoundsList, Deadline
 
@@ -40,12 +41,7 @@ def answer_all(
     executor: Executor | None,
 ) -> BoundsList:
     Deadline(seconds)
-    if executor is not None and not hasattr(executor, "submit"):
-        raise InputError(f"executor must be a concurrent.futures executor, not {type(executor).__name__}")
-    if hasattr(executor, "get_executor"):
-        raise InputError(
-            "executor must be a concurrent.futures executor; for Dask, give client.get_executor()"
-        )
+    require_executor(executor)
     for query in queries:
         with _about(query, queries):
             parse_query(query, knowledge.graph, knowledge.states)

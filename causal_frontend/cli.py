@@ -8,7 +8,6 @@ import re
 from collections.abc import Collection, Hashable, Sequence
 from typing import Any
 
-from causal_frontend.answer import METHODS
 from causal_frontend.batch import Interrupted, local_workers
 from causal_frontend.errors import IncompatibleDataError
 from causal_frontend.inputs import Experiment
@@ -16,6 +15,7 @@ from causal_frontend.model import CausalModel
 from causal_frontend.model_files import read_model
 from causal_frontend.plot import _graph, dot
 from causal_frontend.ranking import MEASURES, ranked
+from causal_frontend.routes import METHODS
 from causal_frontend.study import Study
 from credalnet import InputError
 from credalnet.toolkit import CommandParser, Deadline, Report, print_json, print_lines, run_command

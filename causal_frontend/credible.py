@@ -14,6 +14,13 @@ from numpy.typing import ArrayLike
 
 from credalnet import InputError
 
+__all__ = [
+    "coverage_probability",
+    "enough_runs",
+    "identifiability_probability",
+    "uniform_coverage_probability",
+]
+
 RESOLUTION = 1e-6  # values closer than this are equal
 _NODES = 32
 _NEWTON_STEPS = 4

@@ -6,7 +6,7 @@ from concurrent.futures import Executor
 from typing import Any
 
 from causal_frontend import textbook
-from causal_frontend.answer import Options, answer, check
+from causal_frontend.answer import answer, check
 from causal_frontend.assumptions import Mechanisms
 from causal_frontend.batch import answer_all
 from causal_frontend.explain import explainable
@@ -14,6 +14,7 @@ from causal_frontend.inputs import Experiment, gather, listed
 from causal_frontend.model import CausalModel
 from causal_frontend.model_files import read_model
 from causal_frontend.ranking import cause_queries, ranked
+from causal_frontend.routes import Options
 from credalnet import Bounds, CredalNetwork, DataWarning
 from credalnet.toolkit import Deadline, limits, unknown, warn_about
 

@@ -46,11 +46,12 @@ class Merger:
 
     def members(self, table: Table, signs: Floats | None) -> Members:
         """Lists a table's members. `signs` follows the table's scope."""
-        if table.rows and table.free and not table.settled and math.prod(table.counts) <= _UNPRUNED_MEMBERS:
-            numbers = _combinations(table.counts)
+        if table.rows and (numbers := _few_members(table, signs)) is not None:
             values = table.values(numbers).reshape(-1, numbers.shape[1])
-            scale = self._checked_scale(values.T)
-            return Members(table.scope, values / scale, Combination(table.sources, numbers.T), table.heads)
+            earlier = [] if table.settled is None else [table.settled]
+            picks = np.vstack([numbers, np.zeros((len(earlier), numbers.shape[1]), np.intp)]).T
+            source = Combination([*table.sources, *earlier], picks)
+            return Members(table.scope, values / self._checked_scale(values.T), source, table.heads)
         if table.rows or len(table.sources) > 1 or (table.sources and table.settled):
             table = self.merge(table, [], table.variables, (table.scope, signs), listed=True)
         if table.precise:
@@ -211,6 +212,16 @@ class Merger:
             results.append((values, np.full(len(values), member), picks))
         members, batch, picks = (np.concatenate(column) for column in zip(*results, strict=True))
         return members, lambda numbers: (batch[numbers], picks[numbers])
+
+
+def _few_members(table: Table, signs: Floats | None) -> Ints | None:
+    """(choice, member): all the picks that can matter, if they are too few to be worth pruning."""
+    if table.free:
+        return _combinations(table.counts) if math.prod(table.counts) <= _UNPRUNED_MEMBERS else None
+    if signs is not None or 2 ** len(table.counts) > _UNPRUNED_MEMBERS:
+        return None
+    ends = table.points.argmin(axis=1), table.points.argmax(axis=1)
+    return np.where(_combinations([2] * len(table.counts)), *ends)
 
 
 def _require_room(count: int, room: int) -> None:

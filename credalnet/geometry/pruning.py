@@ -75,6 +75,14 @@ def _extreme(points: Floats) -> Ints:
     count, width = points.shape
     if width == 1:
         return np.array([points.argmin(), points.argmax()])
+    if count <= _FEW or width == 2:
+        offsets = points - points[0]
+        row, column = divmod(int(np.abs(offsets).argmax()), width)
+        along = offsets[:, column] / (offsets[row, column] or 1)
+        if np.abs(offsets - along[:, None] * offsets[row]).max() <= _FLAT:
+            return np.unique([along.argmin(), along.argmax()])
+        if count <= _FEW:
+            return np.arange(count)
     if width <= 256:
         coordinates = affine_frame(points)[0]
         rank = coordinates.shape[1]
@@ -82,7 +90,7 @@ def _extreme(points: Floats) -> Ints:
             return np.zeros(1, dtype=np.intp)
         if rank == 1:
             return np.array([coordinates.argmin(), coordinates.argmax()])
-        if _FEW < count <= _HULL_POINTS.get(rank, 0):
+        if count <= _HULL_POINTS.get(rank, 0):
             from scipy.spatial import ConvexHull, QhullError
 
             try:
