@@ -53,7 +53,7 @@ def answer(
             raise fit.clash
         plain = _plain(knowledge, query, route, fit, spaces, deadline.share(0.4))
         notes = [*plain.notes]
-    except (ImpossibleEvidenceError, IncompatibleDataError) as error:
+    except (ImpossibleEvidenceError, IncompatibleDataError, NumericalError) as error:
         # An empty cell rules out in the sample what the population may well have.
         plain, notes = None, [f"There are no plain bounds, as {str(error).partition(';')[0]}."]
     covering = route.bounds(knowledge.widened(fit, layout, confidence, deadline), deadline, widened=True)[0]

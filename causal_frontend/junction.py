@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from causal_frontend.responses import Event, Linear, Response, Responses
+from causal_frontend.responses import Event, Linear, Response, Responses, without_residue
 from credalnet.toolkit import Deadline, Floats, Ints, Matrix, Polytope, limits, matrix_of, require_at_most
 
 
@@ -122,6 +122,8 @@ class JunctionTree:
             targets += [0.0] * math.prod(self._sizes[other] for other in later) if later else [1.0]
         rows, columns, weights = (np.concatenate(part) for part in zip(*blocks, strict=True))
         matrix = matrix_of(rows, columns, weights, (len(sums) + len(targets), self.size))
+        if blocks[0][2].min(initial=0) < 0:
+            matrix = without_residue(matrix, matrix_of(rows, columns, np.abs(weights), matrix.shape))
         return Polytope(matrix, np.array([*lower, *targets]), np.array([*upper, *targets]))
 
     def mixture(self, point: Floats) -> tuple[Floats, dict[str, Ints]]:

@@ -13,12 +13,10 @@ from causal_frontend import query as language
 from causal_frontend.component import Component, Constraint
 from causal_frontend.frequencies import Level, Observation
 from causal_frontend.graph import Graph
-from causal_frontend.responses import Linear
+from causal_frontend.responses import Linear, without_residue
 from causal_frontend.worlds import Layout
 from credalnet import InputError
 from credalnet.toolkit import Deadline, Floats
-
-_FIXED = 1e-9  # a probability that can vary by less is known
 
 Members = tuple[str, ...]
 Components = Mapping[Members, Component]
@@ -43,7 +41,7 @@ class Link:
         free = []
         for members in self.components:
             least, most = components[members].ranges(self._events(members), deadline)
-            if (most - least).max(initial=0) > _FIXED:
+            if (most - least).max(initial=0) > 1e-9:
                 free.append(members)
         if len(free) > 1:
             raise InputError(self.refusal.replace("{}", " and ".join(str(components[each]) for each in free)))
@@ -141,9 +139,8 @@ def _forms(layout: Layout, target: Members, ranges: Mapping[Members, Mapping]) -
     events = reading.events if reading else [frozenset()]
 
     def net(end: int) -> Floats:
-        # What rounding leaves of a weight that cancels would be scaled up into a constraint.
         plus, minus = weights(gains, end), weights(losses, 1 - end)
-        return np.where(np.abs(plus - minus) > _FIXED * (plus + minus), plus - minus, 0)
+        return without_residue(plus - minus, plus + minus)
 
     least, most = net(0), net(1)
     return (

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from causal_frontend.model import CausalModel
-from credalnet.toolkit import Ints
+from credalnet.toolkit import Ints, Matrix
 
 # (variable, context, state): the variable's equation gives this state in this context of its parents.
 Response: TypeAlias = tuple[str, int, int]
@@ -75,6 +75,11 @@ def state_of_mechanism(tables: Mapping[str, Ints]) -> dict[bytes, int]:
 def mechanism_keys(tables: Mapping[str, Ints]) -> list[bytes]:
     rows: Any = np.ascontiguousarray(np.hstack(list(tables.values())), dtype=np.int32)
     return rows.view(np.dtype((np.void, 4 * rows.shape[1]))).ravel().tolist()
+
+
+def without_residue(sums: Matrix, magnitudes: Matrix) -> Matrix:
+    """Zero where weights cancel. A solver would scale what rounding leaves of them up into a constraint."""
+    return sums * (abs(sums) > 1e-12 * magnitudes)
 
 
 def among(table: Ints, mechanisms: Ints) -> np.ndarray:

@@ -17,7 +17,7 @@ from causal_frontend.knowledge import Knowledge
 from causal_frontend.linear import Members
 from causal_frontend.model import CausalModel
 from causal_frontend.query import Outcome, minimal, potential_outcome
-from causal_frontend.responses import among, happens
+from causal_frontend.responses import among, happens, without_residue
 from causal_frontend.witness import cause_name
 from credalnet import CredalNetwork, CredalSet, InputError
 from credalnet.toolkit import Deadline, Floats, Ints, find_state, limits, require_at_most
@@ -103,6 +103,7 @@ def _credal_set(
     sides = [((~among(tables[v], allowed)).astype(float), 0.0) for v, allowed in mechanisms if v in tables]
     for terms, lower, upper in constraints:
         row = sum((weight * happens(event, tables) for event, weight in terms.items()), np.zeros(count))
+        row = without_residue(row, max(map(abs, terms.values()), default=0))
         sides += [(sign * row, sign * end) for sign, end in ((1, upper), (-1, lower)) if np.isfinite(end)]
     return CredalSet.from_halfspaces(
         np.reshape([row for row, _ in sides], (-1, count)), [end for _, end in sides]

@@ -15,7 +15,7 @@ import numpy as np
 
 from causal_frontend import query as language
 from causal_frontend.graph import Graph, reachable
-from causal_frontend.responses import Event
+from causal_frontend.responses import Event, without_residue
 from credalnet import ImpossibleEvidenceError
 from credalnet.toolkit import Deadline, Factor, Floats, Ints, Matrix, Part, Problem, limits, require_at_most
 
@@ -210,9 +210,8 @@ class Layout:
                     group.slots[copy]: group.allowed[copy].index(state) for copy, state in states.items()
                 }
                 self.numerator[(number, *(index.get(slot, slice(None)) for slot in slots))] += weight
-            # Weights such as 0.1 + 0.2 - 0.3 must cancel exactly, as a statement's scale is ignored.
-            rounding = 1e-15 * max(abs(weight) for weight, _ in group.terms)
-            self.numerator[number] *= np.abs(self.numerator[number]) > rounding
+            largest = max(abs(weight) for weight, _ in group.terms)
+            self.numerator[number] = without_residue(self.numerator[number], largest)
             # Outcomes outside the allowed states count as zero.
             values = np.append(self.numerator[number], [] if self._conditional else [0])
             low, high = low + values.min(), high + values.max()

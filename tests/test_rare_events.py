@@ -41,6 +41,15 @@ def test_an_assumption_that_every_model_meets_changes_nothing(truism):
     assert ends(found) == pytest.approx((0, 1))
 
 
+def test_a_statement_that_the_data_meet_with_no_room_to_spare_is_no_contradiction():
+    data = table("WXY", np.kron([1, 2], [0, 3, 0, 4]))
+    model = cf.CausalModel.from_equations(
+        {"U": 2, "V": 2, "W": 2, "X": 2, "Y": 2}, {"W": lambda U: U, "X": lambda V: V, "Y": lambda: 1}
+    )
+    statement = "P(W=0) - P(Y(X=1)=1) = -0.666666666666667"
+    assert ends(cf.bounds(model, data, "P(Y=1)", count="n", assume=statement)) == pytest.approx((1, 1))
+
+
 def independent(rarity):
     return table(
         "ABC", [a * b * c for a, b, c in itertools.product([rarity - 1, 1], [3, 1], [rarity - 1, 1])]

@@ -21,7 +21,7 @@ from credalnet.toolkit import Deadline, Floats
 _MOST_CELLS = 2_048
 _MOST_PRODUCTS = 1_024
 _LOG_MOST_MECHANISMS = 12
-_ZERO = 1e-12
+_ZERO, _FAINT = 1e-12, 1e-6
 Group = tuple[str, ...]
 Product = tuple[Event, Event, list[Event]]  # an event, its one free factor, and its fixed ones
 
@@ -76,7 +76,10 @@ def tightened(
     value_of = dict(zip(read, values([{event: 1.0} for event in read]).tolist(), strict=True))
     constraints = [Constraint({event: 1.0}, value_of[event], value_of[event]) for event in added]
     for event, rest, parts in products:
-        constraints.append(Constraint({event: 1.0, rest: -math.prod(value_of[p] for p in parts)}, 0.0, 0.0))
+        factor = math.prod(value_of[part] for part in parts)
+        # So small a factor says next to nothing, and would leave the polytope too thin to solve.
+        if not 0 < factor < _FAINT:
+            constraints.append(Constraint({event: 1.0, rest: -factor}, 0.0, 0.0))
     sums = [constraint.terms for constraint in component.data]
     data = [Constraint(terms, own, own) for terms, own in zip(sums, values(sums).tolist(), strict=True)]
     return replace(component, replaced=data + constraints)
