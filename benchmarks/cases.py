@@ -100,6 +100,8 @@ def _causal_problem(entry: dict[str, Any], folder: Path) -> dict[str, Any]:
     }
     if entry["data"] and not in_file:
         problem["count"] = "n"
+    if entry["group"] == "semi-markovian":  # no sample meets these models' equalities
+        problem["on_incompatible"] = "nearest"
     if "experiments" in entry:
         problem["experiments"] = [(folder / trial["data"], trial["do"]) for trial in entry["experiments"]]
     return problem | {key: entry[key] for key in ("assume", "on_incompatible") if entry.get(key)}

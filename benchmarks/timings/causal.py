@@ -1,11 +1,12 @@
 """Causal queries: beside autobounds and SCIP, beside the textbook route, and EMCC beside bcause."""
 
 import re
+import statistics
 from typing import Any
 
 from benchmarks import problems
 from benchmarks.cases import Case
-from benchmarks.report import cost, duration, grouped, memory, ratio, speedup, summary
+from benchmarks.report import Row, cost, duration, grouped, memory, ratio, speedup, summary
 from benchmarks.run import Run
 from benchmarks.tool import TIME_LIMIT, Timing
 from causal_frontend import read_model
@@ -17,7 +18,6 @@ _UNCONVERGED = 5e-3  # bcause stops after 100 iterations, so its models only nea
 
 def causal_cases(run: Run) -> None:
     cases = [case for name in ("cases", "studies", "synthetic") for case in run.cases(name)]
-    cases = [case for case in cases if case.reference != "none"]
     if not cases:
         run.say("No causal data set was passed, so these are the built-in problems.")
         cases = [*_small_cases(run), problems.many_parents(run.scratch, 10), problems.chain(run.scratch, 10)]
@@ -28,17 +28,26 @@ def causal_cases(run: Run) -> None:
         for case, timing in zip(members, timings, strict=True):
             rows.append({"name": case.name, "group": group, "query": case.problem["query"]})
             rows[-1] |= timing.columns("ours")
-        table.append({"Group": group} | summary(timings, run.seconds))
+        table.append({"Group": group} | summary(timings, run.seconds) | _gaps(timings))
     run.save("causal", rows)
     run.table(table)
+
+
+def _gaps(timings: list[Timing]) -> Row:
+    """How much wider the proved intervals are than the attained ones."""
+    answers = [timing.answers[0] for timing in timings if timing.finished and "outer" in timing.answers[0]]
+    gaps = [each["outer"][1] - each["upper"] + each["lower"] - each["outer"][0] for each in answers]
+    if all(timing.exact for timing in timings) or not gaps:
+        return {}
+    return {"Median gap": f"{statistics.median(gaps):.1g}", "Widest gap": f"{max(gaps):.2g}"}
 
 
 def peers(run: Run) -> None:
     scip, autobounds, rows, table = run.tool("scip"), run.tool("autobounds"), [], []
     patience = 3 * run.seconds
     for case in _small_cases(run):
-        ours, parts = run.ours("causal_query", case, repeats=9), _parts(case)
-        program = scip.time("causal_query", limit=2 * patience, repeats=9, time_limit=patience, **parts)
+        ours, parts = run.ours("causal_query", case, repeats=41), _parts(case)
+        program = scip.time("causal_query", limit=2 * patience, repeats=41, time_limit=patience, **parts)
         theirs = autobounds.time("causal_query", limit=patience, repeats=3, **parts)
         run.check_peer("SCIP", case, program, ours)
         run.check_peer("autobounds", case, theirs, ours)
@@ -71,7 +80,7 @@ def textbook(run: Run) -> None:
         run.say("Skipped the ladders and the palliative-care model: the studies were not passed.")
     patience, rows, table = 6 * run.seconds, [], []
     for case in cases + (studies[:2] if run.quick else studies):
-        ours, parts = run.ours("causal_query", case), _parts(case)
+        ours, parts = run.ours("causal_query", case, repeats=21), _parts(case)
         arguments = {key: parts[key] for key in ("data", "cause", "effect")} | {"time_limit": patience}
         outcomes = [(1, 1), (0, 0)] if parts["measure"] == "PNS" else [(1, 1)]
         listed = run.tool("ours").time(
