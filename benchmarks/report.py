@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
-from benchmarks.tool import TIME_LIMIT, Timing
+from benchmarks.tool import Timing
 
 Row = dict[str, Any]
 Item = TypeVar("Item")
@@ -54,7 +54,7 @@ def cost(timing: Timing) -> str:
     if timing.problem:
         return "too large" if timing.problem.startswith("TooLargeError") else timing.problem.split(":")[0]
     if "exact" in timing.answers[0] and not timing.exact:
-        return f"{TIME_LIMIT if (timing.seconds or 0) > 1 else 'not exact'}, {memory([timing])}"
+        return f"not exact after {duration(timing.seconds)}, {memory([timing])}"
     return f"{duration(timing.seconds)}, {memory([timing])}"
 
 
