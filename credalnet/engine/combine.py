@@ -49,7 +49,7 @@ class Combiner:
         self.largest = 1
         for table in problem.tables:
             self._add(table)
-        self._unpriced = list(self._tables)
+        self._fresh = list(self._tables)  # since the last pricing
 
     @property
     def tables(self) -> list[Table]:
@@ -123,7 +123,7 @@ class Combiner:
                 del self._users[variable][used]
         self._add(merged)
         self.largest = max([self.largest, *merged.counts])
-        self._unpriced += [merged, *self._neighbours(merged)]
+        self._fresh.append(merged)
 
     def _members(self, table: Table, merger: Merger) -> Members:
         scope, signs, _ = self._prices.signs(table.variables)
@@ -190,8 +190,12 @@ class Combiner:
 
     def _best_step(self, budget: float) -> tuple[float, int, Step, Price] | None:
         prices = self._shared.prices
-        for table in dict.fromkeys(self._unpriced):
-            if table in self._tables and not table.programs:
+        fresh = [table for table in self._fresh if table in self._tables]
+        around = (
+            [] if len(fresh) == len(self._tables) else [t for new in fresh for t in self._neighbours(new)]
+        )
+        for table in dict.fromkeys(fresh + around):
+            if not table.programs:
                 for absorbed in self._groups(table):
                     step = table, absorbed
                     if step not in self._priced:
@@ -200,7 +204,7 @@ class Combiner:
                             prices[step] = self._prices.step(step, self._kept(step))
                         if (price := prices[step]) is not None:
                             heapq.heappush(self._queue, (price.rank, len(self._priced), step, price))
-        self._unpriced = []
+        self._fresh = []
         while self._queue:
             _, _, (table, absorbed), price = self._queue[0]
             if table not in self._tables or not all(other in self._tables for other in absorbed):

@@ -37,10 +37,13 @@ def induct(table: Table, objective: Table, goal: Goal, sizes: Sizes) -> Table:
     The objective may read only this table's variables, and no other table may read those inside a row. The
     others then only put a non-negative weight on each row, which cannot change its best vertex.
     """
-    values = arrange(objective.base.T, objective.scope, [table.rows, table.free, (SIDE,)], sizes)[..., 0]
-    shares = table.points @ values[table.at]
+    if objective.scope == (*table.free, SIDE):  # the same values serve every row
+        values = objective.base.reshape(-1, len(goal.signs))
+        shares, totals = table.points @ values, table.base @ values
+    else:
+        values = arrange(objective.base.T, objective.scope, [table.rows, table.free, (SIDE,)], sizes)[..., 0]
+        shares, totals = table.points @ values[table.at], (table.base[:, None] @ values)[:, 0]
     best = (shares @ goal.signs).argmax(axis=1)
-    totals = (table.base[:, None] @ values)[:, 0]
     np.add.at(totals, table.at, shares[np.arange(len(best)), best])
     earlier = [each.settled for each in (table, objective) if each.settled is not None]
     settled = Combination([*table.sources, *earlier], np.array([best.tolist() + [0] * len(earlier)]))
@@ -58,11 +61,9 @@ def solve_last(
     while True:
         weights = goal.weights_past(goal.totals[:, None])[:, 0]
         costs = np.einsum("rcsb,s->rcb", gradients, weights)
-        best = 0
-        if gradients.shape[-1] > 1:
-            gains = (table.points @ costs[table.at]).max(axis=1).sum(axis=0)
-            best = int((gains + np.einsum("rc,rcb->b", table.base, costs)).argmax())
-        vertices, points, (gain,) = respond(table, costs[..., best, None], deadline)
+        vertices, points, gains = respond(table, costs, deadline)
+        best = int(gains.argmax())
+        vertices, gain = vertices[:, best, None], gains[best]
         totals = np.einsum("rcs,rcb->sb", gradients[..., best], table.values(vertices, points))
         record = table.picks(vertices[:, 0], [point[:, 0] for point in points]) + others(best)
         improved = goal.offer(totals, lambda _: record)  # noqa: B023

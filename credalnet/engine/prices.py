@@ -39,8 +39,8 @@ class Signs(NamedTuple):
 class Prices:
     def __init__(self, problem: Simplified, goal: Goal) -> None:
         self._sizes, self._objective = problem.sizes, problem.tables[0]
-        support = self._objective.base.reshape(-1, len(goal.signs)) > 0
-        self._good_and_bad = np.stack([support * (goal.signs > 0), support * (goal.signs < 0)], axis=-1)
+        support = self._objective.base.reshape(-1, len(goal.signs), 1) > 0
+        self._good_and_bad = support & (goal.signs[:, None] == (1, -1))
         self._signs: dict[frozenset[int], Signs] = {}
         self._listings: dict[Table, tuple[float, float]] = {}
         self._cell_counts: dict[frozenset[int], int] = {}

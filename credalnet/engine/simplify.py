@@ -132,6 +132,16 @@ def _table(
                 limit = 0  # the other rows are likely to be as hard
     if not choices:
         return Table.constant(scope, frozenset(heads), base)
+    width, shape = cells_of(heads, sizes), choices[0].values.shape
+    if shape[1] == width and all(each.polytope is None and each.values.shape == shape for each in choices):
+        cells = np.concatenate([choice.cells for choice in choices])
+        if cells.tobytes() == np.arange(size).tobytes():
+            # The usual table of a network: each row in turn is one choice.
+            at, points = np.arange(len(choices)), np.array([choice.values for choice in choices])
+            counts, sources = [shape[0]] * len(choices), [choice.origin for choice in choices]
+            return Table(
+                given, heads, frozenset(heads), base.reshape(-1, width), at, points, counts, [*sources]
+            )
     return _in_rows(scope, frozenset(heads), base, choices, sizes)
 
 
@@ -214,13 +224,9 @@ def _in_rows(
     listed = [number for number, choice in enumerate(choices) if choice.polytope is None]
     counts = [len(choices[number].values) for number in listed]
     points = np.zeros((len(listed), max(counts, default=1), width))
-    if len(listed) == len(choices) and set(counts) == {counts[0]} and set(lengths) == {width}:
-        values = np.concatenate([choice.values for choice in choices], axis=1)
-        points[np.arange(len(cells)) // width, :, inside] = values.T
-    else:
-        for own, number, count in zip(points, listed, counts, strict=True):
-            own[:count, inside[starts[number] : starts[number + 1]]] = choices[number].values
-            own[count:] = own[0]
+    for own, number, count in zip(points, listed, counts, strict=True):
+        own[:count, inside[starts[number] : starts[number + 1]]] = choices[number].values
+        own[count:] = own[0]
     programs = []
     for number, choice in enumerate(choices):
         if choice.polytope is not None:

@@ -15,6 +15,7 @@ from credalnet.geometry.polytope import Polytope
 
 SIDE = 0  # the variable that tells the objective's two non-negative halves apart
 CENTRE = -1  # picks the mean of a choice's vertices, which is positive wherever any of them is
+_NO_CHOICES = np.zeros(0, dtype=np.intp)
 
 
 class Origin(NamedTuple):
@@ -66,9 +67,17 @@ class Table:
     def constant(
         cls, scope: Scope, heads: frozenset[int], values: Floats, settled: Source | None = None
     ) -> Table:
-        none = np.zeros(0, dtype=np.intp)
         return cls(
-            (), scope, heads, values.reshape(1, -1), none, np.zeros((0, 1, values.size)), [], [], [], settled
+            (),
+            scope,
+            heads,
+            values.reshape(1, -1),
+            _NO_CHOICES,
+            np.zeros((0, 1, values.size)),
+            [],
+            [],
+            [],
+            settled,
         )
 
     @classmethod
