@@ -8,7 +8,6 @@ import numpy as np
 
 from causal_frontend.component import Space
 from causal_frontend.emcc.batches import first_fit
-from causal_frontend.emcc.fitting import Fitter, family_of
 from causal_frontend.errors import IncompatibleDataError
 from causal_frontend.evaluation import query_value
 from causal_frontend.knowledge import Fit, Knowledge
@@ -28,8 +27,7 @@ def check(knowledge: Knowledge, deadline: Deadline) -> None:
     """The merged model can prove that the data are incompatible, and only a run of EM that they are not."""
     for component in knowledge.fit(deadline, refit=False).components.values():
         if len(component.causes) > 1:
-            fitter = Fitter(component, family_of(knowledge, component, [], plain=False), plain=False)
-            first_fit(knowledge, fitter, deadline, refit=False)
+            first_fit(knowledge, component, deadline, refit=False)
 
 
 def answer(
@@ -43,7 +41,7 @@ def answer(
     route = Route(knowledge, layout, options, executor)
     # The query's own polytopes serve for the test too, unless the fit then changes them.
     spaces = None if route.by_emcc else spaces_for(layout, knowledge.components, deadline)
-    fit = knowledge.fit(deadline, refit=route.refit, spaces=spaces, may_clash=confidence is not None)
+    fit = knowledge.fit(deadline, refit=options.may_refit, spaces=spaces, may_clash=confidence is not None)
     if any(fit.components[members] is not knowledge.components[members] for members in layout.readings):
         spaces = None
     if confidence is None:

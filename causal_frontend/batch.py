@@ -77,7 +77,7 @@ def _distribute(
     _report(done, queries)
     # Fitted here, the data need no fit in each task. If that fails, it is for a task to say what it means.
     with contextlib.suppress(CredalNetError):
-        knowledge.fit(Deadline(seconds), refit=options.refit or options.confidence is not None)
+        knowledge.fit(Deadline(seconds), refit=options.may_refit)
     # Each task unpacks a study of its own, so threads share no solver.
     packed, futures = pickle.dumps(knowledge), dict[Future, int]()
     try:

@@ -9,12 +9,10 @@
 
 import itertools
 import math
-from numbers import Integral
 
 import numpy as np
 
 from causal_frontend.model import SpecifiedModel, model_of_tables
-from credalnet import InputError
 from credalnet.toolkit import Ints, limits, require_at_most, unknown
 
 __all__ = ["random_model"]
@@ -38,11 +36,14 @@ def random_model(
     """
     if not isinstance(kind, str) or kind not in _LARGEST_COMPONENT:
         raise unknown("kind", kind, _LARGEST_COMPONENT)
-    size = _whole(f"the size of a {kind} model", size, _LARGEST_COMPONENT[kind])
-    states, max_parents = _whole("states", states, 2), _whole("max_parents", max_parents, 1)
+    size = limits.whole_number(f"the size of a {kind} model", size, _LARGEST_COMPONENT[kind])
+    states, max_parents = (
+        limits.whole_number("states", states, 2),
+        limits.whole_number("max_parents", max_parents, 1),
+    )
     require_at_most(size, _MAX_SIZE, "the size", "ask for fewer variables")
     require_at_most(states, _SHARED_STATES, "the number of states", "ask for fewer")
-    rng = np.random.default_rng(_whole("seed", seed, 0))
+    rng = np.random.default_rng(limits.whole_number("seed", seed, 0))
 
     parents = _arrows(size, max_parents, rng)
     sizes, tables, cells = dict.fromkeys(parents, states), {}, 0
@@ -102,9 +103,3 @@ def _onto(causes: int, contexts: int, states: int, rng: np.random.Generator) -> 
     outputs = rng.integers(states, size=(_SHARED_STATES**causes, contexts))
     outputs[:states] = np.arange(states)[:, None]
     return rng.permuted(outputs, axis=0).reshape(shape)
-
-
-def _whole(option: str, value: int, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{option} must be a whole number of at least {least}, not {value!r}")
-    return int(value)

@@ -7,12 +7,13 @@ from functools import partial
 import numpy as np
 
 from causal_frontend.component import Component, Space
+from causal_frontend.junction import JunctionTree
 from causal_frontend.knowledge import Knowledge
 from causal_frontend.linear import Members
-from causal_frontend.witness import witness
+from causal_frontend.witness import Located
 from causal_frontend.worlds import Layout, Reading
 from credalnet import Bounds
-from credalnet.toolkit import Deadline, Factor, solve
+from credalnet.toolkit import Deadline, Factor, Points, solve
 
 
 def spaces_for(
@@ -35,21 +36,31 @@ def factor_of(reading: Reading, component: Component, space: Space | None) -> Fa
 
 
 def mapped_bounds(
-    knowledge: Knowledge,
     components: Mapping[Members, Component],
     layout: Layout,
     spaces: Mapping[Members, Space],
     method: str,
     deadline: Deadline,
     seed: int,
-    witness: Callable[..., object] = witness,
+    build: Callable[[dict[Members, Located]], object],
 ) -> Bounds:
-    """The bounds with one hidden cause for each component."""
+    """The bounds with one hidden cause for each component. `build` makes a witness of an end's points."""
     factors = [factor_of(reading, components[m], spaces.get(m)) for m, reading in layout.readings.items()]
     trees = {m: (number, spaces[m].tree) for number, m in enumerate(layout.readings) if m in spaces}
-    build = partial(witness, knowledge.model, knowledge.states, components, trees)
-    answer = solve(layout.problem(factors), build, method=method, deadline=deadline, seed=seed)
+    witness = partial(_witness, build, trees)
+    answer = solve(layout.problem(factors), witness, method=method, deadline=deadline, seed=seed)
     return replace(answer, plan=(*_plan(components, layout, spaces), *answer.plan))
+
+
+def _witness(
+    build: Callable[[dict[Members, Located]], object],
+    trees: Mapping[Members, tuple[int, JunctionTree]],
+    points: Points,
+) -> object:
+    """`trees` has the factor number and the tree of each component that has a polytope in the problem."""
+    return build(
+        {m: (tree, points[number, 0]) for m, (number, tree) in trees.items() if (number, 0) in points}
+    )
 
 
 def gap_notes(knowledge: Knowledge, components: Mapping[Members, Component], layout: Layout) -> Iterator[str]:

@@ -7,12 +7,11 @@ from functools import partial
 from numbers import Integral, Real
 
 from causal_frontend.component import Component, Space
-from causal_frontend.emcc.models import model_of_points
+from causal_frontend.emcc.models import whole_model
 from causal_frontend.emcc.search import Search, Settings
 from causal_frontend.knowledge import Knowledge
 from causal_frontend.linear import Members
 from causal_frontend.mapping import mapped_bounds, spaces_for
-from causal_frontend.witness import witness
 from causal_frontend.worlds import Layout
 from credalnet import Bounds, InputError
 from credalnet.toolkit import METHODS as EXACT_ROUTE_METHODS
@@ -30,6 +29,11 @@ class Options:
     method: str
     runs: int | None
     seed: int
+
+    @property
+    def may_refit(self) -> bool:
+        """A sample may miss the model by noise that confidence intervals cover, so that is no error yet."""
+        return self.refit or self.confidence is not None
 
     def __post_init__(self) -> None:
         if self.method == "2u":
@@ -81,8 +85,6 @@ class Route:
                 "apply; use method='auto' or 'emcc'"
             )
         self.by_emcc = bool(several) or options.method in _EMCC
-        # A sample may miss the model by noise that the confidence intervals cover, so that is no error yet.
-        self.refit = options.refit or options.confidence is not None
 
     def bounds(
         self,
@@ -96,21 +98,15 @@ class Route:
         knowledge, layout, options = self._knowledge, self.layout, self._options
         if self.by_emcc:
             runs = None if options.runs is None else int(options.runs)
-            settings = Settings(options.method, runs, int(options.seed), self.refit, widened)
+            settings = Settings(options.method, runs, int(options.seed), options.may_refit, widened)
             search = Search(knowledge, components, layout, settings, deadline)
             return search.bounds(self._executor), {
                 m: pool.note for m, pool in search.pools.items() if pool.note
             }
         if spaces is None:
             spaces = spaces_for(layout, components, deadline)
-        build = (
-            partial(model_of_points, knowledge, self.refit)
-            if knowledge.model.kind == "semi-Markovian"
-            else witness
-        )
-        found = mapped_bounds(
-            knowledge, components, layout, spaces, options.method, deadline, options.seed, build
-        )
+        build = partial(whole_model, knowledge, components, options.may_refit)
+        found = mapped_bounds(components, layout, spaces, options.method, deadline, options.seed, build)
         if options.runs is not None:
             found = replace(
                 found, notes=(*found.notes, "The exact route applies, so no EMCC runs were made.")

@@ -1,6 +1,7 @@
-"""From points of the components' polytopes to a whole structural causal model."""
+"""From a model of each component to a whole structural causal model."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,60 +11,55 @@ from causal_frontend.junction import JunctionTree
 from causal_frontend.linear import Members
 from causal_frontend.model import CausalModel, SpecifiedModel, model_of_tables
 from causal_frontend.responses import mechanism_keys, state_of_mechanism
-from credalnet.toolkit import Deadline, Floats, Ints, Points
+from credalnet.toolkit import Deadline, Floats, Ints
 
 Mixture = tuple[Floats, dict[str, Ints]]  # weights, and for each member its states by (mechanism, context)
+Located = tuple[JunctionTree, Floats]  # a point of a component's polytope, with the tree that reads it
 
 
-def witness(
-    model: CausalModel,
-    states: States,
-    components: Mapping[Members, Component],
-    trees: Mapping[Members, tuple[int, JunctionTree]],
-    points: Points,
-) -> SpecifiedModel:
-    """`trees` has the factor number and the tree of each component that has a polytope in the problem."""
-    mixtures = {}
-    for members, component in components.items():
-        if members in trees and (trees[members][0], 0) in points:
-            mixtures[members] = trees[members][1].mixture(points[trees[members][0], 0])
-        else:
-            mixtures[members] = any_mixture(component)
-    if model._equations and model.kind != "semi-Markovian":
-        probabilities = {name: np.full(len(own), 1 / len(own)) for name, own in model._exogenous.items()}
-        for members, mixture in mixtures.items():
-            probabilities |= dict.fromkeys(
-                model._causes(members), exogenous_distribution(model, members, mixture)
-            )
-        return model.specify(probabilities)
-    return model_of_mixtures(model, states, mixtures)
+class Piece(NamedTuple):
+    """One component of a specified model: its causes' distributions, and its members' inputs and tables."""
+
+    distributions: dict[str, Floats]
+    equations: dict[str, tuple[tuple[str, ...], Ints]]
 
 
-def any_mixture(component: Component) -> Mixture:
-    tree, polytope = component.space([], Deadline(None))
-    return tree.mixture(polytope.point(Deadline(None)))
+def model_of_pieces(model: CausalModel, states: States, pieces: Sequence[Piece]) -> SpecifiedModel:
+    distributions = {name: own for piece in pieces for name, own in piece.distributions.items()}
+    if model._equations:
+        uniform = {name: np.full(len(own), 1 / len(own)) for name, own in model._exogenous.items()}
+        return model.specify(uniform | distributions)
+    every = dict(states) | {name: tuple(range(len(own))) for name, own in distributions.items()}
+    tables = {}
+    for piece in pieces:
+        for variable, (causes, table) in piece.equations.items():
+            inputs = (*causes, *model.parents(variable))
+            tables[variable] = inputs, table.reshape([len(every[name]) for name in inputs])
+    return model_of_tables(every, tables).specify(distributions)
 
 
-def exogenous_distribution(model: CausalModel, members: Members, mixture: Mixture) -> Floats:
+def polytope_piece(model: CausalModel, component: Component, located: Located | None) -> Piece:
+    """For a component with one hidden cause. Without a point of its polytope, any will do."""
+    if located is None:
+        tree, polytope = component.space([], Deadline(None))
+        located = tree, polytope.point(Deadline(None))
+    members, mixture = component.members, located[0].mixture(located[1])
+    if model._equations:
+        return Piece(dict.fromkeys(component.causes, _exogenous_distribution(model, members, mixture)), {})
+    return mixture_piece(cause_name(model, members), *mixture)
+
+
+def mixture_piece(cause: str, weights: Floats, tables: Mapping[str, Ints]) -> Piece:
+    """One exogenous variable, whose states are a few mechanisms."""
+    return Piece({cause: weights}, {variable: ((cause,), table) for variable, table in tables.items()})
+
+
+def _exogenous_distribution(model: CausalModel, members: Members, mixture: Mixture) -> Floats:
     """The mixture as a distribution over the joint states of the component's given causes."""
     tables = model._joint_tables(members)
     state_of = state_of_mechanism(tables)
     chosen = [state_of[key] for key in mechanism_keys(mixture[1])]
     return np.bincount(chosen, mixture[0], len(tables[members[0]]))  # type: ignore[return-value]
-
-
-def model_of_mixtures(
-    model: CausalModel, states: States, mixtures: Mapping[Members, Mixture]
-) -> SpecifiedModel:
-    """One exogenous variable for each component, whose states are its few mechanisms."""
-    every, tables, probabilities = dict(states), {}, {}
-    for members, (weights, mechanisms) in mixtures.items():
-        cause = cause_name(model, members)
-        every[cause], probabilities[cause] = tuple(range(len(weights))), weights
-        for variable, table in mechanisms.items():
-            inputs = (cause, *model.parents(variable))
-            tables[variable] = inputs, table.reshape([len(every[name]) for name in inputs])
-    return model_of_tables(every, tables).specify(probabilities)
 
 
 def cause_name(model: CausalModel, members: Members) -> str:

@@ -13,7 +13,7 @@ a binary row never has more than two that matter. A seed gives the same graph wh
 from collections.abc import Callable, Iterator
 from graphlib import TopologicalSorter
 from itertools import islice
-from numbers import Integral, Real
+from numbers import Real
 from typing import TypeAlias
 
 import numpy as np
@@ -115,13 +115,16 @@ def _in_tree(size: int, max_parents: int, rng: np.random.Generator) -> Iterator[
 def _generate(
     graph: _Graph, size: int, states: int, max_parents: int, vertices: int, width: float, seed: int
 ) -> CredalNetwork:
-    size, states = _whole("size", size, 1), _whole("states", states, 2)
-    max_parents, vertices = _whole("max_parents", max_parents, 1), _whole("vertices", vertices, 1)
+    size, states = limits.whole_number("size", size, 1), limits.whole_number("states", states, 2)
+    max_parents, vertices = (
+        limits.whole_number("max_parents", max_parents, 1),
+        limits.whole_number("vertices", vertices, 1),
+    )
     if not (isinstance(width, Real) and 0 <= width <= 1):
         raise InputError(f"width must be a number from 0 to 1, not {width!r}")
     require_at_most(size, _MAX_ROWS, "the size", "ask for fewer variables")
     require_at_most(states, limits.MAX_STATES, "the number of states", "ask for fewer")
-    rng = np.random.default_rng(_whole("seed", seed, 0))
+    rng = np.random.default_rng(limits.whole_number("seed", seed, 0))
 
     families, rows = [], 0
     for parents in graph(size, min(max_parents, size), rng):
@@ -142,9 +145,3 @@ def _generate(
     for variable, parents in enumerate(families):
         network.add(variable, states, parents=parents, sets=list(islice(sets, states ** len(parents))))
     return network
-
-
-def _whole(option: str, value: int, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{option} must be a whole number of at least {least}, not {value!r}")
-    return int(value)

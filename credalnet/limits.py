@@ -2,7 +2,7 @@
 
 import math
 import time
-from numbers import Real
+from numbers import Integral, Real
 
 from credalnet.errors import InputError, TimeLimitError, TooLargeError
 
@@ -23,6 +23,12 @@ def require_at_most(size: float, limit: int, what: str, advice: str) -> None:
     if size > limit:
         shown = f"{size:,.0f}" if size < 1e15 else f"about 10^{math.log10(size):.0f}"
         raise TooLargeError(f"{what} is {shown}, and the limit is {limit:,}; {advice}")
+
+
+def whole_number(option: str, value: int, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{option} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
 
 
 class Deadline:

@@ -9,7 +9,8 @@ from collections import deque
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import Executor, Future
 
-from causal_frontend.emcc.fitting import Batch, Fitter
+from causal_frontend.component import Component
+from causal_frontend.emcc.fitting import Batch, Fitter, family_of
 from causal_frontend.emcc.pool import Pool
 from causal_frontend.knowledge import Knowledge
 from credalnet import TimeLimitError
@@ -56,8 +57,9 @@ def batches(
             future.cancel()
 
 
-def first_fit(knowledge: Knowledge, fitter: Fitter, deadline: Deadline, *, refit: bool) -> Pool:
+def first_fit(knowledge: Knowledge, component: Component, deadline: Deadline, *, refit: bool) -> Pool:
     """Runs on one component until one reproduces its data."""
+    fitter = Fitter(component, family_of(knowledge, component, [], plain=False), plain=False)
     pool = Pool(fitter)
     try:
         for _, (batch,) in batches([fitter], MOST_FAILURES, 0, deadline.share(0.6)):

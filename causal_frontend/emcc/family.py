@@ -3,12 +3,13 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from causal_frontend.component import Component
 from causal_frontend.responses import Event, Linear, happens
+from causal_frontend.witness import Piece
 from credalnet.toolkit import Floats, Ints
 
 FLOOR = 1e-16  # EM and Newton's steps multiply, so they could never leave a true zero
@@ -25,13 +26,6 @@ class Rows(Protocol):
 
     def expected(self, points: Floats, counts: Floats) -> tuple[Floats, Floats]:
         """The E-step: each coordinate's expected count, given these counts of the rows. Also the values."""
-
-
-class Piece(NamedTuple):
-    """One component of a specified model: its causes' distributions, and its members' inputs and tables."""
-
-    distributions: dict[str, Floats]
-    equations: dict[str, tuple[tuple[str, ...], Ints]]
 
 
 class Family(ABC):

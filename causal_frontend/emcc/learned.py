@@ -14,10 +14,10 @@ import numpy as np
 from causal_frontend.component import Component
 from causal_frontend.emcc.absorb import deterministic
 from causal_frontend.emcc.contraction import SumProduct
-from causal_frontend.emcc.family import Family, Piece, Rows, log_mechanisms, mechanisms_of, ruled_out
+from causal_frontend.emcc.family import Family, Rows, log_mechanisms, mechanisms_of, ruled_out
 from causal_frontend.knowledge import Knowledge
 from causal_frontend.responses import Event, Linear, happens
-from causal_frontend.witness import cause_name
+from causal_frontend.witness import Piece, cause_name
 from credalnet.toolkit import Floats, Ints, limits, matrix_of, require_at_most
 
 _COMFORTABLE = 2**16  # numbers in the Jacobian of one run

@@ -1,16 +1,16 @@
 """Components whose equations are known, so that a model is one distribution for each hidden cause."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from causal_frontend.component import Component
-from causal_frontend.emcc.family import Family, Piece, Rows, mechanisms_of, ruled_out
+from causal_frontend.emcc.family import Family, Rows, mechanisms_of, ruled_out
 from causal_frontend.knowledge import Knowledge
 from causal_frontend.responses import Linear, among, happens
-from causal_frontend.witness import cause_name
-from credalnet.toolkit import Floats, Ints, limits, require_at_most
+from causal_frontend.witness import Piece, cause_name, mixture_piece
+from credalnet.toolkit import Floats, limits, require_at_most
 
 
 class Listed(Family):
@@ -62,10 +62,6 @@ class Listed(Family):
             )
         (cause,), kept = self._causes, point > 0
         return mixture_piece(cause, point[kept], {v: table[kept] for v, table in self._tables.items()})
-
-
-def mixture_piece(cause: str, weights: Floats, tables: Mapping[str, Ints]) -> Piece:
-    return Piece({cause: weights}, {variable: ((cause,), table) for variable, table in tables.items()})
 
 
 class _Rows:

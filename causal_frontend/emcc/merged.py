@@ -8,13 +8,13 @@ from causal_frontend.emcc.ends import State
 from causal_frontend.emcc.independence import tightened
 from causal_frontend.emcc.moves import Reader
 from causal_frontend.emcc.pool import Pool
-from causal_frontend.junction import JunctionTree
 from causal_frontend.knowledge import Knowledge
 from causal_frontend.linear import Members
 from causal_frontend.mapping import mapped_bounds, spaces_for
+from causal_frontend.witness import Located
 from causal_frontend.worlds import Layout
 from credalnet import NumericalError, TimeLimitError, TooLargeError
-from credalnet.toolkit import Deadline, Points
+from credalnet.toolkit import Deadline
 
 
 class Merged(NamedTuple):
@@ -49,21 +49,11 @@ def merged(
                 )
     readers = {m: Reader(relaxed[m], reading.events, spaces.get(m)) for m, reading in layout.readings.items()}
 
-    def state_at(
-        _model: object,
-        _states: object,
-        _components: object,
-        trees: Mapping[Members, tuple[int, JunctionTree]],
-        points: Points,
-    ) -> State:
-        return {
-            m: readers[m].at(points[number, 0]) for m, (number, _) in trees.items() if (number, 0) in points
-        }
+    def state_at(located: Mapping[Members, Located]) -> State:
+        return {m: readers[m].at(point) for m, (_, point) in located.items()}
 
     try:
-        found = mapped_bounds(
-            knowledge, relaxed, layout, spaces, "auto", deadline.share(0.35), seed, state_at
-        )
+        found = mapped_bounds(relaxed, layout, spaces, "auto", deadline.share(0.35), seed, state_at)
         guides = {-1: found.argmin, 1: found.argmax}
     except (NumericalError, TimeLimitError, TooLargeError) as failure:
         note = f"The proved interval is the trivial one, as {failure}."

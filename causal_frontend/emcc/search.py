@@ -255,8 +255,9 @@ class Search:
         ends = sorted(self._ends, key=lambda end: end.way * end.score)  # rounding can cross them
         lower, upper = (min(max(end.way * end.score, least), most) + 0.0 for end in ends)
         runs, notes = self._runs(), [pool.note for pool in self.pools.values() if pool.note]
+        build = partial(whole_model, self._knowledge, self._components, self._settings.refit)
         first, second = (
-            partial(whole_model, self._knowledge, self._components, end.state or {}, self._settings.refit)
+            partial(build, {m: (own.source, own.point) for m, own in (end.state or {}).items() if own.source})
             for end in ends
         )
         return BoundsWithRuns(
