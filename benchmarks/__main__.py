@@ -19,7 +19,8 @@ from benchmarks.experiments import complexity, coverage, evaluation
 from benchmarks.run import Run
 from benchmarks.timings import causal, crepo, overheads, polytrees
 from credalnet import DataWarning, InexactWarning, InputError
-from credalnet.toolkit import CommandParser, print_lines, run_command
+from credalnet.commands.console import print_lines, run_command
+from credalnet.commands.parser import CommandParser
 
 GROUPS: dict[str, dict[str, Callable[[Run], None]]] = {
     "timings": {

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from credalnet import CredalNetwork
-from credalnet.toolkit import Floats
+from credalnet.arrays import Floats
 
 Ends = tuple[float, float]
 

@@ -11,8 +11,8 @@ from benchmarks import known
 from benchmarks.cases import Case
 from benchmarks.report import write_csv
 from causal_frontend.generators import random_model
+from credalnet.arrays import Floats
 from credalnet.generators import random_chain, random_network
-from credalnet.toolkit import Floats
 
 COVARIATE = "Z -> X; Z -> Y; X -> Y"
 INSTRUMENT = "Z -> X; X -> Y; X <-> Y"

@@ -34,7 +34,8 @@ from credalnet import (
     TooLargeError,
     generators,
 )
-from credalnet.toolkit import CommandParser, print_lines, run_command
+from credalnet.commands.console import print_lines, run_command
+from credalnet.commands.parser import CommandParser
 
 _NETWORK = {"size": 10, "states": 2, "vertices": 2, "width": 1.0, "query": "marginal", "method": "auto"}
 _CAUSAL = {"size": 5, "states": 2, "max_parents": 2, "rows": 1000, "runs": 20, "method": "auto"}

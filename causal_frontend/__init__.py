@@ -1,11 +1,11 @@
 """Bounds on counterfactuals from a causal graph and data."""
 
 from causal_frontend import plot
-from causal_frontend.assumptions import Mechanisms
 from causal_frontend.errors import IncompatibleDataError
-from causal_frontend.inputs import Experiment
-from causal_frontend.model import CausalModel, SpecifiedModel
-from causal_frontend.model_files import read_model
+from causal_frontend.knowledge.assumptions import Mechanisms
+from causal_frontend.models.model import CausalModel, SpecifiedModel
+from causal_frontend.models.model_files import read_model
+from causal_frontend.options import Experiment
 from causal_frontend.study import Study, bounds
 from credalnet import InputError
 

@@ -8,17 +8,19 @@ import re
 from collections.abc import Collection, Hashable, Sequence
 from typing import Any
 
-from causal_frontend.batch import Interrupted, local_workers
 from causal_frontend.errors import IncompatibleDataError
-from causal_frontend.inputs import Experiment
-from causal_frontend.model import CausalModel
-from causal_frontend.model_files import read_model
-from causal_frontend.plot import _graph, dot
-from causal_frontend.ranking import MEASURES, ranked
-from causal_frontend.routes import METHODS
+from causal_frontend.models.model import CausalModel
+from causal_frontend.models.model_files import read_model
+from causal_frontend.options import METHODS, AnswerOptions, Experiment, InputOptions, keywords_for
+from causal_frontend.plot import dot, draw_graph
+from causal_frontend.reports.ranking import MEASURES, ranked
+from causal_frontend.routes.batch import Interrupted, local_workers
 from causal_frontend.study import Study
 from credalnet import InputError
-from credalnet.toolkit import CommandParser, Deadline, Report, print_json, print_lines, run_command
+from credalnet.commands.console import print_json, print_lines, run_command
+from credalnet.commands.parser import CommandParser
+from credalnet.commands.report import Report
+from credalnet.limits import Deadline
 
 _EXAMPLE = 'causal-bounds "Z -> X; Z -> Y; X -> Y" drug.csv "PNS(X, Y)" --count n'
 _NONE = "none"
@@ -158,13 +160,13 @@ def _run(options: argparse.Namespace) -> int:
     if options.dot is not None:
         report.save(options.dot, dot(model))
     if options.plot_graph is not None:
-        report.draw(options.plot_graph, lambda ax: _graph(model, ax, resize=True))
+        report.draw(options.plot_graph, lambda ax: draw_graph(model, ax, resize=True))
     if not (options.queries or options.rank is not None or options.check):
         return 0
     study = _study(model, options, _left(deadline))
     if options.check:
         return _check(study, options.json, _left(deadline))
-    settings = {name: getattr(options, name) for name in ("confidence", "method", "runs", "seed")}
+    settings = keywords_for(AnswerOptions, vars(options))
     try:
         with local_workers(options.jobs) as executor:
             settings |= {"time_limit": _left(deadline), "executor": executor}
@@ -204,19 +206,9 @@ def _study(model: CausalModel, options: argparse.Namespace, seconds: float) -> S
             )
         experiments.append(Experiment(file, do, **_counted(own)))
     try:
-        return Study(
-            model,
-            options.data,
-            states=_states(options.states, model.variables),
-            assume=options.assume,
-            experiments=experiments,
-            on_incompatible=options.on_incompatible,
-            drop_missing=options.drop_missing,
-            missing=options.missing,
-            sheet=options.sheet,
-            time_limit=seconds,
-            **_counted(shared),
-        )
+        parsed = {"states": _states(options.states, model.variables), "experiments": experiments}
+        given = keywords_for(InputOptions, vars(options)) | parsed | _counted(shared)
+        return Study(model, options.data, **given | {"time_limit": seconds})
     except InputError as error:
         if experiments and f"unknown column: {options.count!r}" in str(error):
             error.add_note(
@@ -231,7 +223,7 @@ def _counted(table: dict[str, Any]) -> dict[str, Any]:
 
 
 def _check(study: Study, as_json: bool, seconds: float) -> int:
-    notes = study._knowledge.notes
+    notes = study.notes
     try:
         study.check(time_limit=seconds)
     except IncompatibleDataError as error:
@@ -244,7 +236,7 @@ def _check(study: Study, as_json: bool, seconds: float) -> int:
         print_json({"compatible": True, "notes": notes})
     else:
         verdict = "Compatible: the model can produce each component's frequencies"
-        doubt = ", but the data contradict the graph's independences" * bool(study._knowledge.doubts)
+        doubt = ", but the data contradict the graph's independences" * bool(study.doubts)
         print_lines([f"{verdict}{doubt}."], notes=notes)
     return 0
 

@@ -12,8 +12,11 @@ import math
 
 import numpy as np
 
-from causal_frontend.model import SpecifiedModel, model_of_tables
-from credalnet.toolkit import Ints, limits, require_at_most, unknown
+from causal_frontend.models.model import SpecifiedModel, model_of_tables
+from credalnet import limits
+from credalnet.arrays import Ints
+from credalnet.limits import MAX_HIDDEN_STATES, MAX_TABLE_CELLS, require_at_most
+from credalnet.names import unknown
 
 __all__ = ["random_model"]
 
@@ -60,7 +63,7 @@ def random_model(
             shape = (*output.shape[:-1], *[states] * len(parents[member]))
             tables[member] = (*own, *parents[member]), output.reshape(shape)
             cells += output.size
-        require_at_most(cells, limits.MAX_TABLE_CELLS, "the size of the equations so far", _ADVICE)
+        require_at_most(cells, MAX_TABLE_CELLS, "the size of the equations so far", _ADVICE)
     model = model_of_tables({v: tuple(range(n)) for v, n in sizes.items()}, {v: tables[v] for v in parents})
     return model.specify({cause: rng.dirichlet(np.ones(sizes[cause])) for cause in model.exogenous})
 
@@ -91,7 +94,7 @@ def _canonical(contexts: list[int], states: int) -> list[Ints]:
     """For each member, its state by (combination of response functions, context)."""
     digits = sum(contexts)
     what = "the number of response functions of a component"
-    require_at_most(states ** min(digits, 4096), limits.MAX_HIDDEN_STATES, what, _ADVICE)
+    require_at_most(states ** min(digits, 4096), MAX_HIDDEN_STATES, what, _ADVICE)
     every = np.indices([states] * digits).reshape(digits, -1).T
     return np.split(every, np.cumsum(contexts[:-1], dtype=int), axis=1)
 
@@ -99,7 +102,7 @@ def _canonical(contexts: list[int], states: int) -> list[Ints]:
 def _onto(causes: int, contexts: int, states: int, rng: np.random.Generator) -> Ints:
     """A random equation that gives every state in every context."""
     shape = (*[_SHARED_STATES] * causes, contexts)
-    require_at_most(math.prod(shape), limits.MAX_TABLE_CELLS, "the size of an equation", _ADVICE)
+    require_at_most(math.prod(shape), MAX_TABLE_CELLS, "the size of an equation", _ADVICE)
     outputs = rng.integers(states, size=(_SHARED_STATES**causes, contexts))
     outputs[:states] = np.arange(states)[:, None]
     return rng.permuted(outputs, axis=0).reshape(shape)

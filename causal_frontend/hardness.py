@@ -24,10 +24,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from causal_frontend.model import CausalModel
+from causal_frontend.models.model import CausalModel
 from causal_frontend.study import bounds
 from credalnet import Bounds, InputError
-from credalnet.toolkit import require_at_most
+from credalnet.limits import require_at_most
 
 if TYPE_CHECKING:
     import pandas

@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from causal_frontend.graph import Graph
-from causal_frontend.model_files import read_model
-from credalnet.toolkit import plot_axes, plot_labels, printable, require_at_most
+from causal_frontend.language.graph import Graph
+from causal_frontend.models.model_files import read_model
+from credalnet.canvas import plot_axes, plot_labels
+from credalnet.display import printable
+from credalnet.limits import require_at_most
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,7 +33,7 @@ _HIDDEN = {"edgecolor": "0.45", "linestyle": "--"}
 
 def dot(model: object) -> str:
     """The graph in the DOT language. `model` is anything that `bounds` takes as one."""
-    shape = read_model(model)._graph
+    shape = read_model(model).structure.graph
     # Numbers identify the nodes, so that a name is only ever a label.
     numbers = {name: number for number, name in enumerate([*shape.parents, *shape.hidden])}
     lines = ["digraph {", "  rankdir=LR;", "  node [shape=box, style=rounded];"]
@@ -49,11 +51,11 @@ def dot(model: object) -> str:
 
 def graph(model: object, *, ax: Axes | None = None) -> Axes:
     """Draws the graph from left to right, on `ax` or on a new figure, and returns the axes."""
-    return _graph(model, ax, resize=ax is None)
+    return draw_graph(model, ax, resize=ax is None)
 
 
-def _graph(model: object, ax: Axes | None, *, resize: bool) -> Axes:
-    shape = read_model(model)._graph
+def draw_graph(model: object, ax: Axes | None, *, resize: bool) -> Axes:
+    shape = read_model(model).structure.graph
     names, edges = [*shape.parents, *shape.hidden], _edges(shape)
     advice = "lay it out with Graphviz, from causal_frontend.plot.dot (--dot)"
     require_at_most(len(names) + len(edges), MAX_DRAWN, "the number of nodes and arrows to draw", advice)

@@ -5,88 +5,48 @@ from collections.abc import Hashable, Iterable, Mapping
 from concurrent.futures import Executor
 from typing import Any
 
-from causal_frontend import textbook
-from causal_frontend.answer import answer, check
-from causal_frontend.assumptions import Mechanisms
-from causal_frontend.batch import answer_all
-from causal_frontend.explain import explainable
-from causal_frontend.inputs import Experiment, gather, listed
-from causal_frontend.model import CausalModel
-from causal_frontend.model_files import read_model
-from causal_frontend.ranking import cause_queries, ranked
-from causal_frontend.routes import Options
+from causal_frontend.knowledge.assumptions import Mechanisms
+from causal_frontend.knowledge.inputs import gather
+from causal_frontend.knowledge.knowledge import Knowledge
+from causal_frontend.mapping import textbook
+from causal_frontend.models.model import CausalModel
+from causal_frontend.models.model_files import read_model
+from causal_frontend.options import AnswerOptions, Experiment, InputOptions, keywords_for, listed, takes
+from causal_frontend.reports.explain import explainable
+from causal_frontend.reports.ranking import cause_queries, ranked
+from causal_frontend.routes.answer import answer, check
+from causal_frontend.routes.batch import answer_all
 from credalnet import Bounds, CredalNetwork, DataWarning
-from credalnet.toolkit import Deadline, limits, unknown, warn_about
-
-DEFAULT_SECONDS = limits.DEFAULT_SECONDS
+from credalnet.limits import DEFAULT_SECONDS, Deadline
+from credalnet.result import warn_about
 
 
 class Study:
-    """Reads the inputs once. The arguments are those of `causal_frontend.bounds`."""
+    """Reads the inputs once. The arguments are those of `causal_frontend.bounds`.
 
-    def __init__(
-        self,
-        model: object,
-        data: object,
-        *,
-        count: str | None = None,
-        states: Mapping[str, int | Iterable[Hashable]] | None = None,
-        assume: str | Mechanisms | Iterable[str | Mechanisms] = (),
-        experiments: Experiment | Iterable[Experiment] = (),
-        on_incompatible: str = "error",
-        drop_missing: bool = False,
-        missing: Iterable[Hashable] = (),
-        encoding: str | None = None,
-        sheet: str | None = None,
-        decimal: str | None = None,
-        time_limit: float | None = DEFAULT_SECONDS,
-    ) -> None:
-        deadline = Deadline(time_limit)
-        if on_incompatible not in ("error", "nearest"):
-            raise unknown("on_incompatible", on_incompatible, ("error", "nearest"))
-        self._refit = on_incompatible == "nearest"
-        self.model = read_model(model)
-        observed = Experiment(data, (), count=count, encoding=encoding, sheet=sheet, decimal=decimal)
-        self._knowledge = gather(
-            self.model, observed, experiments, states, assume, drop_missing, listed(missing), deadline
-        )
-        for doubt in self._knowledge.doubts:
-            warnings.warn(doubt, DataWarning, stacklevel=2)
+    `notes` says what reading did to the data, and `doubts` repeats the notes that were also warned of.
+    """
+
+    @takes(InputOptions)
+    def __init__(self, model: object, data: object, **options: Any) -> None:
+        chosen = InputOptions(**options)
+        self._knowledge = _gathered(model, data, chosen, Deadline(chosen.time_limit))
+        self.model = self._knowledge.model
+        self.notes, self.doubts = tuple(self._knowledge.notes), tuple(self._knowledge.doubts)
 
     def states(self, variable: str) -> tuple[Hashable, ...]:
         self.model.parents(variable)
         return self._knowledge.states[variable]
 
-    def bounds(
-        self,
-        query: str,
-        *,
-        confidence: float | None = None,
-        method: str = "auto",
-        time_limit: float | None = DEFAULT_SECONDS,
-        runs: int | None = None,
-        seed: int = 0,
-        executor: Executor | None = None,
-    ) -> Bounds:
-        options = Options(self._refit, confidence, method, runs, seed)
-        return warn_about(
-            explainable(answer(self._knowledge, query, options, Deadline(time_limit), executor))
-        )
+    @takes(AnswerOptions)
+    def bounds(self, query: str, **options: Any) -> Bounds:
+        chosen = AnswerOptions(**options)
+        return warn_about(explainable(answer(self._knowledge, query, chosen, Deadline(chosen.time_limit))))
 
-    def batch(
-        self,
-        queries: Iterable[str],
-        *,
-        confidence: float | None = None,
-        method: str = "auto",
-        time_limit: float | None = DEFAULT_SECONDS,
-        runs: int | None = None,
-        seed: int = 0,
-        executor: Executor | None = None,
-    ) -> list[Bounds]:
+    @takes(AnswerOptions)
+    def batch(self, queries: Iterable[str], **options: Any) -> list[Bounds]:
         """Bounds for each query in turn, or on an executor. Each has the time limit to itself."""
-        options = Options(self._refit, confidence, method, runs, seed)
-        answers = answer_all(self._knowledge, listed(queries), options, time_limit, executor)
+        answers = answer_all(self._knowledge, listed(queries), AnswerOptions(**options), explainable)
         for each in answers:
             warn_about(each)
         return answers
@@ -122,7 +82,7 @@ class Study:
 
         The copy of Y in the world `{"X": 1}` is named `"Y(X=1)"`. Two worlds give a twin network.
         """
-        fit = self._knowledge.fit(Deadline(DEFAULT_SECONDS), refit=self._refit)
+        fit = self._knowledge.fit(Deadline(DEFAULT_SECONDS), refit=self._knowledge.refit)
         return textbook.credal_network(self._knowledge, fit.components, worlds)
 
 
@@ -156,21 +116,14 @@ def bounds(
 
     Zaffalon, Antonucci, Cabañas, Huber and Azzimonti, "Efficient computation of counterfactual bounds".
     """
-    deadline = Deadline(time_limit)
-    study = Study(
-        model,
-        data,
-        count=count,
-        states=states,
-        assume=assume,
-        experiments=experiments,
-        on_incompatible=on_incompatible,
-        drop_missing=drop_missing,
-        missing=missing,
-        encoding=encoding,
-        sheet=sheet,
-        decimal=decimal,
-        time_limit=time_limit,
-    )
-    options = Options(study._refit, confidence, method, runs, seed)
-    return warn_about(explainable(answer(study._knowledge, query, options, deadline, executor)))
+    given, deadline = locals(), Deadline(time_limit)
+    answering = AnswerOptions(**keywords_for(AnswerOptions, given))
+    knowledge = _gathered(model, data, InputOptions(**keywords_for(InputOptions, given)), deadline)
+    return warn_about(explainable(answer(knowledge, query, answering, deadline)))
+
+
+def _gathered(model: object, data: object, options: InputOptions, deadline: Deadline) -> Knowledge:
+    knowledge = gather(read_model(model), data, options, deadline)
+    for doubt in knowledge.doubts:
+        warnings.warn(doubt, DataWarning, stacklevel=3)
+    return knowledge

@@ -7,7 +7,7 @@ import warnings
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
-from credalnet.console import printable
+from credalnet.display import printable
 from credalnet.errors import DataWarning, InputError
 
 if TYPE_CHECKING:

@@ -6,8 +6,10 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from credalnet.commands import CommandParser, Report
-from credalnet.console import print_json, print_lines, run_command, table_lines
+from credalnet.commands.console import print_json, print_lines, run_command
+from credalnet.commands.parser import CommandParser
+from credalnet.commands.report import Report
+from credalnet.display import table_lines
 from credalnet.errors import InputError
 from credalnet.files import FORMATS, read, write
 from credalnet.files.uai import BLOCK_ORDERS
@@ -109,7 +111,7 @@ def _info(network: CredalNetwork, options: argparse.Namespace) -> int:
             forms = Counter(tables=len(network.tables(name)))
         else:
             forms = Counter(
-                "precise" if row._form == "vertices" and len(row._numbers[0]) == 1 else row._form
+                "precise" if row.form == "vertices" and len(row.arguments[0]) == 1 else row.form
                 for row in network.sets(name).values()
             )
         variables.append(

@@ -4,7 +4,7 @@ import gc
 import itertools
 import math
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -18,11 +18,10 @@ from credalnet.engine.solve import SOLVERS, Points, solve
 from credalnet.errors import InexactWarning, InputError
 from credalnet.geometry.polytope import Hull
 from credalnet.limits import MAX_TABLE_CELLS, Deadline, require_at_most
-from credalnet.member import Member
 from credalnet.names import Name, State, unknown
-from credalnet.network import CredalNetwork, assignment_text, by_configuration
+from credalnet.nodes import Nodes, assignment_text, by_configuration
 from credalnet.polytree import TwoU, UnfitError
-from credalnet.result import Bounds, BoundsDict
+from credalnet.result import Bounds, BoundsDict, witnesses_of
 from credalnet.tables.values import find_state
 
 METHODS = (*SOLVERS, "2u")
@@ -31,11 +30,12 @@ _GRACE = 2.0
 
 
 class Asker:
-    """Questions that share a network, evidence, a method and a deadline."""
+    """Questions that share a network, evidence, a method and a deadline. `member` makes a witness."""
 
     def __init__(
         self,
-        network: CredalNetwork,
+        nodes: Nodes,
+        member: Callable[[dict[Name, Any]], Any],
         given: Mapping[Any, Any] | None,
         method: str,
         seconds: float | None,
@@ -43,7 +43,8 @@ class Asker:
     ) -> None:
         if method not in METHODS:
             raise unknown("method", method, METHODS)
-        self._network, self._method, self._deadline, self._seed = network, method, Deadline(seconds), seed
+        self._nodes, self._member = nodes, member
+        self._method, self._deadline, self._seed = method, Deadline(seconds), seed
         self._evidence = self._indices({} if given is None else given, "given")
         self._condition = ""
         if given:
@@ -69,10 +70,10 @@ class Asker:
         with _collector_paused():
             if (propagated := self._propagated(variables, self._deadline, joint=False)) is not None:
                 return {variable: self._read_off(propagated, variable) for variable in variables}
-        left = sum(len(self._network.states(variable)) for variable in variables)
+        left = sum(len(self._nodes.named(variable).states) for variable in variables)
         answers: dict[Name, dict[State, Bounds]] = {}
         for variable in variables:
-            states = self._network.states(variable)
+            states = self._nodes.named(variable).states
             own = answers[variable] = BoundsDict()
             for number, state in enumerate(states):
                 if number == 1 and len(states) == 2:
@@ -84,14 +85,14 @@ class Asker:
 
     def _read_off(self, propagated: TwoU, variable: Name) -> dict[State, Bounds]:
         answers = BoundsDict()
-        for number, state in enumerate(self._network.states(variable)):
+        for number, state in enumerate(self._nodes.named(variable).states):
             query = f"P({variable}={state}{self._condition})"
             answers[state] = _from_two_u(propagated, variable, number, query=query)
         return answers
 
     def expectation(self, variables: Name | list[Name], values: Any) -> Bounds:
         scope = variables if isinstance(variables, list) else [variables]
-        states = [self._network.states(variable) for variable in scope]
+        states = [self._nodes.named(variable).states for variable in scope]
         shape = tuple(map(len, states))
         require_at_most(
             math.prod(shape), MAX_TABLE_CELLS, "the number of joint states", "list fewer variables"
@@ -125,7 +126,7 @@ class Asker:
     def undominated(self, variable: Name, criterion: str) -> list[State]:
         if criterion not in ("maximality", "interval"):
             raise unknown("criterion", criterion, ("maximality", "interval"))
-        states = self._network.states(variable)
+        states = self._nodes.named(variable).states
         each = [self.probability({variable: state}, 0.5 / len(states)) for state in states]
         floor = max(bounds.outer[0] for bounds in each)
         kept = [number for number, bounds in enumerate(each) if bounds.outer[1] >= floor - _TIE]
@@ -151,7 +152,7 @@ class Asker:
             )
         indices = {}
         for variable, state in assignment.items():
-            states = self._network.states(variable)
+            states = self._nodes.named(variable).states
             indices[variable] = find_state(variable, states, state)
         return indices
 
@@ -163,7 +164,9 @@ class Asker:
         if not joint:
             try:
                 # Linear time is short, and stopping would leave nothing to report.
-                return TwoU(self._network, targets, self._evidence, Deadline(deadline.remaining + _GRACE))
+                return TwoU(
+                    self._nodes, self._member, targets, self._evidence, Deadline(deadline.remaining + _GRACE)
+                )
             except UnfitError as error:
                 reason = str(error)
         if self._method == "2u":
@@ -174,7 +177,7 @@ class Asker:
         if not self._evidence:
             # Without a denominator the event is just evidence whose probability is wanted.
             return self._solve(event, [], np.ones(()), None, (0.0, 1.0), deadline)
-        shape = [len(self._network.states(variable)) for variable in event]
+        shape = [len(self._nodes.named(variable).states) for variable in event]
         require_at_most(math.prod(shape), MAX_TABLE_CELLS, "the size of the joint event", "split it")
         gamble = np.zeros(shape)
         gamble[tuple(event.values())] = 1
@@ -196,18 +199,18 @@ class Asker:
         limits: tuple[float, float],
         deadline: Deadline,
     ) -> Bounds:
-        network = self._network
-        relevant = _ancestors(network, [*scope, *observed])
-        built = [_factor(network, variable, observed) for variable in relevant]
+        nodes = self._nodes
+        relevant = _ancestors(nodes, [*scope, *observed])
+        built = [_factor(nodes, variable, observed) for variable in relevant]
         sizes = {
-            variable: 1 if variable in observed else len(network.states(variable)) for variable in relevant
+            variable: 1 if variable in observed else len(nodes[variable].states) for variable in relevant
         }
         problem = Problem(
             sizes, [factor for factor, _ in built], tuple(scope), numerator, denominator, limits
         )
-        witness = partial(_member, network, relevant, [rows for _, rows in built])
+        witness = partial(_witness, self._member, relevant, [rows for _, rows in built])
         answer = solve(problem, witness, method=self._method, deadline=deadline, seed=self._seed)
-        pruned = f"Variables: {len(relevant):,} of {len(network._nodes):,}; the others are barren."
+        pruned = f"Variables: {len(relevant):,} of {len(nodes):,}; the others are barren."
         return replace(answer, plan=(pruned, *answer.plan))
 
 
@@ -252,24 +255,24 @@ def _complement(bounds: Bounds, query: str) -> Bounds:
         upper=1 - bounds.lower,
         outer=(1 - bounds.outer[1], 1 - bounds.outer[0]),
         trace=tuple((step[0], 1 - step[4], 1 - step[3], 1 - step[2], 1 - step[1]) for step in bounds.trace),
-        _witnesses=bounds._witnesses[::-1],
+        _witnesses=witnesses_of(bounds, bounds)[::-1],
     )
 
 
-def _ancestors(network: CredalNetwork, variables: Sequence[Name]) -> list[Name]:
+def _ancestors(nodes: Nodes, variables: Sequence[Name]) -> list[Name]:
     """These variables and their ancestors, parents first."""
     found, waiting = set(), list(variables)
     while waiting:
         variable = waiting.pop()
         if variable not in found:
             found.add(variable)
-            waiting += network.parents(variable)
-    return [variable for variable in network._nodes if variable in found]
+            waiting += nodes[variable].parents
+    return [variable for variable in nodes if variable in found]
 
 
-def _factor(network: CredalNetwork, variable: Name, observed: dict[Name, int]) -> tuple[Factor, list[int]]:
+def _factor(nodes: Nodes, variable: Name, observed: dict[Name, int]) -> tuple[Factor, list[int]]:
     """The part of a variable's table that agrees with the evidence, and the row behind each of its parts."""
-    node = network._node(variable)
+    node = nodes[variable]
     agreeing = tuple(
         slice(observed[axis], observed[axis] + 1) if axis in observed else slice(None)
         for axis in (*node.parents, variable)
@@ -281,15 +284,17 @@ def _factor(network: CredalNetwork, variable: Name, observed: dict[Name, int]) -
     rows = np.arange(len(node.sets)).reshape(node.shape[:-1])[agreeing[:-1]].ravel().tolist()
     read = np.arange(node.shape[-1])[agreeing[-1]]
     cells = np.arange(len(rows) * len(read)).reshape(len(rows), -1)
-    parts = [Part(node.sets[row]._polytope, own, read) for row, own in zip(rows, cells, strict=True)]
+    parts = [Part(node.sets[row].polytope, own, read) for row, own in zip(rows, cells, strict=True)]
     return Factor(node.parents, (variable,), None, parts), rows
 
 
-def _member(network: CredalNetwork, variables: list[Name], rows: list[list[int]], points: Points) -> Member:
+def _witness(
+    member: Callable[[dict[Name, Any]], Any], variables: list[Name], rows: list[list[int]], points: Points
+) -> Any:
     chosen: dict[Name, Any] = {}
     for (factor, part), point in points.items():
         if rows[factor]:
             chosen.setdefault(variables[factor], {})[rows[factor][part]] = point
         else:
             chosen[variables[factor]] = point
-    return Member(network, chosen)
+    return member(chosen)

@@ -14,6 +14,7 @@ from credalnet.files.structure import parents_first, require_tables_fit
 from credalnet.names import Name, State
 from credalnet.network import CredalNetwork
 from credalnet.sets import CredalSet
+from credalnet.tables import read_table
 
 
 def learn(
@@ -35,8 +36,6 @@ def learn(
     a frame, and `strength` is s. A configuration of the parents that never occurs allows any distribution.
     `count` names a column of counts, and `states` lists the states of some columns, seen or not.
     """
-    from credalnet.tables import read_table
-
     if isinstance(strength, bool) or not (isinstance(strength, Real) and 0 <= strength < math.inf):
         raise InputError(f"strength must be a number of imagined rows, 0 or more, not {strength!r}")
     graph = _parent_lists(parents)

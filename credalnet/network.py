@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -15,19 +15,13 @@ from numpy.typing import ArrayLike
 from credalnet import limits
 from credalnet.arrays import Floats, numbers
 from credalnet.errors import InputError
+from credalnet.inference import Asker
 from credalnet.limits import DEFAULT_SECONDS, require_at_most
+from credalnet.member import Member
 from credalnet.names import Name, State, unknown
+from credalnet.nodes import Node, Nodes, assignment_text, by_configuration
 from credalnet.result import Bounds, BoundsDict, warn_about
 from credalnet.sets import CredalSet, contamination, distributions
-
-
-@dataclass(frozen=True)
-class Node:
-    states: tuple[State, ...]
-    parents: tuple[Name, ...]
-    shape: tuple[int, ...]  # (*parents, own states)
-    sets: tuple[CredalSet, ...]  # one for each parent configuration, last parent fastest; or else
-    tables: Floats | None  # the vertices of an extensively specified table
 
 
 class CredalNetwork:
@@ -41,7 +35,7 @@ class CredalNetwork:
     """
 
     def __init__(self) -> None:
-        self._nodes: dict[Name, Node] = {}
+        self._nodes = Nodes()
 
     def add(
         self,
@@ -114,24 +108,24 @@ class CredalNetwork:
         return tuple(self._nodes)
 
     def states(self, variable: Name) -> tuple[State, ...]:
-        return self._node(variable).states
+        return self._nodes.named(variable).states
 
     def parents(self, variable: Name) -> tuple[Name, ...]:
-        return self._node(variable).parents
+        return self._nodes.named(variable).parents
 
     def is_extensive(self, variable: Name) -> bool:
-        return self._node(variable).tables is not None
+        return self._nodes.named(variable).tables is not None
 
     def sets(self, variable: Name) -> dict[tuple[State, ...], CredalSet]:
         """A separately specified variable's set for each parent configuration, last parent fastest."""
-        node = self._node(variable)
+        node = self._nodes.named(variable)
         if node.tables is not None:
             raise InputError(f"{variable!r} is extensively specified, so its rows have no sets; use tables()")
         return dict(zip(self._configurations(node.parents), node.sets, strict=True))
 
     def tables(self, variable: Name) -> Floats:
         """An extensively specified variable's tables, with the axes `(table, *parents, variable)`."""
-        tables = self._node(variable).tables
+        tables = self._nodes.named(variable).tables
         if tables is None:
             raise InputError(f"{variable!r} is separately specified, so it has no list of tables; use sets()")
         return tables
@@ -156,9 +150,7 @@ class CredalNetwork:
         seed: int = 0,
     ) -> Bounds:
         """Bounds on the probability that every variable of `target` has its state, given the evidence."""
-        from credalnet.inference import Asker
-
-        return warn_about(Asker(self, given, method, time_limit, seed).probability(target))
+        return warn_about(self._asker(given, method, time_limit, seed).probability(target))
 
     def marginal(
         self,
@@ -170,9 +162,7 @@ class CredalNetwork:
         seed: int = 0,
     ) -> dict[State, Bounds]:
         """Bounds for every state of a variable. The time limit is for them all."""
-        from credalnet.inference import Asker
-
-        answers = Asker(self, given, method, time_limit, seed).marginals([variable])[variable]
+        answers = self._asker(given, method, time_limit, seed).marginals([variable])[variable]
         for answer in answers.values():
             warn_about(answer)
         return answers
@@ -186,9 +176,7 @@ class CredalNetwork:
         seed: int = 0,
     ) -> dict[Name, dict[State, Bounds]]:
         """`marginal` for every variable. On a binary polytree they all take one pass."""
-        from credalnet.inference import Asker
-
-        answers = Asker(self, given, method, time_limit, seed).marginals(self.variables)
+        answers = self._asker(given, method, time_limit, seed).marginals(self.variables)
         for states in answers.values():
             for answer in states.values():
                 warn_about(answer)
@@ -209,9 +197,7 @@ class CredalNetwork:
         `values` is an array with one axis a variable, or a mapping or a function of their states. Without it,
         the states of one variable are the values.
         """
-        from credalnet.inference import Asker
-
-        return warn_about(Asker(self, given, method, time_limit, seed).expectation(variables, values))
+        return warn_about(self._asker(given, method, time_limit, seed).expectation(variables, values))
 
     def undominated(
         self,
@@ -228,15 +214,10 @@ class CredalNetwork:
         By "maximality" a state is beaten by one that is more probable in every model; by "interval",
         by one whose lower probability exceeds its upper one.
         """
-        from credalnet.inference import Asker
+        return self._asker(given, method, time_limit, seed).undominated(variable, criterion)
 
-        return Asker(self, given, method, time_limit, seed).undominated(variable, criterion)
-
-    def _node(self, variable: Name) -> Node:
-        try:
-            return self._nodes[variable]
-        except (KeyError, TypeError):
-            raise unknown("variable", variable, self._nodes) from None
+    def _asker(self, given: Mapping[Any, Any] | None, method: str, seconds: float | None, seed: int) -> Asker:
+        return Asker(self._nodes, partial(Member, self._nodes), given, method, seconds, seed)
 
     def _configurations(self, parents: Sequence[Name]) -> Iterable[tuple[State, ...]]:
         return itertools.product(*map(self.states, parents))
@@ -259,25 +240,6 @@ class CredalNetwork:
     def __repr__(self) -> str:
         arcs = sum(len(node.parents) for node in self._nodes.values())
         return f"<CredalNetwork with {len(self._nodes)} variables and {arcs} arcs>"
-
-
-def by_configuration(
-    values: Mapping[Any, Any], configurations: list[tuple[State, ...]], what: str
-) -> list[Any]:
-    """The value for each configuration in turn. A lone state stands for its one-tuple."""
-    known = set(configurations)
-    keyed = {key if key in known else (key,): value for key, value in values.items()}
-    for key in values:
-        if key not in known and (key,) not in known:
-            raise unknown(what, key, [each[0] if len(each) == 1 else each for each in configurations])
-    for configuration in configurations:
-        if configuration not in keyed:
-            raise InputError(f"nothing is given for the {what} {configuration!r}; give a value for each")
-    return [keyed[configuration] for configuration in configurations]
-
-
-def assignment_text(assignment: Mapping[Any, Any]) -> str:
-    return ", ".join(f"{variable}={state}" for variable, state in assignment.items())
 
 
 def _as_set(row: Any) -> CredalSet:

@@ -33,10 +33,10 @@ def intervals(results: Any, *, labels: Iterable[object] | None = None, ax: Axes 
     A bar is attained by models, whiskers show what is proved where that is wider, and a pale band is a
     confidence interval. `labels` replace the queries.
     """
-    return _intervals(results, labels, ax, resize=ax is None)
+    return draw_intervals(results, labels, ax, resize=ax is None)
 
 
-def _intervals(results: Any, labels: Iterable[object] | None, ax: Axes | None, *, resize: bool) -> Axes:
+def draw_intervals(results: Any, labels: Iterable[object] | None, ax: Axes | None, *, resize: bool) -> Axes:
     rows = flattened(results)
     if not rows:
         raise InputError("there are no results to draw; give at least one")

@@ -6,7 +6,7 @@ import html
 import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from credalnet.errors import DataWarning, InexactWarning, InputError
@@ -77,9 +77,10 @@ class Bounds:
 
     def explain(self) -> str:
         """The answer, its notes, how it was computed, and what is known of the models at its ends."""
-        return "\n".join([repr(self), *(f"  {line}" for line in (*self.notes, *self._account()))])
+        return "\n".join([repr(self), *(f"  {line}" for line in (*self.notes, *self.account()))])
 
-    def _account(self) -> list[str]:
+    def account(self) -> list[str]:
+        """The plan, and what is known of the models at the ends."""
         return [*self.plan, *(self._describe(self) if self._describe else ())]
 
     def __repr__(self) -> str:
@@ -103,19 +104,19 @@ class BoundsList(list[Bounds]):
     """A list that a notebook shows as one table."""
 
     def _repr_html_(self) -> str:
-        shown = self[:_MOST_HTML_ROWS]
-        cells = [cells_of(result) for result in shown]
-        headings = [name for name in (cells[0] if cells else ()) if any(row[name] for row in cells)]
-        rows = [_tags("th", headings), *(_tags("td", (row[name] for name in headings)) for row in cells)]
-        remarks = [f"… and {len(self) - len(shown):,} more"] * (len(self) > len(shown)) + notes_of(shown)
-        return _html_table([*rows, *(_tags("td", [line], span=len(headings)) for line in remarks)])
+        return _html_rows(self)
 
 
 class BoundsDict(dict[Any, Any]):
     """A dictionary of results, or of such dictionaries, that a notebook shows as one table."""
 
     def _repr_html_(self) -> str:
-        return flattened(self)._repr_html_()
+        return _html_rows(flattened(self))
+
+
+def witnesses_of(low: Bounds, high: Bounds) -> tuple[Callable[[], Any], Callable[[], Any]]:
+    """The model at one result's lower end and that at another's upper end, both still unbuilt."""
+    return partial(getattr, low, "argmin"), partial(getattr, high, "argmax")
 
 
 def flattened(results: object) -> BoundsList:
@@ -156,6 +157,15 @@ def notes_of(results: Sequence[Bounds], known: Collection[str] = ()) -> list[str
         for note, queries in about.items()
         if note not in known
     ]
+
+
+def _html_rows(results: Sequence[Bounds]) -> str:
+    shown = results[:_MOST_HTML_ROWS]
+    cells = [cells_of(result) for result in shown]
+    headings = [name for name in (cells[0] if cells else ()) if any(row[name] for row in cells)]
+    rows = [_tags("th", headings), *(_tags("td", (row[name] for name in headings)) for row in cells)]
+    remarks = [f"… and {len(results) - len(shown):,} more"] * (len(results) > len(shown)) + notes_of(shown)
+    return _html_table([*rows, *(_tags("td", [line], span=len(headings)) for line in remarks)])
 
 
 def _tags(tag: str, texts: Iterable[str], span: int = 1) -> str:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from credalnet.arrays import Floats, distinct_rows, numbers
 from credalnet.errors import DataWarning, InputError, NumericalError
+from credalnet.geometry.concave import maximise_concave
 from credalnet.geometry.conversion import distance_to_hull, simplex_part, to_halfspaces, to_vertices
 from credalnet.geometry.intervals import Intervals
 from credalnet.geometry.polytope import Hull, Polytope
@@ -45,12 +46,12 @@ class CredalSet:
     (6.0, 8.0)
     """
 
-    def __init__(self, _form: str, _numbers: tuple[Floats, ...], _polytope: Hull | Polytope) -> None:
-        for array in _numbers:
+    def __init__(self, _form: str, _arguments: tuple[Floats, ...], _polytope: Hull | Polytope) -> None:
+        for array in _arguments:
             array.flags.writeable = False
-        self._form = _form  # "vertices", "halfspaces" or "intervals"
-        self._numbers = _numbers  # the arguments of the matching constructor
-        self._polytope = _polytope
+        self.form = _form  # "vertices", "halfspaces" or "intervals"
+        self.arguments = _arguments  # of the matching constructor
+        self.polytope = _polytope
 
     @classmethod
     def from_vertices(cls, vertices: ArrayLike) -> CredalSet:
@@ -109,12 +110,12 @@ class CredalSet:
     @property
     def size(self) -> int:
         """The number of states."""
-        return self._polytope.size
+        return self.polytope.size
 
     @cached_property
     def vertices(self) -> Floats:
         """One distribution a row. A set that was given by vertices keeps its redundant ones."""
-        polytope = self._polytope
+        polytope = self.polytope
         points = polytope.points if isinstance(polytope, Hull) else to_vertices(polytope)
         points = points[distinct_rows(points)]
         points.flags.writeable = False
@@ -123,10 +124,10 @@ class CredalSet:
     @cached_property
     def halfspaces(self) -> tuple[Floats, Floats]:
         """`(A, b)` such that the set is the distributions with `A @ p <= b`."""
-        if self._form == "vertices":
+        if self.form == "vertices":
             return to_halfspaces(self.vertices)
-        first, second = self._numbers
-        if self._form == "halfspaces":
+        first, second = self.arguments
+        if self.form == "halfspaces":
             return first, second
         return np.vstack([-np.eye(self.size), np.eye(self.size)]), np.concatenate([-first, second])
 
@@ -134,7 +135,7 @@ class CredalSet:
         point = self._per_state(distribution, "the distribution")
         if point.min() < -tolerance or abs(point.sum() - 1) > tolerance:
             return False
-        polytope = self._polytope
+        polytope = self.polytope
         if isinstance(polytope, Hull):
             return distance_to_hull(polytope.points, point) <= tolerance
         reached = polytope.matrix @ point
@@ -143,7 +144,7 @@ class CredalSet:
     def expectation(self, values: ArrayLike) -> tuple[float, float]:
         """The least and the greatest expectation of one value for each state."""
         cost = self._per_state(values, "the values")
-        polytope = self._polytope if isinstance(self._polytope, Hull) else self._polytope.fresh()
+        polytope = self.polytope if isinstance(self.polytope, Hull) else self.polytope.fresh()
         least, most = (float(cost @ polytope.maximise(sign * cost, Deadline(None))[0]) for sign in (-1, 1))
         return least, most
 
@@ -151,14 +152,13 @@ class CredalSet:
         """The member with the greatest entropy."""
         import cvxpy
 
-        polytope = self._polytope
+        polytope = self.polytope
         if isinstance(polytope, Hull):
             weights = cvxpy.Variable(len(polytope.points))
             member, constraints = polytope.points.T @ weights, [weights >= 0, cvxpy.sum(weights) == 1]
         else:
             member = cvxpy.Variable(self.size)
             constraints = polytope.as_constraints(member)
-        from credalnet.geometry.concave import maximise_concave
 
         maximise_concave(cvxpy.sum(cvxpy.entr(member)), constraints, Deadline(None))
         point = np.maximum(member.value, 0)
@@ -183,7 +183,7 @@ class CredalSet:
         return array
 
     def __repr__(self) -> str:
-        return f"CredalSet.from_{self._form}({', '.join(str(array.tolist()) for array in self._numbers)})"
+        return f"CredalSet.from_{self.form}({', '.join(str(array.tolist()) for array in self.arguments)})"
 
 
 def contamination(epsilon: float) -> float:

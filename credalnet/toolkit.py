@@ -1,10 +1,12 @@
-"""What a front end needs to build a problem of its own, and to treat users as the engine does."""
+"""Released names for front ends. Each is defined in the module that it is imported from here."""
 
 from credalnet import limits
 from credalnet.arrays import Floats, Ints, Matrix, matrix_of
 from credalnet.canvas import plot_axes, plot_labels
-from credalnet.commands import CommandParser, Report
-from credalnet.console import print_json, print_lines, print_results, printable, run_command, table_lines
+from credalnet.commands.console import print_json, print_lines, print_results, run_command
+from credalnet.commands.parser import CommandParser
+from credalnet.commands.report import Report
+from credalnet.display import printable, table_lines
 from credalnet.engine.problem import Factor, Part, Problem
 from credalnet.engine.solve import METHODS, Points, solve
 from credalnet.files.text import read_text, write_text

@@ -1,7 +1,7 @@
-"""The boundary between the two packages, and what importing them costs."""
+"""The order of the folders, the boundary between the two packages, and what importing them costs."""
 
 import ast
-import importlib
+import graphlib
 import re
 import subprocess
 import sys
@@ -10,6 +10,15 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
+
+# Each folder or module imports only from itself and from those before it.
+ORDER = {
+    "credalnet": """errors names limits arrays display result geometry tables engine compound sets nodes
+        polytree inference member network files learning generators
+        canvas plot commands cli toolkit __init__""",
+    "causal_frontend": """errors options language polytopes models knowledge mapping emcc estimation routes
+        plot reports credible generators study hardness cli __init__""",
+}
 
 
 def sources(package):
@@ -23,16 +32,45 @@ def test_the_engine_knows_nothing_of_causality():
     assert [path.name for path, text in sources("credalnet").items() if causal.search(text)] == []
 
 
-def test_the_front_end_uses_only_public_names():
-    for path, text in sources("causal_frontend").items():
+def imports(package):
+    """For each module, the modules of the same package that it imports, inside functions too."""
+    texts = {
+        ".".join(p.relative_to(ROOT).with_suffix("").parts): text for p, text in sources(package).items()
+    }
+    found = {}
+    for module, text in texts.items():
+        names = []
         for node in ast.walk(ast.parse(text)):
             if isinstance(node, ast.Import):
-                assert not any(alias.name.startswith("credalnet") for alias in node.names), path
-            elif isinstance(node, ast.ImportFrom) and (node.module or "").startswith("credalnet"):
-                assert node.module in ("credalnet", "credalnet.toolkit"), path
-                assert {alias.name for alias in node.names} <= set(
-                    importlib.import_module(node.module).__all__
-                )
+                names += [alias.name for alias in node.names]
+            elif isinstance(node, ast.ImportFrom):
+                inner = (f"{node.module}.{alias.name}" for alias in node.names)
+                names += [name if name in texts else node.module for name in inner]
+        found[module] = {n if n in texts else f"{n}.__init__" for n in names if n.split(".")[0] == package}
+    return found
+
+
+@pytest.mark.parametrize("package", ORDER)
+def test_folders_import_only_from_those_before_them(package):
+    rank, graph = ORDER[package].split().index, imports(package)
+    pairs = [(module, other) for module, others in graph.items() for other in others]
+    assert [pair for pair in pairs if rank(pair[0].split(".")[1]) < rank(pair[1].split(".")[1])] == []
+    graphlib.TopologicalSorter(graph).prepare()  # raises if there is a circle
+
+
+@pytest.mark.parametrize("package", ORDER)
+def test_nothing_reads_what_is_private_to_another(package):
+    of_libraries = {"_replace", "_exit", "_lbllist"}
+    read = [
+        (path.name, node.attr)
+        for path, text in sources(package).items()
+        for node in ast.walk(ast.parse(text))
+        if isinstance(node, ast.Attribute)
+        and re.fullmatch("_[a-z].*", node.attr)
+        and node.attr not in of_libraries
+        and ast.unparse(node.value) not in ("self", "cls", "super()")
+    ]
+    assert read == []
 
 
 @pytest.mark.parametrize("package", ["credalnet", "causal_frontend"])
@@ -41,4 +79,6 @@ def test_heavy_libraries_wait_until_they_are_needed(package):
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True, cwd=ROOT
     )
-    assert not {"cvxpy", "matplotlib", "networkx", "pandas", "scipy"} & set(loaded.stdout.split())
+    assert not {"cvxpy", "matplotlib", "networkx", "pandas", "pyscipopt", "scipy", "sklearn"} & set(
+        loaded.stdout.split()
+    )

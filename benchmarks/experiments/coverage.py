@@ -14,7 +14,7 @@ from benchmarks.cases import TOLERANCE
 from benchmarks.report import Row, grouped
 from benchmarks.run import Run
 from credalnet import Bounds
-from credalnet.toolkit import Floats
+from credalnet.arrays import Floats
 
 CONFIDENCE = 0.95
 _FALSE_ALARM = 1e-4

@@ -16,7 +16,7 @@ from pyscipopt import Model, quicksum
 
 import credalnet
 from benchmarks import known
-from credalnet.toolkit import Floats
+from credalnet.arrays import Floats
 
 _ORDERS_TRIED = 2000
 _Plan = list[tuple[Any, list[Any]]]  # each variable, and the scope of the intermediate table after it

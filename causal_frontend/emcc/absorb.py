@@ -10,7 +10,8 @@ import numpy as np
 
 from causal_frontend.emcc.contraction import SumProduct
 from credalnet import NumericalError
-from credalnet.toolkit import Floats, Ints, limits, require_at_most
+from credalnet.arrays import Floats, Ints
+from credalnet.limits import MAX_TABLE_CELLS, require_at_most
 
 
 def deterministic(
@@ -60,7 +61,7 @@ def _split(table: Floats) -> Ints:
     steps = np.cumsum(table, axis=-1)[..., :-1]
     cuts = np.unique(np.append(np.minimum(steps, 1).round(14), [0, 1]))
     what = "the size of an equation in this model"
-    require_at_most(len(cuts) * table.size, 4 * limits.MAX_TABLE_CELLS, what, "use the bounds alone")
+    require_at_most(len(cuts) * table.size, 4 * MAX_TABLE_CELLS, what, "use the bounds alone")
     middles = (cuts[:-1] + cuts[1:]) / 2
     return (steps < middles.reshape(-1, *[1] * steps.ndim)).sum(axis=-1, dtype=np.int32)
 

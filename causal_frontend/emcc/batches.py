@@ -9,12 +9,12 @@ from collections import deque
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import Executor, Future
 
-from causal_frontend.component import Component
 from causal_frontend.emcc.fitting import Batch, Fitter, family_of
 from causal_frontend.emcc.pool import Pool
-from causal_frontend.knowledge import Knowledge
+from causal_frontend.knowledge.component import Component
+from causal_frontend.knowledge.knowledge import Knowledge
 from credalnet import TimeLimitError
-from credalnet.toolkit import Deadline
+from credalnet.limits import Deadline
 
 MOST_RUNS = 256  # where the stopping rule gives up
 MOST_FAILURES = 96  # where the search for a first fit does

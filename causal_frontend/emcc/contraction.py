@@ -5,7 +5,7 @@ from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 
-from credalnet.toolkit import Floats
+from credalnet.arrays import Floats
 
 Scope = tuple[Hashable, ...]
 

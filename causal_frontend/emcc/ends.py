@@ -8,10 +8,12 @@ import numpy as np
 
 from causal_frontend.emcc.moves import GAIN, Choice, Mover, Reader
 from causal_frontend.emcc.objective import Objective
-from causal_frontend.linear import Members
-from causal_frontend.worlds import Layout
+from causal_frontend.knowledge.linear import Members
+from causal_frontend.polytopes.worlds import Layout
 from credalnet import ImpossibleEvidenceError
-from credalnet.toolkit import Deadline, Floats, solve
+from credalnet.arrays import Floats
+from credalnet.engine.solve import solve
+from credalnet.limits import Deadline
 
 State = dict[Members, Choice]  # a whole model, as far as the query reads it
 

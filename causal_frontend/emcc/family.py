@@ -7,10 +7,10 @@ from typing import Protocol
 
 import numpy as np
 
-from causal_frontend.component import Component
-from causal_frontend.responses import Event, Linear, happens
-from causal_frontend.witness import Piece
-from credalnet.toolkit import Floats, Ints
+from causal_frontend.knowledge.component import Component
+from causal_frontend.mapping.witness import Piece
+from causal_frontend.polytopes.responses import Event, Linear, happens
+from credalnet.arrays import Floats, Ints
 
 FLOOR = 1e-16  # EM and Newton's steps multiply, so they could never leave a true zero
 _FACE_CONCENTRATIONS = (0.03, 0.5)

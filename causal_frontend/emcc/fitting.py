@@ -6,14 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from causal_frontend.component import Component, Constraint
 from causal_frontend.emcc.family import Family, log_mechanisms
 from causal_frontend.emcc.learned import Learned
 from causal_frontend.emcc.listed import Listed
 from causal_frontend.emcc.newton import Loss, descend
-from causal_frontend.knowledge import Knowledge
-from causal_frontend.responses import Event, Linear
-from credalnet.toolkit import Deadline, Floats, limits, require_at_most
+from causal_frontend.knowledge.component import Component, Constraint
+from causal_frontend.knowledge.knowledge import Knowledge
+from causal_frontend.polytopes.responses import Event, Linear
+from credalnet.arrays import Floats
+from credalnet.limits import MAX_HIDDEN_STATES, Deadline, require_at_most
 
 TOLERANCE = 1e-9  # how far an accepted run may miss a probability
 _RARE = 1e-3  # below this probability, the tolerance shrinks in proportion
@@ -31,13 +32,13 @@ def family_of(knowledge: Knowledge, component: Component, events: Sequence[Event
     require_at_most(rows, _MOST_ROWS, f"the number of frequencies of {component} in EMCC", "merge states")
     what = f"the number of events of {component} that the query reads in EMCC"
     require_at_most(len(events), _MOST_EVENTS, what, "merge states, or ask about fewer worlds")
-    if knowledge.model._equations:
+    if knowledge.model.structure.equations:
         return Listed(knowledge, component)
     if len(component.causes) <= 1:
         bits = sum(log_mechanisms(component, variable) for variable in component.members)
         if plain:
             what, advice = f"the number of hidden states of {component}", "use method='auto' or 'emcc'"
-            require_at_most(2 ** math.ceil(bits), limits.MAX_HIDDEN_STATES, what, advice)
+            require_at_most(2 ** math.ceil(bits), MAX_HIDDEN_STATES, what, advice)
         if plain or bits <= _LOG_FEW_STATES:
             return Listed(knowledge, component)
     return Learned(knowledge, component, events)

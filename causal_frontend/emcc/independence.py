@@ -12,11 +12,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from causal_frontend.component import Component, Constraint
 from causal_frontend.emcc.family import Family, log_mechanisms, mechanisms_of
-from causal_frontend.graph import Graph
-from causal_frontend.responses import Event
-from credalnet.toolkit import Deadline, Floats
+from causal_frontend.knowledge.component import Component, Constraint
+from causal_frontend.language.graph import Graph
+from causal_frontend.polytopes.responses import Event
+from credalnet.arrays import Floats
+from credalnet.limits import Deadline
 
 _MOST_CELLS = 2_048
 _MOST_PRODUCTS = 1_024
@@ -115,7 +116,7 @@ def _with_whole_mechanisms(component: Component, tables: "_Tables") -> Iterator[
 
 def _given(component: Component) -> dict[Event, float]:
     if component.replaced is None:
-        return component._known
+        return component.given
     return {
         event: lower
         for terms, lower, upper in component.replaced

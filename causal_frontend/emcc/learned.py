@@ -11,14 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from causal_frontend.component import Component
 from causal_frontend.emcc.absorb import deterministic
 from causal_frontend.emcc.contraction import SumProduct
 from causal_frontend.emcc.family import Family, Rows, log_mechanisms, mechanisms_of, ruled_out
-from causal_frontend.knowledge import Knowledge
-from causal_frontend.responses import Event, Linear, happens
-from causal_frontend.witness import Piece, cause_name
-from credalnet.toolkit import Floats, Ints, limits, matrix_of, require_at_most
+from causal_frontend.knowledge.component import Component
+from causal_frontend.knowledge.knowledge import Knowledge
+from causal_frontend.mapping.witness import Piece, cause_name
+from causal_frontend.polytopes.responses import Event, Linear, happens
+from credalnet.arrays import Floats, Ints, matrix_of
+from credalnet.limits import MAX_TABLE_CELLS, require_at_most
 
 _COMFORTABLE = 2**16  # numbers in the Jacobian of one run
 _LOG_MOST_LISTED, _LOG_MOST_FILTERED, _MOST_KEPT = 5, 16, 256
@@ -66,9 +67,7 @@ class Learned(Family):
             states += 1
         self.width, self._states, self._causes = width(states), states, list(children)
         what = f"the size of one EMCC run on {component}"
-        require_at_most(
-            self.width * len(read), limits.MAX_TABLE_CELLS // 4, what, "merge states or variables"
-        )
+        require_at_most(self.width * len(read), MAX_TABLE_CELLS // 4, what, "merge states or variables")
         self._sum = SumProduct(scopes, dict.fromkeys(children, states))
         draws = [states ** len(layer.causes) for layer in self._layers]
         tables = [

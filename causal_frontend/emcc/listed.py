@@ -5,12 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from causal_frontend.component import Component
 from causal_frontend.emcc.family import Family, Rows, mechanisms_of, ruled_out
-from causal_frontend.knowledge import Knowledge
-from causal_frontend.responses import Linear, among, happens
-from causal_frontend.witness import Piece, cause_name, mixture_piece
-from credalnet.toolkit import Floats, limits, require_at_most
+from causal_frontend.knowledge.component import Component
+from causal_frontend.knowledge.knowledge import Knowledge
+from causal_frontend.mapping.witness import Piece, cause_name, mixture_piece
+from causal_frontend.polytopes.responses import Linear, among, happens
+from credalnet.arrays import Floats
+from credalnet.limits import MAX_TABLE_CELLS, require_at_most
 
 
 class Listed(Family):
@@ -19,8 +20,8 @@ class Listed(Family):
     def __init__(self, knowledge: Knowledge, component: Component) -> None:
         model, members = knowledge.model, component.members
         self._model, self._name = model, str(component)
-        if model._equations:
-            self._tables = model._joint_tables(members)
+        if model.structure.equations:
+            self._tables = model.structure.joint_tables(members)
             self._causes = {cause: len(model.states(cause)) for cause in component.causes}
         else:
             own = [mechanisms_of(component, variable) for variable in members]
@@ -46,7 +47,7 @@ class Listed(Family):
 
     def rows(self, sums: Sequence[Linear]) -> Rows:
         what = f"the number of hidden states of {self._name}, times that of its rows in EMCC,"
-        require_at_most(self.width * len(sums), limits.MAX_TABLE_CELLS, what, "merge states")
+        require_at_most(self.width * len(sums), MAX_TABLE_CELLS, what, "merge states")
         matrix = np.zeros((len(sums) + self.excludes, self.width))
         for row, terms in zip(matrix, sums, strict=False):
             for event, weight in terms.items():
@@ -56,7 +57,7 @@ class Listed(Family):
         return _Rows(matrix, self._shape, self.blocks)
 
     def piece(self, point: Floats) -> Piece:
-        if self._model._equations:
+        if self._model.structure.equations:
             return Piece(
                 {cause: point[own] for cause, own in zip(self._causes, self.blocks, strict=False)}, {}
             )

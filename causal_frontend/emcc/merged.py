@@ -3,18 +3,18 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from causal_frontend.component import Component, Space
 from causal_frontend.emcc.ends import State
 from causal_frontend.emcc.independence import tightened
 from causal_frontend.emcc.moves import Reader
 from causal_frontend.emcc.pool import Pool
-from causal_frontend.knowledge import Knowledge
-from causal_frontend.linear import Members
-from causal_frontend.mapping import mapped_bounds, spaces_for
-from causal_frontend.witness import Located
-from causal_frontend.worlds import Layout
+from causal_frontend.knowledge.component import Component, Space
+from causal_frontend.knowledge.knowledge import Knowledge
+from causal_frontend.knowledge.linear import Members
+from causal_frontend.mapping.mapping import mapped_bounds, spaces_for
+from causal_frontend.mapping.witness import Located
+from causal_frontend.polytopes.worlds import Layout
 from credalnet import NumericalError, TimeLimitError, TooLargeError
-from credalnet.toolkit import Deadline
+from credalnet.limits import Deadline
 
 
 class Merged(NamedTuple):

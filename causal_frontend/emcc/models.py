@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping
 
-from causal_frontend.component import Component
 from causal_frontend.emcc.batches import first_fit
 from causal_frontend.emcc.family import Family
-from causal_frontend.junction import JunctionTree
-from causal_frontend.knowledge import Knowledge
-from causal_frontend.linear import Members
-from causal_frontend.model import SpecifiedModel
-from causal_frontend.witness import Piece, model_of_pieces, polytope_piece
-from credalnet.toolkit import Deadline, Floats, limits
+from causal_frontend.knowledge.component import Component
+from causal_frontend.knowledge.knowledge import Knowledge
+from causal_frontend.knowledge.linear import Members
+from causal_frontend.mapping.witness import Piece, model_of_pieces, polytope_piece
+from causal_frontend.models.model import SpecifiedModel
+from causal_frontend.polytopes.junction import JunctionTree
+from credalnet.arrays import Floats
+from credalnet.limits import DEFAULT_SECONDS, Deadline
 
 Chosen = tuple[Family | JunctionTree, Floats]  # a point, and what it is a point of
 
@@ -35,5 +36,5 @@ def _piece(knowledge: Knowledge, component: Component, chosen: Chosen | None, re
         located = source, point
     if len(component.causes) <= 1:
         return polytope_piece(knowledge.model, component, located)
-    pool = first_fit(knowledge, component, Deadline(limits.DEFAULT_SECONDS), refit=refit)
+    pool = first_fit(knowledge, component, Deadline(DEFAULT_SECONDS), refit=refit)
     return pool.family.piece(pool.points[pool.accepted.argmax()])

@@ -5,16 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from causal_frontend.component import Component, Space
 from causal_frontend.emcc.family import Family
 from causal_frontend.emcc.fitting import Limits
 from causal_frontend.emcc.newton import Loss, descend
 from causal_frontend.emcc.pool import Pool
-from causal_frontend.junction import JunctionTree
-from causal_frontend.responses import Event
-from causal_frontend.worlds import Reading
+from causal_frontend.knowledge.component import Component, Space
+from causal_frontend.polytopes.junction import JunctionTree
+from causal_frontend.polytopes.responses import Event
+from causal_frontend.polytopes.worlds import Reading
 from credalnet import NumericalError
-from credalnet.toolkit import Deadline, Factor, Floats, Polytope, matrix_of
+from credalnet.arrays import Floats, matrix_of
+from credalnet.engine.problem import Factor
+from credalnet.geometry.polytope import Polytope
+from credalnet.limits import Deadline
 
 GAIN = 1e-10  # less is rounding
 _DIGITS = 1e6  # how many times the error of a fit a condition's probability must be

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from causal_frontend.emcc.family import Family, Rows
-from credalnet.toolkit import Deadline, Floats
+from credalnet.arrays import Floats
+from credalnet.limits import Deadline
 
 _MOST_NUMBERS = 2**19  # in the Jacobians that are held at once
 _SLACK = 1e30  # the softness of a row that does not pull

@@ -5,9 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from causal_frontend.emcc.contraction import SumProduct
-from causal_frontend.linear import Members
-from causal_frontend.worlds import Layout
-from credalnet.toolkit import Floats, limits, require_at_most
+from causal_frontend.knowledge.linear import Members
+from causal_frontend.polytopes.worlds import Layout
+from credalnet.arrays import Floats
+from credalnet.limits import MAX_TABLE_CELLS, require_at_most
 
 _MOST_NUMBERS = 2**22
 
@@ -22,7 +23,7 @@ class Objective:
         self._shapes = [[layout.sizes[slot] for slot in scope] for scope in scopes]
         self._sum = SumProduct(scopes, layout.sizes)
         what = "the size of the query's tables in EMCC"
-        require_at_most(self._sum.work, 2 * limits.MAX_TABLE_CELLS, what, "ask about fewer worlds")
+        require_at_most(self._sum.work, 2 * MAX_TABLE_CELLS, what, "ask about fewer worlds")
         sides = [layout.numerator] if layout.denominator is None else [layout.numerator, layout.denominator]
         self._sides = np.stack(sides, axis=-1).reshape(*self._shapes[-1], 1, len(sides))
 

@@ -6,10 +6,11 @@ import numpy as np
 
 from causal_frontend.emcc.fitting import Batch, Fitter, Limits
 from causal_frontend.errors import IncompatibleDataError
-from causal_frontend.fit import Misfit, misfit_of, pinned
-from causal_frontend.knowledge import Knowledge
+from causal_frontend.knowledge.fit import Misfit, misfit_of, pinned
+from causal_frontend.knowledge.knowledge import Knowledge
 from credalnet import InputError, TimeLimitError
-from credalnet.toolkit import Deadline, Floats
+from credalnet.arrays import Floats
+from credalnet.limits import Deadline
 
 _progress = logging.getLogger("credalnet.progress.emcc")
 _ROUNDING = 2e-7  # weights typed to seven digits can miss an equality by this much

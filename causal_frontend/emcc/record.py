@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from causal_frontend.credible import RESOLUTION, coverage_probability
+from causal_frontend.emcc.credible import RESOLUTION, coverage_probability
 from credalnet import Bounds, InputError
-from credalnet.toolkit import Floats, figure, interval
+from credalnet.arrays import Floats
+from credalnet.result import figure, interval
 
 TOLERANCE, PROBABILITY = 0.1, 0.95  # of the stopping rule
 
@@ -47,7 +48,7 @@ class Runs:
     def _equal(self) -> bool:
         return bool(np.ptp(_rescaled(self.values, self._limits)) <= RESOLUTION)
 
-    def _summary(self) -> str:
+    def summary(self) -> str:
         count = f"{len(self.values):,} independent plain run{'s' * (len(self.values) != 1)}"
         if self._equal:
             return (
@@ -66,7 +67,7 @@ class Runs:
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class BoundsWithRuns(Bounds):
-    _runs: Runs
+    runs: Runs
 
 
 def runs_of(result: Bounds) -> Runs:
@@ -75,7 +76,7 @@ def runs_of(result: Bounds) -> Runs:
         result = result.plain
     if not isinstance(result, BoundsWithRuns):
         raise InputError("only a result of EMCC has runs; ask for it with method='emcc' or 'emcc-plain'")
-    return result._runs
+    return result.runs
 
 
 def _rescaled(values: Sequence[float], limits: tuple[float, float]) -> Floats:

@@ -9,7 +9,6 @@ from functools import partial
 
 import numpy as np
 
-from causal_frontend.component import Component
 from causal_frontend.emcc.batches import MOST_FAILURES, MOST_RUNS, batches, is_plain
 from causal_frontend.emcc.ends import End, Pusher, State
 from causal_frontend.emcc.fitting import Fitter, family_of
@@ -19,11 +18,14 @@ from causal_frontend.emcc.moves import Choice, Mover, Reader
 from causal_frontend.emcc.objective import Objective
 from causal_frontend.emcc.pool import FitNotFoundError, Pool
 from causal_frontend.emcc.record import PROBABILITY, BoundsWithRuns, Runs
-from causal_frontend.knowledge import Knowledge
-from causal_frontend.linear import Members
-from causal_frontend.worlds import Layout
+from causal_frontend.knowledge.component import Component
+from causal_frontend.knowledge.knowledge import Knowledge
+from causal_frontend.knowledge.linear import Members
+from causal_frontend.polytopes.worlds import Layout
 from credalnet import NumericalError, TimeLimitError, TooLargeError
-from credalnet.toolkit import Deadline, Floats, interval, limits, require_at_most
+from credalnet.arrays import Floats
+from credalnet.limits import MAX_TABLE_CELLS, Deadline, require_at_most
+from credalnet.result import interval
 
 _progress = logging.getLogger("credalnet.progress.emcc")
 _BEST_STARTS, _RANDOM_STARTS = 4, 4
@@ -52,7 +54,7 @@ class Search:
         self._objective, self._random = Objective(layout), np.random.default_rng(settings.seed)
         self.pools = {m: Pool(fitter) for m in layout.readings if (fitter := self._fitter(m))}
         kept = (settings.runs or 0) * sum(pool.family.size for pool in self.pools.values())
-        require_at_most(kept, 4 * limits.MAX_TABLE_CELLS, "the size of the EMCC runs", "ask for fewer runs")
+        require_at_most(kept, 4 * MAX_TABLE_CELLS, "the size of the EMCC runs", "ask for fewer runs")
         self._movers = {m: Mover(pool, layout.readings[m].events) for m, pool in self.pools.items()}
         self._ends = [End(way, bound) for way, bound in zip((-1, 1), layout.limits, strict=True)]
         self._merged: Merged | None = None
@@ -270,7 +272,7 @@ class Search:
             interrupted=interrupted,
             refitted=bool(notes),
             _witnesses=(first, second),
-            _runs=runs,
+            runs=runs,
         )
 
     def _plan(self, runs: Runs) -> Iterator[str]:
@@ -284,5 +286,5 @@ class Search:
         if held := [str(self._components[m]) for m, own in self._held.items() if own.source is not None]:
             yield f"Exact polytopes, held at one point for the runs' own values: {', '.join(held[:12])}."
         if runs.values and not self._settings.widened:
-            yield runs._summary()
+            yield runs.summary()
         yield from self._merged.plan

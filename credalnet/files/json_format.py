@@ -71,7 +71,7 @@ def _dumped(value: object) -> str:
 def _entries(network: CredalNetwork, name: Name) -> Iterator[dict[str, Any]]:
     for configuration, row in network.sets(name).items():
         given = {"given": list(map(_name, configuration))} if configuration else {}
-        yield given | {key: array.tolist() for key, array in zip(_KEYS[row._form], row._numbers, strict=True)}
+        yield given | {key: array.tolist() for key, array in zip(_KEYS[row.form], row.arguments, strict=True)}
 
 
 def _name(name: object) -> Name:

@@ -9,7 +9,7 @@ from credalnet import limits
 from credalnet.errors import InputError
 from credalnet.limits import require_at_most
 from credalnet.names import Name, State, unknown
-from credalnet.network import assignment_text
+from credalnet.nodes import assignment_text
 
 # Default rows and unseen configurations let a small input describe a huge network.
 MAX_NETWORK_ROWS = 2**21

@@ -25,7 +25,7 @@ def fitting_dialect(network: CredalNetwork) -> str:
     """The UAI dialect that is closest to how the sets were given."""
     sets = [row for name in network.variables for row in _separate(network, name).values()]
     if any(
-        not isinstance(row._polytope, Hull) and (row._form == "halfspaces" or row.size > _FEW_STATES)
+        not isinstance(row.polytope, Hull) and (row.form == "halfspaces" or row.size > _FEW_STATES)
         for row in sets
     ):
         return "H-CREDAL"
@@ -120,8 +120,8 @@ def _precise_rows(network: CredalNetwork, name: Name) -> dict[tuple[Name, ...], 
 
 
 def _only_member(row: CredalSet) -> Floats | None:
-    if isinstance(row._polytope, Hull):
-        points = row._polytope.points
+    if isinstance(row.polytope, Hull):
+        points = row.polytope.points
         return points[0] if (points == points[0]).all() else None
     member = np.zeros(row.size)
     for state in range(row.size):

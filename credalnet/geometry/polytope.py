@@ -41,10 +41,10 @@ class Hull:
 class Polytope:
     """The points `x >= 0` with `lower <= matrix @ x <= upper`. The rows must imply `x <= 1`."""
 
-    def __init__(self, matrix: Matrix, lower: Floats, upper: Floats) -> None:
+    def __init__(self, matrix: Matrix, lower: Floats, upper: Floats, point: Floats | None = None) -> None:
         self.matrix, self.lower, self.upper = matrix, lower, upper
         self.size: int = matrix.shape[1]
-        self._point: Floats | None = None
+        self._point = point
         self._vertices: Floats | None = None
         self._failed_limit = 0
 
@@ -57,9 +57,7 @@ class Polytope:
 
     def fresh(self) -> Polytope:
         """A copy with its own solver, so that no answer depends on an earlier query or another thread."""
-        copy = Polytope(self.matrix, self.lower, self.upper)
-        copy._point = self._point
-        return copy
+        return Polytope(self.matrix, self.lower, self.upper, self._point)
 
     def restricted(self, matrix: Matrix, lower: Floats, upper: Floats) -> Polytope:
         """This polytope with further rows."""
@@ -207,11 +205,11 @@ class Polytope:
             if len(block.lower) * block.size > 10 * DENSE_CELLS:
                 parts.append((columns, block))
                 continue
-            fixed[columns], finer = block._split_dense()
+            fixed[columns], finer = block.split_dense()
             parts += [(columns[inner], part) for inner, part in finer]
         return fixed, parts
 
-    def _split_dense(self) -> tuple[Floats, list[tuple[Ints, Polytope]]]:
+    def split_dense(self) -> tuple[Floats, list[tuple[Ints, Polytope]]]:
         matrix, equal = dense(self.matrix), self.lower == self.upper
         alive = np.ones(self.size, dtype=bool)
         rows, targets = matrix[equal], self.lower[equal]

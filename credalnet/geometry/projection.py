@@ -36,7 +36,7 @@ def projected_vertices(polytope: Polytope, image: Matrix, budget: int, deadline:
 
 class _Projection:
     def __init__(self, polytope: Polytope, image: Floats, budget: int, deadline: Deadline) -> None:
-        self._polytope, self._image, self._budget, self._deadline = polytope, image, budget, deadline
+        self.polytope, self._image, self._budget, self._deadline = polytope, image, budget, deadline
 
     def _beyond(self, cost: Floats, points: Floats) -> Floats | None:
         """A vertex that beats all these points, or None when the duals prove that there is none."""
@@ -45,7 +45,7 @@ class _Projection:
             raise _GiveUp
         cost = cost / np.abs(cost).max()
         reached = (points @ cost).max()
-        point, bound = self._polytope.maximise(cost, self._deadline)
+        point, bound = self.polytope.maximise(cost, self._deadline)
         if point @ cost > reached + _FLAT:
             return point
         if bound > reached + 10 * _FLAT:
@@ -54,7 +54,7 @@ class _Projection:
 
     def simplex(self) -> Floats:
         """The fewest points whose images span the whole image."""
-        points = self._polytope.point(self._deadline)[None]
+        points = self.polytope.point(self._deadline)[None]
         axes, strengths, _ = np.linalg.svd(self._image, full_matrices=False)
         untested = axes[:, strengths > 1e-9].T @ self._image
         while len(untested):

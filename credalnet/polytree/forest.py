@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from credalnet.errors import InputError
 from credalnet.limits import Deadline
 from credalnet.names import Name
-from credalnet.network import CredalNetwork, Node
+from credalnet.nodes import Node, Nodes
 
 MAX_PARENTS = 16  # unobserved ones; a family with this many takes about 100 MB
 ROOT = -1
@@ -20,7 +20,7 @@ class Forest:
 
     def __init__(
         self,
-        network: CredalNetwork,
+        nodes: Nodes,
         targets: Iterable[Name],
         evidence: Mapping[Name, int],
         deadline: Deadline,
@@ -34,7 +34,7 @@ class Forest:
         self.first_edge = [0]  # by family, and one past the last
         for family, name in enumerate(self.names):  # grows as ancestors are found
             deadline.check("reading the network")
-            self._add_family(family, network._node(name))
+            self._add_family(family, nodes.named(name))
         self.edges_of: list[list[int]] = [[] for _ in self.names]  # by variable
         for edge, variable in enumerate(self.variable_at):
             self.edges_of[variable].append(edge)

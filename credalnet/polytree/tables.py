@@ -31,7 +31,7 @@ def read_ends(forest: Forest, deadline: Deadline) -> tuple[Floats, list[int]]:
             sets.extend(node.tables.reshape(-1, 1, 2)[list(rows)])
         else:
             for row in rows:
-                polytope = node.sets[row]._polytope
+                polytope = node.sets[row].polytope
                 sets.append(polytope.points if isinstance(polytope, Hull) else _segment(polytope))
         first_row.append(len(sets))
     if not sets:

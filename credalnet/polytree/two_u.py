@@ -1,13 +1,12 @@
 """The two passes of 2U, and the way back from a bound to a model that attains it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from decimal import localcontext
 from typing import Any
 
 from credalnet.limits import Deadline
-from credalnet.member import Member
 from credalnet.names import Name
-from credalnet.network import CredalNetwork
+from credalnet.nodes import Nodes
 from credalnet.polytree.forest import ROOT, Forest
 from credalnet.polytree.messages import (
     ARITHMETIC,
@@ -29,13 +28,14 @@ class TwoU:
 
     def __init__(
         self,
-        network: CredalNetwork,
+        nodes: Nodes,
+        member: Callable[[dict[Name, Any]], Any],
         targets: Sequence[Name],
         evidence: Mapping[Name, int],
         deadline: Deadline,
     ) -> None:
-        self._network = network
-        self._forest = forest = Forest(network, targets, evidence, deadline)
+        self._member = member
+        self._forest = forest = Forest(nodes, targets, evidence, deadline)
         self._ends, self._first_row = read_ends(forest, deadline)
         self._evidence = [FLAT] * len(forest.names)
         for name, state in evidence.items():
@@ -54,7 +54,7 @@ class TwoU:
         first, second = share(belief[0], state), share(belief[-1], state)
         return (first, second) if first <= second else (second, first)
 
-    def witness(self, variable: Name, state: int, end: int) -> Member:
+    def witness(self, variable: Name, state: int, end: int) -> Any:
         """A model in which the evidence is possible, and which attains the lower (0) or upper (1) end."""
         forest, chosen = self._forest, dict[Name, Any]()
         # The end, 0 or -1, that is asked of what each variable sends towards the root.
@@ -72,7 +72,7 @@ class TwoU:
                     for other, other_end in zip(forest.variable_at[first:stop], ends, strict=True):
                         asked[other] = other_end
                     chosen[forest.names[family]] = self._chosen_rows(family, row_end, stop - 1 - edge)
-        return Member(self._network, chosen)
+        return self._member(chosen)
 
     def _chosen_rows(self, family: int, row_end: int, axes_after: int) -> dict[int, Any]:
         """The rows for a message to the variable that has so many axes after its own."""

@@ -99,6 +99,12 @@ def meaning(value: Value, mark: str = ".") -> Value:
     return TRUTH.get(fold(value), fold(value)) if number is None else number
 
 
+def truth(value: object) -> int | None:
+    """1 or 0 for a spelling of yes or no, such as TRUE or 0.0; else None."""
+    meant = meaning(plain(value))
+    return int(meant) if meant in (0, 1) else None
+
+
 def is_missing(value: Value) -> bool:
     return isinstance(value, str) and fold(value) in _MISSING
 

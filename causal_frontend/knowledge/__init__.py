@@ -1,0 +1,1 @@
+"""From data and assumptions to constraints."""

@@ -1,0 +1,122 @@
+"""Assumptions about one variable's equation: monotonicity, and lists of mechanisms."""
+
+import itertools
+import math
+import re
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from causal_frontend.knowledge.component import Constraint
+from causal_frontend.language.graph import Graph
+from causal_frontend.language.query import Monotone, Statement
+from causal_frontend.language.query_parser import parse_assumption
+from causal_frontend.language.scanner import Scanner, token_pattern
+from causal_frontend.models.equations import States, inputs_of, spread, tabulate
+from credalnet import InputError
+from credalnet.arrays import Ints
+from credalnet.limits import MAX_POLYTOPE_COLUMNS, require_at_most
+from credalnet.names import unknown
+
+_TOKENS = token_pattern("(?!)")
+
+
+@dataclass(frozen=True)
+class Mechanisms:
+    """The assumption that a variable's equation is always one of these.
+
+    Each is a function whose parameters are named after parents. With `parents`, each takes those in that
+    order, and may also be a mapping or a list of states with the last parent fastest.
+
+    >>> never_defies = Mechanisms("X", [lambda: 0, lambda Z: Z, lambda: 1])
+    """
+
+    variable: str
+    allowed: Sequence[Callable[..., Hashable] | Mapping[Any, Hashable] | Sequence[Any]]
+    parents: Sequence[str] | None = None
+
+
+def parsed(assumption: object, graph: Graph, states: States) -> Monotone | Statement | Mechanisms:
+    if isinstance(assumption, Mechanisms):
+        return assumption
+    if not isinstance(assumption, str):
+        raise InputError(
+            f"an assumption is text, such as 'monotone(X, Y)', or Mechanisms; not {assumption!r}"
+        )
+    if re.match(r"\s*mechanisms\s*\(", assumption, re.IGNORECASE):
+        return _parse_mechanisms(assumption)
+    return parse_assumption(assumption, graph, states)
+
+
+def _parse_mechanisms(text: str) -> Mechanisms:
+    """`mechanisms(Y(X, Z), [0, 1, 1, 1], …)`: a state for each context, with the last parent fastest."""
+    scanner = Scanner(text, _TOKENS, "the assumption")
+
+    def names(closing: str, what: str) -> list[str]:
+        found: list[str] = []
+        while not found or scanner.accept(","):
+            found.append((scanner.accept("-") or "") + scanner.name(what).text)
+        scanner.expect(closing)
+        return found
+
+    scanner.take()
+    scanner.expect("(")
+    variable = scanner.name("a variable").text
+    parents, tables = names(")", "a parent") if scanner.accept("(") else None, []
+    while scanner.accept(","):
+        scanner.expect("[", "a list of states, as in [0, 1]")
+        tables.append(names("]", "a state"))
+    scanner.expect(")")
+    if scanner.next.kind != "end":
+        raise scanner.error("expected the end")
+    return Mechanisms(variable, tables, parents)
+
+
+def mechanism_table(assumption: Mechanisms, graph: Graph, states: States) -> Ints:
+    """State numbers by (mechanism, context)."""
+    variable = assumption.variable
+    if variable not in graph.parents:
+        raise unknown("variable", variable, graph.parents)
+    parents, rows = graph.parents[variable], []
+    sizes = {parent: len(states[parent]) for parent in parents}
+    for rule in assumption.allowed:
+        if assumption.parents is not None:
+            inputs = tuple(assumption.parents)
+        elif callable(rule):
+            inputs = inputs_of(variable, rule)[0]
+        elif len(parents) <= 1:
+            inputs = parents
+        else:
+            raise InputError(
+                f"a table of {variable!r} needs parents=, which says the order of {', '.join(parents)}"
+            )
+        for name in inputs:
+            if name not in parents:
+                raise unknown(f"parent of {variable!r}", name, parents)
+        rows.append(spread(tabulate(variable, inputs, rule, states), inputs, parents, sizes).ravel())
+    if not rows:
+        raise InputError(f"the list of mechanisms of {variable!r} is empty; allow at least one")
+    return np.array(rows)
+
+
+def monotone_constraints(assumption: Monotone, graph: Graph, sizes: Mapping[str, int]) -> list[Constraint]:
+    """Between neighbouring states of the cause, a step the wrong way has probability zero."""
+    effect, parents = assumption.effect, graph.parents[assumption.effect]
+    shape = [sizes[parent] for parent in parents]
+    what = f"the number of cases in {assumption.text!r}"
+    require_at_most(math.prod(shape) * sizes[effect] ** 2, MAX_POLYTOPE_COLUMNS, what, "merge states")
+    contexts = np.moveaxis(np.arange(math.prod(shape)).reshape(shape), parents.index(assumption.cause), 0)
+    steps = zip(contexts[:-1].ravel().tolist(), contexts[1:].ravel().tolist(), strict=True)
+    wrong = [
+        pair[::-1] if assumption.rising else pair for pair in itertools.combinations(range(sizes[effect]), 2)
+    ]
+    return [
+        Constraint(
+            {frozenset([(effect, below, first), (effect, above, second)]): 1.0 for first, second in wrong},
+            0,
+            0,
+        )
+        for below, above in steps
+    ]

@@ -1,0 +1,1 @@
+"""Text to terms: graphs, queries and assumptions."""

@@ -1,0 +1,252 @@
+"""What `P`, `E` and the named queries mean: their terms, and their wording in English."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import NamedTuple
+
+from causal_frontend.language.graph import Graph
+from causal_frontend.language.query import (
+    Event,
+    Outcome,
+    Term,
+    minimal,
+    potential_outcome,
+    quote_name,
+    quote_state,
+)
+from credalnet import ImpossibleEvidenceError, InputError
+from credalnet.tables.values import truth
+
+
+class Argument(NamedTuple):
+    """A variable in a named query, written `X`, `X=state` or `X=state vs other`."""
+
+    variable: str
+    state: int | None = None
+    other: int | None = None
+
+
+class Meaning(NamedTuple):
+    """A weighted sum of probabilities. The condition is None for a constant, which goes with any."""
+
+    terms: tuple[Term, ...]
+    condition: tuple[Event, ...] | None
+    words: str
+
+
+@dataclass(frozen=True)
+class Forms:
+    """Builds the meanings of queries about one graph and its variables' states."""
+
+    graph: Graph
+    states: Mapping[str, tuple]
+
+    def probability(self, events: Sequence[Event]) -> Meaning:
+        words = "probability that " + " and ".join(map(self._event_words, events))
+        return Meaning((Term(1.0, tuple(events)),), (), words)
+
+    def expectation(self, signed: Sequence[tuple[int, Outcome]]) -> Meaning:
+        terms: list[Term] = []
+        words = ""
+        for sign, outcome in signed:
+            terms += _mean(sign, outcome, self.numbers(outcome.variable))
+            words += (" minus " if sign < 0 else " plus ") + outcome.variable + self._world_words(outcome)
+        return Meaning(tuple(terms), (), "mean of " + words.removeprefix(" plus ").lstrip())
+
+    def causation(self, name: str, cause: Argument, effect: Argument) -> Meaning:
+        """PN, PS or PNS: the effect would happen with the cause, and would not without it."""
+        x, y = cause.variable, effect.variable
+        present, absent = self._contrast(cause)
+        happens = self.true_state(effect)
+        fails = [s for s in range(len(self.states[y])) if s != happens and effect.other in (None, s)]
+        treated, untreated = Outcome(y, ((x, present),)), Outcome(y, ((x, absent),))
+        condition: tuple[Event, ...] = ()
+        if name == "PNS":
+            role = "necessary and sufficient"
+            terms = [Term(1.0, (Event(treated, happens), Event(untreated, state))) for state in fails]
+        elif name == "PN":
+            role = "necessary"
+            terms = [Term(1.0, (Event(untreated, state),)) for state in fails]
+            condition = (Event(Outcome(x), present), Event(Outcome(y), happens))
+        elif len(fails) == 1:
+            role = "sufficient"
+            terms = [Term(1.0, (Event(treated, happens),))]
+            condition = (Event(Outcome(x), absent), Event(Outcome(y), fails[0]))
+        else:
+            raise InputError(f"PS starts from one other state of {y!r}; name it, as in {self._example(y)}")
+        words = f"probability that {self._contrast_words(x, present, absent)} is {role} for "
+        return Meaning(tuple(terms), condition, words + self._contrast_words(y, happens, effect.other))
+
+    def effect(self, name: str, cause: Argument, effect: Argument, *mediators: Argument) -> Meaning:
+        """ATE, ATT, CDE, NDE or NIE: the difference in the effect's mean between two worlds."""
+        x, y = cause.variable, effect.variable
+        present, absent = self._contrast(cause)
+        changed: dict[str, int | Outcome] = {x: absent if name == "NIE" else present}
+        baseline: dict[str, int | Outcome] = {x: absent}
+        for m, state, other in mediators:
+            if name == "CDE" and state is not None and other is None:
+                changed[m] = baseline[m] = state
+            elif name == "CDE":
+                raise InputError(f"CDE holds {m!r} at one state; give it, as in {self._written(m, 0)}")
+            elif state is None:
+                changed[m] = Outcome(m, ((x, present if name == "NIE" else absent),))
+            else:
+                raise InputError(f"{name} leaves {m!r} at its natural value; drop its state, or use CDE")
+        values, target = self.scale(name, effect)
+        terms = _mean(1, potential_outcome(y, changed), values) + _mean(
+            -1, potential_outcome(y, baseline), values
+        )
+        subject = f"effect of {self._contrast_words(x, present, absent)} on {target}"
+        through = " and ".join(m if state is None else self._is(m, state) for m, state, _ in mediators)
+        words = {
+            "ATE": f"average {subject}",
+            "ATT": f"average {subject} among those with {self._is(x, present)}",
+            "CDE": f"direct {subject}, holding {through}",
+            "NDE": f"natural direct {subject}, not through {through}",
+            "NIE": f"natural indirect {subject}, through {through}",
+        }
+        return Meaning(terms, (Event(Outcome(x), present),) if name == "ATT" else (), words[name])
+
+    def conditioned(self, meaning: Meaning, given: Sequence[Event], do: Mapping[str, int]) -> Meaning:
+        """The meaning with what follows its `|` applied, and with every outcome minimal."""
+
+        def settled(events: Iterable[Event]) -> tuple[Event, ...]:
+            return tuple(
+                dict.fromkeys(Event(minimal(_under(do, e.outcome), self.graph), e.state) for e in events)
+            )
+
+        for event in given:
+            if (x := event.outcome.variable) in do:
+                raise InputError(
+                    f"{x!r} is both set by do() and observed; for an observed {x!r} in another world, "
+                    "write potential outcomes, as in P(Y(X=1)=1 | X=0)"
+                )
+        condition = settled([*(meaning.condition or ()), *given])
+        required: dict[Outcome, int] = {}
+        for event in condition:
+            x = event.outcome.variable
+            own = dict(event.outcome.settings).get(x)
+            first = required.setdefault(event.outcome, own if isinstance(own, int) else event.state)
+            if first != event.state:
+                raise ImpossibleEvidenceError(
+                    f"the condition can never hold: it needs both {self._written(x, first)} and "
+                    f"{self._written(x, event.state)} in one world; change it"
+                )
+        words = meaning.words
+        if do:
+            words += " when " + " and ".join(f"{x} is set to {self.states[x][s]}" for x, s in do.items())
+        if given:
+            words += ", given " + " and ".join(map(self._event_words, given))
+        terms = tuple(Term(term.weight, settled(term.events)) for term in meaning.terms)
+        return Meaning(terms or (Term(0.0, ()),), condition, words)
+
+    def truth_values(self, variable: str) -> list[int] | None:
+        """1 for the true state and 0 for the false one, if those are the variable's states."""
+        values = [truth(state) for state in self.states[variable]]
+        return next((order for order in ([0, 1], [1, 0]) if values == order), None)
+
+    def true_state(self, argument: Argument) -> int:
+        variable = argument.variable
+        if len(self.states[variable]) < 2:
+            raise InputError(
+                f"{variable!r} has only one state, so there is nothing to compare; declare the other"
+            )
+        if argument.state is not None:
+            if argument.state == argument.other:
+                raise InputError(f"a state of {variable!r} is compared with itself; name two different ones")
+            return argument.state
+        if values := self.truth_values(variable):
+            return values.index(1)
+        raise InputError(
+            f"the states of {variable!r} are not 0/1, true/false or yes/no; "
+            f"spell out which is meant, as in {self._example(variable)}"
+        )
+
+    def _contrast(self, cause: Argument) -> tuple[int, int]:
+        present = self.true_state(cause)
+        if cause.other is not None:
+            return present, cause.other
+        if len(self.states[cause.variable]) == 2:
+            return present, 1 - present
+        raise InputError(
+            f"{cause.variable!r} has more than two states; "
+            f"name the two to compare, as in {self._example(cause.variable)}"
+        )
+
+    def scale(self, name: str, effect: Argument) -> tuple[Sequence[float], str]:
+        """The value of each of the effect's states, and the words for it."""
+        y, count = effect.variable, len(self.states[effect.variable])
+        if effect.other is not None and count > 2:
+            raise InputError(f"{name} compares one state of {y!r} with all the others; drop the 'vs'")
+        if effect.state is None and count > 2:
+            return self.numbers(y), f"the mean of {y}"
+        happens = self.true_state(effect)
+        return [float(state == happens) for state in range(count)], self._is(y, happens)
+
+    def numbers(self, variable: str) -> Sequence[float]:
+        states = self.states[variable]
+        if all(isinstance(state, Real) and math.isfinite(state) for state in states):
+            return [float(state) for state in states]
+        if values := self.truth_values(variable):
+            return values
+        raise InputError(
+            f"the states of {variable!r} are not all numbers, so it has no mean; "
+            f"ask about one state, such as {self._written(variable, -1)}"
+        )
+
+    def _written(self, variable: str, state: int) -> str:
+        return f"{quote_name(variable)}={quote_state(self.states[variable][state])}"
+
+    def _example(self, variable: str) -> str:
+        states = self.states[variable]
+        return self._written(variable, -1) + (f" vs {quote_state(states[0])}" if len(states) > 2 else "")
+
+    def _is(self, variable: str, state: int) -> str:
+        return f"{variable}={self.states[variable][state]}"
+
+    def _contrast_words(self, variable: str, state: int, other: int | None) -> str:
+        states = self.states[variable]
+        return self._is(variable, state) + (
+            f" (vs {states[other]})" if other is not None and len(states) > 2 else ""
+        )
+
+    def _event_words(self, event: Event) -> str:
+        return self._is(event.outcome.variable, event.state) + self._world_words(event.outcome)
+
+    def _world_words(self, outcome: Outcome) -> str:
+        settings = [
+            f"{name} as {self._world_words(value).lstrip() or 'it is'}"
+            if isinstance(value, Outcome)
+            else self._is(name, value)
+            for name, value in outcome.settings
+        ]
+        if len(settings) > 1:
+            return f" under ({', '.join(settings)})"
+        return f" under {settings[0]}" if settings else ""
+
+
+def _mean(sign: int, outcome: Outcome, values: Sequence[float]) -> tuple[Term, ...]:
+    return tuple(
+        Term(float(sign * value), (Event(outcome, state),)) for state, value in enumerate(values) if value
+    )
+
+
+def _under(do: Mapping[str, int], outcome: Outcome) -> Outcome:
+    """The outcome, and those nested in it, in the model that `do` has changed."""
+    settings: dict[str, int | Outcome] = dict(do)
+    for name, value in outcome.settings:
+        if do.get(name, value) != value:
+            raise InputError(f"{name!r} is set differently by do() and by an outcome; set it in one place")
+        settings[name] = _under(do, value) if isinstance(value, Outcome) else value
+    return potential_outcome(outcome.variable, settings)
+
+
+# Each named query's method, which gets the name and the arguments, and how its mediators are written, if any.
+NAMED: dict[str, tuple[Callable[..., Meaning], str]] = {
+    **dict.fromkeys(("PN", "PS", "PNS"), (Forms.causation, "")),
+    **dict.fromkeys(("ATE", "ATT"), (Forms.effect, "")),
+    **dict.fromkeys(("NDE", "NIE"), (Forms.effect, "mediator")),
+    "CDE": (Forms.effect, "mediator=state"),
+}

@@ -1,0 +1,1 @@
+"""To the engine's problem, and from its solution back to a model."""

@@ -1,0 +1,1 @@
+"""A component's polytope, and a query's worlds."""

@@ -1,0 +1,198 @@
+"""The junction-tree polytope: distributions over responses, without a list of response functions.
+
+Only the probabilities of some events matter, and each event mentions few responses. Joining those,
+triangulating, and keeping one marginal for each clique loses nothing, since marginals that agree on the
+separators of a junction tree always extend to a joint distribution.
+"""
+
+import heapq
+import math
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from causal_frontend.polytopes.responses import Event, Linear, Response, Responses, without_residue
+from credalnet.arrays import Floats, Ints, Matrix, matrix_of
+from credalnet.geometry.polytope import Polytope
+from credalnet.limits import MAX_POLYTOPE_COLUMNS, MAX_TABLE_CELLS, Deadline, require_at_most
+
+
+class JunctionTree:
+    def __init__(self, responses: Responses, events: Iterable[Event], deadline: Deadline) -> None:
+        self._responses, self._deadline = responses, deadline
+        self._numbers: dict[Hashable, int] = {}
+        self._sizes: list[int] = []
+        self._node_of: dict[tuple[str, int], int] = {}
+        # Sorting makes the tree, and so every rounding, the same in every process.
+        mentions = sorted({tuple(sorted(response[:2] for response in event)) for event in events if event})
+        groups = [{self._number(*key) for key in keys} for keys in mentions]
+        if not groups:
+            groups.append({self._number(next(iter(responses.sizes)), 0)})
+        self._order = list(_min_fill(groups, self._sizes, deadline))
+        self._rank = {node: rank for rank, (node, _) in enumerate(self._order)}
+
+        self._cliques: list[tuple[int, ...]] = []
+        self._home: dict[int, int] = {}  # a clique that holds the node and its later neighbours
+        for node, later in self._order:
+            if node not in self._home:
+                self._home[node] = len(self._cliques)
+                self._cliques.append((node, *later))
+            if later:
+                parent = min(later, key=self._rank.__getitem__)
+                if len(later) == 1 + len(self._order[self._rank[parent]][1]):
+                    self._home.setdefault(parent, self._home[node])
+        self._lengths = [math.prod(self._sizes[node] for node in clique) for clique in self._cliques]
+        self.size = sum(self._lengths)
+        what = f"the number of columns in the polytope of {', '.join(responses.sizes)}"
+        advice = "merge states, ask about fewer worlds, or give the equations"
+        require_at_most(self.size, MAX_POLYTOPE_COLUMNS, what, advice)
+        self._starts = np.cumsum([0, *self._lengths]).tolist()
+        self._masks: dict[tuple[int, Response], np.ndarray] = {}
+
+    def _number(self, variable: str, context: int) -> int:
+        if (variable, context) not in self._node_of:
+            node = self._responses.node(variable, context)
+            if node not in self._numbers:
+                self._numbers[node] = len(self._sizes)
+                self._sizes.append(len(self._responses.states(variable, context)))
+            self._node_of[variable, context] = self._numbers[node]
+        return self._node_of[variable, context]
+
+    def _configurations(self, clique: int, nodes: Iterable[int]) -> Ints:
+        """For each column of a clique, the number of its configuration of some of the nodes."""
+        columns, own = np.arange(self._lengths[clique]), self._cliques[clique]
+        numbers = 0 * columns
+        for node in nodes:
+            stride = math.prod(self._sizes[other] for other in own[own.index(node) + 1 :])
+            numbers = numbers * self._sizes[node] + columns // stride % self._sizes[node]
+        return numbers
+
+    def _columns(self, event: Event) -> Ints:
+        if not event:
+            return np.arange(self._lengths[0])
+        first = min(self._rank[self._node_of[response[:2]]] for response in event)
+        clique = self._home[self._order[first][0]]
+        holds: Any = True
+        for response in event:
+            mask = self._masks.get((clique, response))
+            if mask is None:
+                states = self._configurations(clique, [self._node_of[response[:2]]])
+                gives = self._responses.states(*response[:2]) == response[2]
+                mask = self._masks[clique, response] = gives[states]
+            holds = holds & mask
+        return holds.nonzero()[0] + self._starts[clique]
+
+    def _entries(self, sums: Sequence[Linear]) -> tuple[Ints, Ints, Floats]:
+        rows, columns, weights, count = [], [np.zeros(0, np.intp)], [], 0
+        for row, terms in enumerate(sums):
+            for event, weight in terms.items():
+                rows.append(row)
+                columns.append(self._columns(event))
+                weights.append(weight)
+                count += len(columns[-1])
+            if row % 256 == 255:
+                self._deadline.check("building a polytope")
+                require_at_most(count, 2 * MAX_TABLE_CELLS, "the size of a polytope's rows", "merge states")
+        lengths = [len(each) for each in columns[1:]]
+        return (
+            np.repeat(np.array(rows, np.intp), lengths),
+            np.concatenate(columns),
+            np.repeat(weights, lengths),
+        )
+
+    def matrix(self, sums: Sequence[Linear]) -> Matrix:
+        """One row for each weighted sum of events."""
+        return matrix_of(*self._entries(sums), (len(sums), self.size))
+
+    def polytope(self, sums: Sequence[Linear], lower: Sequence[float], upper: Sequence[float]) -> Polytope:
+        """The consistent clique marginals that keep each sum within its limits."""
+        blocks = [self._entries(sums)]
+        targets: list[float] = []
+        for node, later in self._order:
+            clique, row = self._home[node], len(sums) + len(targets)
+            sides = [(clique, 1.0)]
+            if later:
+                sides.append((self._home[min(later, key=self._rank.__getitem__)], -1.0))
+                if sides[1][0] == clique:
+                    continue
+            for own, sign in sides:
+                columns = np.arange(self._starts[own], self._starts[own + 1])
+                blocks.append((row + self._configurations(own, later), columns, np.full(len(columns), sign)))
+            targets += [0.0] * math.prod(self._sizes[other] for other in later) if later else [1.0]
+        rows, columns, weights = (np.concatenate(part) for part in zip(*blocks, strict=True))
+        matrix = matrix_of(rows, columns, weights, (len(sums) + len(targets), self.size))
+        if blocks[0][2].min(initial=0) < 0:
+            matrix = without_residue(matrix, matrix_of(rows, columns, np.abs(weights), matrix.shape))
+        return Polytope(matrix, np.array([*lower, *targets]), np.array([*upper, *targets]))
+
+    def mixture(self, point: Floats) -> tuple[Floats, dict[str, Ints]]:
+        """A few whole mechanisms (row, context) and their weights, which together have these marginals."""
+        weights, states = np.ones(1), np.zeros((1, len(self._sizes)), dtype=np.int32)
+        for node, later in reversed(self._order):
+            clique, size = self._home[node], self._sizes[node]
+            own = point[self._starts[clique] : self._starts[clique + 1]]
+            wanted = np.bincount(self._configurations(clique, (*later, node)), own)
+            keys = np.zeros(len(weights), dtype=np.intp)
+            for other in later:
+                keys = keys * self._sizes[other] + states[:, other]
+            # Lay both distributions along one line, sorted by the separator, and cut at every boundary.
+            order = np.argsort(keys, kind="stable")
+            old, new = np.cumsum(weights[order]), np.cumsum(wanted)
+            cuts = np.union1d(old, new)
+            weights = np.diff(cuts, prepend=0)
+            rows = order[np.minimum(np.searchsorted(old, cuts - weights / 2), len(old) - 1)]
+            cells = np.minimum(np.searchsorted(new, cuts - weights / 2), len(new) - 1)
+            kept = (weights > 1e-14) & (keys[rows] == cells // size) & (wanted[cells] > 0)
+            weights, states = weights[kept], states[rows[kept]]
+            states[:, node] = cells[kept] % size
+        tables = {}
+        for variable, contexts in self._responses.contexts.items():
+            what = f"the size of the equation of {variable!r} in this model"
+            require_at_most(len(weights) * contexts, 4 * MAX_TABLE_CELLS, what, "use the bounds alone")
+            table = tables[variable] = np.zeros((len(weights), contexts), dtype=np.intp)
+            for context in range(contexts):
+                number = self._numbers.get(self._responses.node(variable, context))
+                table[:, context] = self._responses.states(variable, context)[
+                    0 if number is None else states[:, number]
+                ]
+        return weights / weights.sum(), tables
+
+
+def _min_fill(
+    groups: list[set[int]], sizes: list[int], deadline: Deadline
+) -> Iterator[tuple[int, tuple[int, ...]]]:
+    """Each node in order of elimination, with its neighbours at that moment.
+
+    networkx's version rescans every node at each step, which is too slow for thousands of contexts.
+    """
+    neighbours: dict[int, set[int]] = {node: set() for node in range(len(sizes))}
+    for group in groups:
+        for node in group:
+            neighbours[node] |= group - {node}
+
+    def score(node: int) -> tuple[int, int, int]:
+        around = neighbours[node]
+        if len(around) > 64:  # such a clique could never be built, so its fill does not matter yet
+            return len(around) ** 2, 0, node
+        fill = sum(len(around - neighbours[other]) - 1 for other in around)
+        return fill, math.prod(sizes[other] for other in around) * sizes[node], node
+
+    scores = {node: score(node) for node in neighbours}
+    queue = sorted(scores.values())
+    while queue:
+        entry = heapq.heappop(queue)
+        node = entry[2]
+        if scores.get(node) != entry:
+            continue
+        deadline.check("building a junction tree")
+        del scores[node]
+        around = neighbours.pop(node)
+        for other in around:
+            neighbours[other].discard(node)
+            if entry[0]:
+                neighbours[other] |= around - {other}
+        for other in around.union(*(neighbours[each] for each in around)) if entry[0] else around:
+            scores[other] = score(other)
+            heapq.heappush(queue, scores[other])
+        yield node, tuple(sorted(around))

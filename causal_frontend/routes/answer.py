@@ -1,0 +1,46 @@
+"""The table of routes, and one query's way through it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from causal_frontend.emcc.batches import first_fit
+from causal_frontend.knowledge.knowledge import Knowledge
+from causal_frontend.language.query_parser import parse_query
+from causal_frontend.options import AnswerOptions
+from causal_frontend.routes.by_emcc import by_emcc
+from causal_frontend.routes.by_mapping import by_mapping
+from causal_frontend.routes.run import Run, noted
+from credalnet import Bounds
+from credalnet.limits import Deadline
+
+# In the order in which they are tried. A route that does not apply returns None.
+ROUTES: dict[str, Callable[[Run], Bounds | None]] = {
+    "emcc": by_emcc,
+    "mapping": by_mapping,
+}
+
+
+def answer(knowledge: Knowledge, text: str, options: AnswerOptions, deadline: Deadline) -> Bounds:
+    run = Run(knowledge, parse_query(text, knowledge.graph, knowledge.states), options, deadline)
+    return _labelled(next(found for route in ROUTES.values() if (found := route(run))), run)
+
+
+def check(knowledge: Knowledge, deadline: Deadline) -> None:
+    """The merged model can prove that the data are incompatible, and only a run of EM that they are not."""
+    for component in knowledge.fit(deadline, refit=False).components.values():
+        if len(component.causes) > 1:
+            first_fit(knowledge, component, deadline, refit=False)
+
+
+def _labelled(bounds: Bounds, run: Run) -> Bounds:
+    model = run.knowledge.model
+    kind = (
+        f"The model is {model.kind}, with {'given' if model.structure.equations else 'canonical'} equations."
+    )
+    return replace(
+        noted(bounds, run.knowledge.notes),
+        query=run.query.text,
+        words=run.query.words,
+        plan=(kind, *bounds.plan),
+        plain=bounds.plain and _labelled(bounds.plain, run),
+    )

@@ -1,0 +1,27 @@
+"""EMCC, if it is asked for or the query reads a component with several hidden causes."""
+
+from causal_frontend.emcc.search import Search, Settings
+from causal_frontend.knowledge.linear import Members
+from causal_frontend.options import EMCC_METHODS
+from causal_frontend.routes.fitted import Attempt, fitted_bounds
+from causal_frontend.routes.run import Run
+from credalnet import Bounds, InputError
+
+
+def by_emcc(run: Run) -> Bounds | None:
+    method, read = run.options.method, map(run.knowledge.components.__getitem__, run.layout.readings)
+    several = [component for component in read if len(component.causes) > 1]
+    if several and method not in ("auto", *EMCC_METHODS):
+        raise InputError(
+            f"component {several[0]} has several hidden causes, so method {method!r} does not "
+            "apply; use method='auto' or 'emcc'"
+        )
+    return fitted_bounds(run, _solve) if several or method in EMCC_METHODS else None
+
+
+def _solve(run: Run, attempt: Attempt) -> tuple[Bounds, dict[Members, str]]:
+    options = run.options
+    runs = None if options.runs is None else int(options.runs)
+    settings = Settings(options.method, runs, int(options.seed), run.may_refit, attempt.widened)
+    search = Search(run.knowledge, attempt.components, run.layout, settings, attempt.deadline)
+    return search.bounds(options.executor), {m: pool.note for m, pool in search.pools.items() if pool.note}

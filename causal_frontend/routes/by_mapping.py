@@ -1,0 +1,26 @@
+"""The exact route: each component's polytope, in one problem for the engine."""
+
+from dataclasses import replace
+from functools import partial
+
+from causal_frontend.emcc.models import whole_model
+from causal_frontend.knowledge.linear import Members
+from causal_frontend.mapping.mapping import mapped_bounds, spaces_for
+from causal_frontend.routes.fitted import Attempt, fitted_bounds
+from causal_frontend.routes.run import Run
+from credalnet import Bounds
+
+
+def by_mapping(run: Run) -> Bounds:
+    return fitted_bounds(run, _solve, spaces_for(run.layout, run.knowledge.components, run.deadline))
+
+
+def _solve(run: Run, attempt: Attempt) -> tuple[Bounds, dict[Members, str]]:
+    components, deadline, spaces, _ = attempt
+    if spaces is None:
+        spaces = spaces_for(run.layout, components, deadline)
+    options, build = run.options, partial(whole_model, run.knowledge, components, run.may_refit)
+    found = mapped_bounds(components, run.layout, spaces, options.method, deadline, options.seed, build)
+    if options.runs is not None:
+        found = replace(found, notes=(*found.notes, "The exact route applies, so no EMCC runs were made."))
+    return found, {}

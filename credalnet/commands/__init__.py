@@ -1,0 +1,1 @@
+"""What the two commands share: their options, the terminal, and the files that they write."""

@@ -1,0 +1,121 @@
+"""Where a command's results go: the terminal, and the files beside it."""
+
+import argparse
+import csv
+import io
+import os
+import re
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+from credalnet.canvas import require_matplotlib
+from credalnet.commands.console import print_lines, print_results
+from credalnet.display import printable
+from credalnet.errors import DataWarning, InexactWarning, InputError
+from credalnet.files.text import write_bytes, write_text
+from credalnet.plot import draw_intervals
+from credalnet.result import REFITTED, Bounds
+
+# Where a spreadsheet would start a formula, be its separator a comma or a semicolon.
+_FORMULA = re.compile(r"(^|;)(?=[\s\"]*[=+\-@＝＋－＠])")
+
+
+class Report:
+    """Where a command's results go. It is made before the work, so that a bad path costs no time."""
+
+    def __init__(
+        self,
+        options: argparse.Namespace,
+        inputs: Iterable[str | None],
+        outputs: Iterable[str | None] = (),
+        pictures: Iterable[str | None] = (),
+    ) -> None:
+        self._options = options
+        if options.csv == "-" and (options.json or options.explain):
+            raise InputError("--csv - takes the whole output; name a file, or drop --json and --explain")
+        if options.csv and options.csv.lower().endswith((".xlsx", ".xls", ".ods")):
+            raise InputError(f"--csv writes text, so {options.csv!r} would not open; end the name in .csv")
+        drawn = [path for path in (options.plot, *pictures) if path is not None]
+        taken = {_real(path) for path in inputs if path is not None}
+        for path in (options.csv, *outputs, *drawn):
+            if path is None or path == "-" or path.startswith("/dev/"):
+                continue
+            if _real(path) in taken:
+                raise InputError(
+                    f"{path!r} is already an input or an output of this command; name another file"
+                )
+            if os.path.isdir(_real(path)) or not os.path.isdir(os.path.dirname(_real(path))):
+                raise InputError(f"cannot write {path!r}; name a file in a folder that exists")
+            taken.add(_real(path))
+        for path in drawn:
+            _picture_format(path)
+            require_matplotlib()
+        if not options.json and options.csv != "-":  # the table's status column says the same
+            warnings.filterwarnings("ignore", "not proved exact", InexactWarning)
+            warnings.filterwarnings("ignore", REFITTED, DataWarning)
+
+    def deliver(self, results: Sequence[Bounds]) -> None:
+        options = self._options
+        try:
+            if options.csv != "-":
+                print_results(results, as_json=options.json, explain=options.explain)
+        finally:  # a closed pipe must not cost the files
+            if options.csv is not None:
+                self.save(options.csv, _csv_text(results), marked=True)
+            if options.plot is not None:
+                self.draw(options.plot, lambda ax: draw_intervals(results, None, ax, resize=True))
+
+    @staticmethod
+    def save(path: str, text: str, *, marked: bool = False) -> None:
+        """`-` is standard output. Without a byte-order mark, Excel would read a file in a code page."""
+        if path == "-":
+            print_lines(text.splitlines())
+        else:
+            write_text(path, ["\ufeff" * (marked and not text.isascii()), text])
+
+    @staticmethod
+    def draw(path: str, painter: Callable[[Any], object]) -> None:
+        """Saves what `painter` draws on the axes that it is given."""
+        from matplotlib.figure import Figure  # without pyplot, which may look for a display
+
+        figure, stream = Figure(layout="constrained"), io.BytesIO()
+        painter(figure.add_subplot())
+        figure.savefig(stream, format=_picture_format(path), dpi=150)
+        write_bytes(path, [stream.getvalue()])
+
+
+def _real(path: str) -> str:
+    return os.path.realpath(os.path.expanduser(path))
+
+
+def _picture_format(path: str) -> str:
+    extension = os.path.splitext(path)[1][1:].lower()
+    if extension not in ("png", "svg", "pdf"):
+        raise InputError(f"{path!r} names no picture format; end it in .png, .svg or .pdf")
+    return extension
+
+
+def _csv_text(results: Sequence[Bounds]) -> str:
+    stream = io.StringIO()
+    writer = csv.writer(stream, lineterminator="\n")
+    for number, result in enumerate(results):
+        row = {
+            "query": result.query,
+            "words": result.words,
+            "lower": result.lower,
+            "upper": result.upper,
+            "outer_lower": result.outer[0],
+            "outer_upper": result.outer[1],
+            "status": result.status,
+            "method": result.method,
+            "confidence": result.confidence,
+            "plain_lower": result.plain and result.plain.lower,
+            "plain_upper": result.plain and result.plain.upper,
+            "plain_status": result.plain and result.plain.status,
+            "notes": " ".join(result.notes),
+        }
+        if number == 0:
+            writer.writerow(row)
+        writer.writerow(_FORMULA.sub(r"\1'", printable(v)) if isinstance(v, str) else v for v in row.values())
+    return stream.getvalue()
