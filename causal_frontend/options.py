@@ -45,9 +45,17 @@ class InputOptions:
     encoding: str | None = None
     sheet: str | None = None
     decimal: str | None = None
+    keep_missing: bool = False
+    covariates: Iterable[str] = ()
+    learner: Any = None
+    weights: str | None = None
+    ranges: Mapping[str, Sequence[float]] | None = None
+    bins: Mapping[str, Sequence[float]] | None = None
     time_limit: float | None = DEFAULT_SECONDS
 
     def __post_init__(self) -> None:
+        if self.keep_missing and self.drop_missing:
+            raise InputError("rows with gaps are either kept or dropped; give keep_missing or drop_missing")
         if self.on_incompatible not in ("error", "nearest"):
             raise unknown("on_incompatible", self.on_incompatible, ("error", "nearest"))
 
@@ -57,6 +65,7 @@ class AnswerOptions:
     """How to answer a query."""
 
     confidence: float | None = None
+    asymptotic: bool = False
     method: str = "auto"
     time_limit: float | None = DEFAULT_SECONDS
     runs: int | None = None

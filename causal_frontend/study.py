@@ -1,12 +1,12 @@
 """A model with its data, experiments and assumptions, ready for any number of questions."""
 
 import warnings
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
+from causal_frontend.estimation.prepare import prepare
 from causal_frontend.knowledge.assumptions import Mechanisms
-from causal_frontend.knowledge.inputs import gather
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.mapping import textbook
 from causal_frontend.models.model import CausalModel
@@ -107,6 +107,13 @@ def bounds(
     encoding: str | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
+    keep_missing: bool = False,
+    covariates: Iterable[str] = (),
+    learner: Any = None,
+    asymptotic: bool = False,
+    weights: str | None = None,
+    ranges: Mapping[str, Sequence[float]] | None = None,
+    bins: Mapping[str, Sequence[float]] | None = None,
 ) -> Bounds:
     """The tightest interval for a counterfactual query that a model and data allow.
 
@@ -123,7 +130,7 @@ def bounds(
 
 
 def _gathered(model: object, data: object, options: InputOptions, deadline: Deadline) -> Knowledge:
-    knowledge = gather(read_model(model), data, options, deadline)
+    knowledge = prepare(read_model(model), data, options, deadline)
     for doubt in knowledge.doubts:
         warnings.warn(doubt, DataWarning, stacklevel=3)
     return knowledge

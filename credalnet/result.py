@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import math
 import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -34,6 +35,10 @@ class Bounds:
     """During a search: (seconds, outer lower, lower, upper, outer upper)."""
     interrupted: bool = False
     refitted: bool = False
+    estimated: bool = False
+    """The ends come from fitted models or a large-sample argument, so nothing is attained or proved."""
+    attained: bool = True
+    """False if no model was found. `lower` and `upper` then repeat `outer`."""
     confidence: float | None = None
     plain: Bounds | None = None
     """With `confidence`, the bounds that ignore sampling error."""
@@ -44,12 +49,14 @@ class Bounds:
 
     @property
     def exact(self) -> bool:
-        return bool(max(self.lower - self.outer[0], self.outer[1] - self.upper) <= EXACT)
+        if self.estimated or not self.attained:
+            return self.identified and not self.estimated
+        return _near(self.outer[0], self.lower) and _near(self.upper, self.outer[1])
 
     @property
     def identified(self) -> bool:
         """Every model gives the same value."""
-        return bool(self.outer[1] - self.outer[0] <= EXACT)
+        return _near(*self.outer)
 
     @cached_property
     def argmin(self) -> Any:
@@ -63,14 +70,23 @@ class Bounds:
 
     @property
     def status(self) -> str:
-        quality = "identified" if self.identified else "exact" if self.exact else "approximate"
+        if self.estimated:
+            quality = "estimated"
+        elif self.exact:
+            quality = "identified" if self.identified else "exact"
+        else:
+            quality = "approximate" if self.attained else "outer only"
         return quality + (", refitted" if self.refitted else "")
 
     def to_dict(self) -> dict[str, Any]:
-        """The figures, as plain values for JSON."""
+        """The figures, as plain values for JSON. An unbounded end is None."""
         names = ("query", "lower", "upper", "outer", "exact", "method", "identified", "refitted", "notes")
         figures = {name: getattr(self, name) for name in names}
-        figures |= {"outer": list(self.outer), "notes": list(self.notes)}
+        lower, upper, *outer = (
+            e if math.isfinite(e) else None for e in (self.lower, self.upper, *self.outer)
+        )
+        figures |= {"lower": lower, "upper": upper, "outer": outer, "notes": list(self.notes)}
+        figures |= {"estimated": self.estimated, "attained": self.attained}
         if self.confidence is not None:
             figures |= {"confidence": self.confidence, "plain": self.plain and self.plain.to_dict()}
         return figures
@@ -86,7 +102,7 @@ class Bounds:
     def __repr__(self) -> str:
         text = f"{self.query} = " if self.query else ""
         text += f"{interval(self.lower, self.upper)} ({self.status}"
-        if not self.exact:
+        if _has_gap(self):
             text += f", proved within {interval(*self.outer)}"
         if self.confidence is not None:
             text += f", {100 * self.confidence:g}% confidence"
@@ -98,6 +114,24 @@ class Bounds:
     def _repr_html_(self) -> str:
         rows = [*cells_of(self).items(), ("Method", self.method), *(("Note", note) for note in self.notes)]
         return _html_table(_tags("th", [name]) + _tags("td", [text]) for name, text in rows if text)
+
+
+def _near(low: float, high: float) -> bool:
+    return bool(low == high or high - low <= EXACT)
+
+
+def _has_gap(result: Bounds) -> bool:
+    """Whether there is a proved interval to show beside the attained one."""
+    return result.attained and not (result.exact or result.estimated)
+
+
+def no_witnesses(reason: str) -> tuple[Callable[[], Any], Callable[[], Any]]:
+    """For a result without models at its ends."""
+    return partial(_refuse, reason), partial(_refuse, reason)
+
+
+def _refuse(reason: str) -> None:
+    raise InputError(f"this result has no model at its ends, as {reason}")
 
 
 class BoundsList(list[Bounds]):
@@ -139,7 +173,7 @@ def cells_of(result: Bounds) -> dict[str, str]:
         "In words": result.words,
         "Bounds": interval(result.lower, result.upper),
         "Status": result.status + (", interrupted" if result.interrupted else ""),
-        "Proved within": "" if result.exact else interval(*result.outer),
+        "Proved within": interval(*result.outer) if _has_gap(result) else "",
         "Confidence": "" if result.confidence is None else f"{100 * result.confidence:g}%",
         "Plain bounds": "" if plain is None else f"{interval(plain.lower, plain.upper)} ({plain.status})",
     }
@@ -193,7 +227,7 @@ def figure(value: float) -> str:
 
 def warn_about(bounds: Bounds) -> Bounds:
     """For public functions to return through, so that the warning points at their caller."""
-    if not bounds.exact:
+    if not (bounds.exact or bounds.estimated):
         warnings.warn(f"not proved exact: {bounds!r}", InexactWarning, stacklevel=3)
     refit = bounds if bounds.plain is None else bounds.plain
     if refit.refitted:

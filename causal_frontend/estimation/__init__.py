@@ -1,0 +1,1 @@
+"""Estimates from rows: covariates, numeric outcomes and large-sample intervals."""
