@@ -23,6 +23,7 @@ from credalnet.commands.report import Report
 from credalnet.limits import Deadline
 
 _EXAMPLE = 'causal-bounds "Z -> X; Z -> Y; X -> Y" drug.csv "PNS(X, Y)" --count n'
+_ORDER = "; put them before --covariates and --causes, which take every word that follows"
 _NONE = "none"
 _TABLE_OPTIONS = {
     "count": ("COLUMN", "the column of counts or weights, in every table"),
@@ -31,7 +32,7 @@ _TABLE_OPTIONS = {
     "sheet": ("NAME", "of DATA, if it is a workbook"),
 }
 _ABOUT_ANSWERS = (
-    *("on_incompatible", "confidence", "method", "runs", "seed", "jobs"),
+    *("on_incompatible", "confidence", "asymptotic", "method", "runs", "seed", "jobs"),
     *("explain", "csv", "plot"),
 )
 
@@ -93,7 +94,25 @@ def _parser() -> CommandParser:
     add("--states", metavar="VAR=A,B,C", help="a variable's states, from low to high; repeatable", **repeated)
     add("--missing", metavar="CODE", help="also marks a missing value, as in 99; repeatable", **repeated)
     add("--drop-missing", action="store_true", help="drop the rows with a missing value")
+    add("--keep-missing", action="store_true", help="keep them: an empty cell may hold any state")
+    add("--weights", metavar="COLUMN", help="sampling weights; each row is still one individual")
+    add("--bins", metavar="VAR=A,B", help="cut a numeric column at these values; repeatable", **repeated)
+    add(
+        "--range",
+        dest="ranges",
+        metavar="VAR=LOW,HIGH",
+        help="what a numeric outcome can be; repeatable",
+        **repeated,
+    )
     add = parser.add_argument_group("knowledge").add_argument
+    add(
+        "--covariates",
+        metavar="COLUMN",
+        nargs="+",
+        action="extend",
+        default=[],
+        help="measured causes of everything in the graph, as in age,sex",
+    )
     add(
         "--assume",
         metavar="TEXT",
@@ -116,6 +135,7 @@ def _parser() -> CommandParser:
         help="nearest: refit data that the model cannot produce",
     )
     add("--confidence", type=float, metavar="LEVEL", help="allow for sampling error, as in 0.95")
+    add("--asymptotic", action="store_true", help="with --confidence: a narrower, large-sample interval")
     parser.add_result_options(METHODS)
     add = parser.add_argument_group("effort").add_argument
     add("--runs", type=int, metavar="N", help="the number of EMCC runs")
@@ -129,8 +149,9 @@ def _options(argv: Sequence[str] | None) -> argparse.Namespace:
     options = parser.parse_intermixed_args(argv)
     tasks = sum([bool(options.queries), options.rank is not None, options.check])
     draws = options.dot is not None or options.plot_graph is not None
+    lists = bool(options.covariates or options.causes)
     if options.model is None or not (options.data is not None if tasks else draws):
-        parser.error(f"give a model, a table (or {_NONE}) and a query, as in {_EXAMPLE}")
+        parser.error(f"give a model, a table (or {_NONE}) and a query, as in {_EXAMPLE}" + _ORDER * lists)
     if tasks > 1:
         parser.error("give queries, --rank or --check, and only one of them")
     if options.rank is None and (options.causes or options.measure):
@@ -206,7 +227,13 @@ def _study(model: CausalModel, options: argparse.Namespace, seconds: float) -> S
             )
         experiments.append(Experiment(file, do, **_counted(own)))
     try:
-        parsed = {"states": _states(options.states, model.variables), "experiments": experiments}
+        parsed = {
+            "states": _lists("--states", options.states, model.variables, "states", "Dose=low,mid,high"),
+            "experiments": experiments,
+            "covariates": [name for text in options.covariates for name in _items(text)],
+            "ranges": _lists("--range", options.ranges, model.variables, "numbers", "Weight=-50,50") or None,
+            "bins": _lists("--bins", options.bins, model.variables, "numbers", "Income=20,40") or None,
+        }
         given = keywords_for(InputOptions, vars(options)) | parsed | _counted(shared)
         return Study(model, options.data, **given | {"time_limit": seconds})
     except InputError as error:
@@ -249,18 +276,26 @@ def _names(text: str, variables: Collection[str]) -> list[str]:
     return [item[1:-1] if item[1:-1] in variables and item[0] == '"' else item for item in items] or [text]
 
 
-def _states(texts: Sequence[str], variables: Collection[str]) -> dict[str, list[Hashable]]:
+def _items(text: str) -> list[str]:
+    """The items between commas. One with a comma of its own stands in double quotes."""
+    return [item.strip() for item in next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True))]
+
+
+def _lists(
+    flag: str, texts: Sequence[str], variables: Collection[str], what: str, example: str
+) -> dict[str, list[Hashable]]:
+    """Each `VAR=A,B,C` of a repeatable flag."""
     declared: dict[str, list[Hashable]] = {}
     for text in texts:
         cuts = [at for at, char in enumerate(text) if char == "="]
         cut = next((at for at in cuts if text[:at].strip() in variables), min(cuts, default=len(text)))
-        name, listed = text[:cut].strip(), " ".join(text[cut + 1 :].splitlines())
-        labels = [label.strip() for label in next(csv.reader([listed], skipinitialspace=True))]
-        if not (labels and all(labels)):
-            raise InputError(f"--states {text!r} is not a list of states; write it as in Dose=low,mid,high")
+        name, labels = text[:cut].strip(), _items(text[cut + 1 :])
+        values = _typed(labels)
+        if not (labels and all(labels)) or (what == "numbers" and isinstance(values[0], str)):
+            raise InputError(f"{flag} {text!r} is not a list of {what}; write it as in {example}")
         if name in declared:
-            raise InputError(f"--states names {name!r} twice; list all its states at once")
-        declared[name] = _typed(labels)
+            raise InputError(f"{flag} names {name!r} twice; list all its {what} at once")
+        declared[name] = values
     return declared
 
 

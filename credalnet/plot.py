@@ -21,17 +21,20 @@ __all__ = ["gap", "intervals", "triangle"]
 
 MAX_INTERVALS = 500
 
-_ATTAINED, _PROVED, _CONFIDENCE = "#0b5394", "#222222", "#f6c177"
+_ATTAINED, _PROVED, _CONFIDENCE, _ESTIMATED = "#0b5394", "#222222", "#f6c177", "#8e7cc3"
 _CORNERS = np.array([[0, 0], [1, 0], [0.5, math.sqrt(3) / 2]])
 _LABEL_WIDTH = 44
-_BAR: dict[str, Any] = {"linewidth": 7, "markersize": 7, "markeredgewidth": 2, "solid_capstyle": "butt"}
+# The markers keep a very short interval in view.
+_BAR: dict[str, Any] = {"lw": 7, "marker": "|", "ms": 7, "markeredgewidth": 2, "solid_capstyle": "butt"}
+_WHISKERS: dict[str, Any] = {"color": _PROVED, "linewidth": 1, "marker": "|", "markersize": 11}
 
 
 def intervals(results: Any, *, labels: Iterable[object] | None = None, ax: Axes | None = None) -> Axes:
     """Intervals side by side, from one `Bounds` or from lists or dictionaries of them.
 
     A bar is attained by models, whiskers show what is proved where that is wider, and a pale band is a
-    confidence interval. `labels` replace the queries.
+    confidence interval. Estimates have their own colour, and an arrowhead marks an unbounded end. `labels`
+    replace the queries.
     """
     return draw_intervals(results, labels, ax, resize=ax is None)
 
@@ -47,25 +50,32 @@ def draw_intervals(results: Any, labels: Iterable[object] | None, ax: Axes | Non
     if resize:
         ax.figure.set(size_inches=inches)
     plain = [row.plain or row for row in rows]
-    bar = "exact bounds" if all(each.exact for each in plain) else "attained"
+    bar = "exact bounds" if all(each.exact or not _is_attained(each) for each in plain) else "attained"
     legend: dict[str, Any] = {}
+    edges = _edges([end for each in (*rows, *plain) for end in (each.lower, each.upper, *each.outer)])
+
+    def line(name: str, ends: tuple[float, ...], y: int, **look: Any) -> None:
+        shown = np.clip(ends, *edges)
+        (legend[name],) = ax.plot(shown, [y] * len(ends), markevery=np.isfinite(ends).tolist(), **look)
+        for end, x in zip(ends, shown, strict=True):
+            if math.isinf(end):
+                (legend["unbounded"],) = ax.plot(x, y, "<>"[end > 0], color=_PROVED, markersize=9, zorder=3)
+
     for y, (row, bounds) in enumerate(zip(rows, plain, strict=True)):
         if row.confidence is not None:
             # Only the proved interval is sure to have the coverage.
-            (legend[f"{100 * row.confidence:g}% confidence"],) = ax.plot(
-                row.outer, [y, y], color=_CONFIDENCE, linewidth=15, solid_capstyle="butt"
-            )
+            level = f"{100 * row.confidence:g}% confidence"
+            line(level, row.outer, y, color=_CONFIDENCE, linewidth=15, solid_capstyle="butt")
             if row.plain is None:
                 continue
-        if not bounds.exact:
-            (legend["proved to contain the bounds"],) = ax.plot(
-                bounds.outer, [y, y], color=_PROVED, linewidth=1, marker="|", markersize=11
-            )
-        if bounds.identified:
-            (legend["identified"],) = ax.plot(bounds.lower, y, "D", color=_ATTAINED, markersize=6)
-        else:
-            # The markers keep a very short interval in view.
-            (legend[bar],) = ax.plot([bounds.lower, bounds.upper], [y, y], "|-", color=_ATTAINED, **_BAR)
+        if not (bounds.exact or bounds.estimated):
+            line("proved to contain the bounds", bounds.outer, y, **_WHISKERS)
+        if bounds.estimated:
+            line("estimated", (bounds.lower, bounds.upper), y, color=_ESTIMATED, **_BAR)
+        elif bounds.identified:
+            line("identified", (bounds.lower,), y, color=_ATTAINED, marker="D", markersize=6, linestyle="")
+        elif bounds.attained:
+            line(bar, (bounds.lower, bounds.upper), y, color=_ATTAINED, **_BAR)
     ax.set_yticks(range(len(rows)), texts, **style)
     ax.set_ylim(len(rows) - 0.4, -0.6)
     ax.grid(axis="x", color="0.9")
@@ -76,11 +86,26 @@ def draw_intervals(results: Any, labels: Iterable[object] | None, ax: Axes | Non
     ax.tick_params(axis="y", length=0)
     ax.tick_params(axis="x", labeltop=resize and len(rows) > 30)
     figures = ax.secondary_yaxis("right")
-    captions = [interval(each.lower, each.upper) + ", refitted" * each.refitted for each in plain]
+    captions = [
+        interval(each.lower, each.upper)
+        + (", refitted" * each.refitted if _is_attained(each) else f", {each.status}")
+        for each in plain
+    ]
     figures.set_yticks(range(len(rows)), captions, fontsize="small", color="0.3")
     figures.tick_params(length=0)
     _legend_below(ax, dict(sorted(legend.items(), key=lambda item: item[0][0].isdigit())), 22)
     return ax
+
+
+def _is_attained(result: Bounds) -> bool:
+    return result.attained and not result.estimated
+
+
+def _edges(ends: Iterable[float]) -> tuple[float, float]:
+    """Where unbounded ends are drawn: a little past all the others."""
+    finite = [end for end in ends if math.isfinite(end)] or [0.0]
+    room = 0.25 * (max(finite) - min(finite)) or max(abs(finite[0]), 1.0)
+    return min(finite) - room, max(finite) + room
 
 
 def _interval_inches(texts: list[str]) -> tuple[float, float]:
@@ -141,7 +166,8 @@ def gap(result: Bounds, *, ax: Axes | None = None) -> Axes:
         raise InputError(f"this result came from {result.method} without a search; ask with method='branch'")
     (title,), style = plot_labels([result.query], 70)
     ax = plot_axes(ax, (7, 4.2))
-    seconds, low, lower, upper, high = np.transpose(result.trace)
+    seconds, *ends = np.transpose(result.trace)
+    low, lower, upper, high = np.where(np.isfinite(ends), ends, np.nan)
     legend: dict[str, Any] = {}
     line: dict[str, Any] = {"where": "post", "marker": "o", "markersize": 3, "markevery": [-1]}
     for attained, proved in ((lower, low), (upper, high)):

@@ -15,6 +15,13 @@ from credalnet.errors import DataWarning, InexactWarning, InputError
 EXACT = 1e-6
 REFITTED = "the data were refitted"
 _MOST_HTML_ROWS = 200
+STATUSES = {
+    "identified": "Every model that fits gives this one value.",
+    "exact": "Models that fit reach both ends, and none goes beyond them.",
+    "approximate": "Models that fit reach both ends, but the bounds may be as wide as the proved interval.",
+    "outer only": "The bounds are proved to lie in this interval, but no model was found at its ends.",
+    "estimated": "The ends come from fitted models or a large-sample argument; none is attained or proved.",
+}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -70,13 +77,7 @@ class Bounds:
 
     @property
     def status(self) -> str:
-        if self.estimated:
-            quality = "estimated"
-        elif self.exact:
-            quality = "identified" if self.identified else "exact"
-        else:
-            quality = "approximate" if self.attained else "outer only"
-        return quality + (", refitted" if self.refitted else "")
+        return quality_of(self) + (", refitted" if self.refitted else "")
 
     def to_dict(self) -> dict[str, Any]:
         """The figures, as plain values for JSON. An unbounded end is None."""
@@ -86,7 +87,7 @@ class Bounds:
             e if math.isfinite(e) else None for e in (self.lower, self.upper, *self.outer)
         )
         figures |= {"lower": lower, "upper": upper, "outer": outer, "notes": list(self.notes)}
-        figures |= {"estimated": self.estimated, "attained": self.attained}
+        figures |= {"estimated": self.estimated, "attained": self.attained, "status": self.status}
         if self.confidence is not None:
             figures |= {"confidence": self.confidence, "plain": self.plain and self.plain.to_dict()}
         return figures
@@ -97,6 +98,8 @@ class Bounds:
 
     def account(self) -> list[str]:
         """The plan, and what is known of the models at the ends."""
+        if self.estimated or not self.attained:
+            return [*self.plan, STATUSES[quality_of(self)]]
         return [*self.plan, *(self._describe(self) if self._describe else ())]
 
     def __repr__(self) -> str:
@@ -114,6 +117,15 @@ class Bounds:
     def _repr_html_(self) -> str:
         rows = [*cells_of(self).items(), ("Method", self.method), *(("Note", note) for note in self.notes)]
         return _html_table(_tags("th", [name]) + _tags("td", [text]) for name, text in rows if text)
+
+
+def quality_of(result: Bounds) -> str:
+    """A key of `STATUSES`."""
+    if result.estimated:
+        return "estimated"
+    if result.exact:
+        return "identified" if result.identified else "exact"
+    return "approximate" if result.attained else "outer only"
 
 
 def _near(low: float, high: float) -> bool:
@@ -222,6 +234,8 @@ def interval(lower: float, upper: float) -> str:
 def figure(value: float) -> str:
     if 1e-12 < abs(value) < 1e-5:
         return f"{value:.2g}"
+    if abs(value) >= 1e15:  # also inf
+        return f"{value:.6g}"
     return f"{round(value, 6) + 0.0:.6f}".rstrip("0").rstrip(".")
 
 

@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+from causal_frontend import InputError, cli
 from causal_frontend.routes import batch
 from tests.studies import BOW, DRUG_GRAPH, DRUG_PNS, INSTRUMENT, TABLES, TREATED, UNTREATED, Command
 
@@ -260,3 +261,24 @@ sys.exit(f"loaded {loaded}" if loaded else status)"""
     os.close(writing)
     assert (done.returncode, done.stderr) == (141, b"")
     assert "PNS" in Path("r.csv").read_text()
+
+
+def test_flags_for_real_studies_reach_the_study(run, monkeypatch):
+    given = {}
+
+    def record(model, data, **options):
+        given.update(options)
+        raise InputError("enough")
+
+    monkeypatch.setattr(cli, "Study", record)
+    flags = "--weights w --keep-missing --range Y=-5,2.5 --bins Z=20,40 --bins X=1"
+    assert run(f"DRUG 'ATE(X, Y)' {flags} --covariates 'age, \"a,b\"' sex")[0] == 2
+    assert {name: given[name] for name in ("weights", "keep_missing", "ranges", "bins", "covariates")} == {
+        "weights": "w",
+        "keep_missing": True,
+        "ranges": {"Y": [-5, 2.5]},
+        "bins": {"Z": [20, 40], "X": [1]},
+        "covariates": ["age", "a,b", "sex"],
+    }
+    assert "not a list of numbers" in run("DRUG 'ATE(X, Y)' --bins Z=low,high")[2]
+    assert "take every word that follows" in run("DRUG --covariates age 'ATE(X, Y)'")[2]
