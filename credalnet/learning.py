@@ -46,6 +46,7 @@ def learn(
         count=count,
         states=states,
         drop_missing=drop_missing,
+        keep_missing=None,
         missing=missing,
         encoding=encoding,
         sheet=sheet,

@@ -13,13 +13,15 @@ from credalnet.limits import MAX_STATES, MAX_TABLE_CELLS, require_at_most
 from credalnet.names import Name, State, unknown
 from credalnet.tables.values import StateIndex, listed, meaning, plain
 
+GAP = -1
+
 
 @dataclass(frozen=True, eq=False)
 class Counts:
     """Distinct rows in sorted order: `codes[r, c]` indexes `states[columns[c]]`, and row r has `weights[r]`.
 
     `ordered` holds the columns whose order of states means something, and `notes` says what reading did
-    to the data.
+    to the data. A missing value that was kept has the code -1.
     """
 
     columns: tuple[Name, ...]
@@ -34,8 +36,15 @@ class Counts:
         """Whether every weight is a whole number, so that their sum can be a sample size."""
         return bool((self.weights == np.rint(self.weights)).all())
 
+    @property
+    def has_gaps(self) -> bool:
+        return bool((self.codes == GAP).any())
+
     def table(self, columns: Sequence[Name]) -> np.ndarray:
-        """The counts of every combination of states of `columns`, with one axis for each."""
+        """The counts of every combination of states of `columns`, with one axis for each.
+
+        Rows with a gap in one of these columns are left out.
+        """
         for name in columns:
             if name not in self.states:
                 raise unknown("column", name, self.columns)
@@ -43,11 +52,14 @@ class Counts:
         size = math.prod(shape)
         require_at_most(size, MAX_TABLE_CELLS, "the number of cells in a table of counts", "merge states")
         require_at_most(len(shape), 64, "the number of axes of a table of counts", "use fewer columns")
-        cells = np.zeros(len(self.weights), np.intp)
+        cells, complete = np.zeros(len(self.weights), np.intp), np.ones(len(self.weights), bool)
         for name, length in zip(columns, shape, strict=True):
+            column = self.codes[:, self.columns.index(name)]
             cells *= length
-            cells += self.codes[:, self.columns.index(name)]
-        return np.bincount(cells, self.weights, size).reshape(shape)
+            cells += column
+            complete &= column != GAP
+        counts = np.bincount(cells[complete], self.weights[complete], size)
+        return counts.astype(float, copy=False).reshape(shape)
 
     def __eq__(self, other: object) -> bool:
         """The same data, whatever the notes say about how it was read."""
@@ -79,11 +91,13 @@ def representatives(codes: np.ndarray, size: int) -> np.ndarray:
 def merge_rows(codes: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Sorts rows and adds up the equal ones. Both arrays have one column for each row of the table."""
     keys, size = np.zeros(codes.shape[1], np.int64), 1
-    for column, length in zip(codes, (codes.max(axis=1, initial=0) + 1).tolist(), strict=True):
+    for column in codes:
+        least = int(column.min(initial=0))
+        length = int(column.max(initial=0)) - least + 1
         if size * length >= 2**62:
             keys, size = renumber(keys)
         keys *= length
-        keys += column
+        keys += column - least if least else column
         size *= length
     keys, size = renumber(keys)
     sums = np.empty((len(weights), size))
@@ -99,8 +113,8 @@ def recode(table: Counts, states: Mapping[Name, tuple[State, ...]], ordered: fro
     codes = np.empty((len(states), len(table.weights)), np.intp)
     for recoded, (name, new) in zip(codes, states.items(), strict=True):
         old = table.codes[:, table.columns.index(name)]
-        index, lookup = StateIndex(name, new), np.zeros(len(table.states[name]), np.intp)
-        for code in np.flatnonzero(np.bincount(old)):
+        index, lookup = StateIndex(name, new), np.full(len(table.states[name]) + 1, GAP)
+        for code in np.flatnonzero(np.bincount(old[old != GAP])):
             state = table.states[name][code]
             if (found := index.find(plain(state))) is None:
                 raise InputError(

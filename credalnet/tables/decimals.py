@@ -1,5 +1,6 @@
 """Whether 1,234 and 1.234 are about a thousand or about one."""
 
+import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -10,11 +11,32 @@ import numpy as np
 from credalnet.errors import InputError
 from credalnet.names import Name
 from credalnet.tables.request import Request
-from credalnet.tables.values import Number, Value, parse_number
+from credalnet.tables.values import Number, Value, parse_number, plain
 
 MARKS = ".,"
-_POINT_OR_THOUSANDS = re.compile(r"\n[1-9]\d{0,2}\.\d{3}\n")
+_MARK_OR_THOUSANDS = re.compile(r"\n[-+]?[1-9]\d{0,2}[.,]\d{3}\n")
 _OPTION = "decimal='.' or decimal=',' (--decimal)"
+
+
+def _float_or_nan(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
+
+
+def widened(numbers: np.ndarray) -> np.ndarray:
+    """As 64-bit floats. A 32-bit 0.1 becomes 0.1, so that it does not fall on the wrong side of a cut."""
+    wide = numbers.astype(float)
+    if numbers.dtype != np.float32:
+        return wide
+    with np.errstate(all="ignore"):
+        power = np.floor(np.log10(np.abs(wide)))
+        for digits in (7, 6):
+            scale = 10.0 ** np.maximum(digits - 1 - power, 0)
+            short = np.rint(wide * scale) / scale
+            wide = np.where(short.astype(np.float32) == numbers, short, wide)
+    return wide
 
 
 @dataclass
@@ -44,20 +66,38 @@ class DecimalEvidence:
             self.has_bare_digits = True
         return point, comma
 
-    def read_plain(self, values: Sequence[Any] | np.ndarray) -> np.ndarray | None:
-        """All the values at once, if Python's own reading of them is the right one."""
+    def read_all(self, values: Sequence[Any] | np.ndarray) -> np.ndarray:
+        """Each value as a number or NaN: one row, or one for each decimal mark if that makes a difference."""
         if isinstance(values, np.ndarray):
-            return values.astype(float)
+            numbers = widened(values)
+            self.has_bare_digits |= bool(np.nan_to_num(numbers).any())
+            return np.where(np.isfinite(numbers), numbers, math.nan)[None]
+        plainly = self._read_plain(values)
+        both = np.full((2, len(values)), math.nan if plainly is None else plainly)
+        for index in np.flatnonzero(~np.isfinite(both[0])).tolist():
+            both[:, index] = self.read(plain(values[index])) or math.nan
+        return both[:1] if np.array_equal(both[0], both[1], equal_nan=True) else both
+
+    def _read_plain(self, values: Sequence[Any]) -> np.ndarray | None:
+        """Python's own reading of the values, which is many times faster, once it is known to be right."""
         try:
-            lines = "\n".join(["", *values, ""]).replace(" ", "")
-            if "_" in lines or ("." in lines and "." not in self.proofs):
-                return None
-            numbers = np.fromiter(map(float, values), float, len(values))
-        except (TypeError, ValueError):  # not all text, or not all plain numbers
+            lines = "\n".join(["", *values, ""])
+        except TypeError:
             return None
-        if doubtful := _POINT_OR_THOUSANDS.search(lines):
-            self.read(doubtful[0].strip())
-        self.has_bare_digits |= bool(numbers.any())
+        marks = [mark for mark in MARKS if mark in lines]
+        for value in values[:100] if marks and marks[0] not in self.proofs else ():
+            self.read(value)
+        if "_" in lines or (marks and marks[0] not in self.proofs):
+            return None
+        if marks == [","]:
+            values = [value.replace(",", ".") for value in values]
+        if marks and self.ambiguous is None and (found := _MARK_OR_THOUSANDS.search(lines.replace(" ", ""))):
+            self.read(found[0].strip())
+        try:
+            numbers = np.fromiter(map(float, values), float, len(values))
+        except ValueError:
+            numbers = np.fromiter(map(_float_or_nan, values), float, len(values))
+        self.has_bare_digits |= bool(np.nan_to_num(numbers).any())
         return numbers
 
     def settle(

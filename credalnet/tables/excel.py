@@ -11,16 +11,17 @@ from credalnet.errors import InputError
 from credalnet.limits import require_at_most
 from credalnet.names import unknown
 from credalnet.tables import limits
+from credalnet.tables.collector import SAMPLE_ROWS, Collector
 from credalnet.tables.grid import Row, columns_at, find_header, is_empty, note_rows_above
 from credalnet.tables.request import Request
-from credalnet.tables.tally import SAMPLE_ROWS, Tally
+from credalnet.tables.rows import collector
 from credalnet.tables.values import fold, listed
 
 _BLOCK_ROWS = 2_000
 _ADVICE = "save the sheet as CSV"
 
 
-def read_workbook(file: io.BufferedReader, size: int, sheet: object, request: Request) -> Tally:
+def read_workbook(file: io.BufferedReader, size: int, request: Request) -> Collector:
     require_at_most(size, limits.MAX_WORKBOOK_BYTES, "the workbook's size in bytes", _ADVICE)
     with zipfile.ZipFile(file) as archive:
         # zipfile reads no more of a part than its stated size.
@@ -39,7 +40,7 @@ def read_workbook(file: io.BufferedReader, size: int, sheet: object, request: Re
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions that it drops
         book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
         try:
-            return _read_sheet(_choose_sheet(book.worksheets, sheet, request), request)
+            return _read_sheet(_choose_sheet(book.worksheets, request.sheet, request), request)
         finally:
             book.close()
 
@@ -73,20 +74,20 @@ def _choose_sheet(sheets: list[Any], name: object, request: Request) -> Any:
     return chosen
 
 
-def _read_sheet(sheet: Any, request: Request) -> Tally:
+def _read_sheet(sheet: Any, request: Request) -> Collector:
     score, index, top = _header(sheet, request)
     if all(map(is_empty, top)):
         raise InputError(f"the sheet {sheet.title!r} is empty; it needs a header and at least one row")
     if score[0]:
         note_rows_above(top[:index], top[index], request)
-    tally, width = Tally(request, top[index], "row"), len(top[index])
-    tally.filling = "fill them in (a merged cell fills only its first row)"
+    table, width = collector(request, top[index], "row"), len(top[index])
+    table.filling = "fill them in (a merged cell fills only its first row)"
     below = islice(enumerate(_rows(sheet), 1), index + 1, None)
     while block := list(islice(below, _BLOCK_ROWS)):
         require_at_most(block[-1][0], limits.MAX_SHEET_ROWS, "the number of rows in the sheet", _ADVICE)
         rows = {
             place: (*row[:width], *[None] * (width - len(row))) for place, row in block if not is_empty(row)
         }
-        tally.sample = tally.sample or list(rows.values())[:SAMPLE_ROWS]
-        tally.add(columns_at(list(rows.values()), tally.positions), list(rows))
-    return tally
+        table.sample = table.sample or list(rows.values())[:SAMPLE_ROWS]
+        table.add(columns_at(list(rows.values()), table.positions), list(rows))
+    return table

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable, Sequence
 from itertools import islice
 
 from credalnet.errors import InputError
+from credalnet.tables.collector import Column, encode
 from credalnet.tables.request import Request
-from credalnet.tables.tally import Column, encode
 from credalnet.tables.values import is_blank, meaning, plain
 
 Row = Sequence[object]

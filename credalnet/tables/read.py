@@ -6,14 +6,19 @@ import re
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
+
+import numpy as np
 
 from credalnet.errors import CredalNetError, DataWarning, InputError
 from credalnet.limits import Deadline, require_at_most
 from credalnet.names import Name, State
 from credalnet.tables import frames, limits
-from credalnet.tables.counts import Counts, recode
+from credalnet.tables.collector import Collector
+from credalnet.tables.counts import GAP, Counts, recode
+from credalnet.tables.gaps import Gap, describe, rows_to_drop, share
 from credalnet.tables.request import Request, as_tuple, declared_states
-from credalnet.tables.tally import Tally
+from credalnet.tables.rows import Rows
 from credalnet.tables.text import read_text
 from credalnet.tables.values import listed, meaning, plain, tidy
 
@@ -39,6 +44,7 @@ def read_table(
     count: Name | None = None,
     states: Mapping[Name, Sequence[State]] | None = None,
     drop_missing: bool = False,
+    keep_missing: bool | None = False,
     missing: Iterable[State] = (),
     encoding: str | None = None,
     sheet: str | None = None,
@@ -49,10 +55,50 @@ def read_table(
 
     `source` is the path of a CSV, TSV, Excel, Parquet or Stata file, a pandas or Polars frame, or a
     `Counts`. `count` names the column of counts or weights, if rows are not individuals. `states` lists
-    the states of some columns in order. Rows with missing values are an error unless `drop_missing`.
-    `missing` lists further codes for those, such as 99.
+    the states of some columns in order. Rows with missing values are an error unless `drop_missing`, or
+    `keep_missing`, which gives a gap the code -1 (None is as False, for a caller that cannot use gaps).
+    `missing` lists further codes for missing values, such as 99.
     `encoding`, `sheet` and `decimal` ("." or ",") settle what a file leaves open.
     """
+    request = _request(
+        columns,
+        optional,
+        count,
+        states,
+        drop_missing,
+        keep_missing,
+        missing,
+        encoding,
+        sheet,
+        decimal,
+        deadline,
+    )
+    return _select(source, request) if isinstance(source, Counts) else _read(source, request)
+
+
+def read_rows(source: object, columns: Iterable[Name], **options: Any) -> Rows:
+    """Reads as `read_table` does, with its options, but keeps each row and allows any number of values."""
+    request = replace(_request(columns, **options), by_row=True)
+    if not isinstance(source, Counts):
+        return _read(source, request)
+    table = _select(source, request)
+    cells = dict(zip(table.columns, table.codes.T, strict=True))
+    return Rows(cells, table.states, table.ordered, table.weights, table.notes)
+
+
+def _request(
+    columns: Iterable[Name],
+    optional: Iterable[Name] = (),
+    count: Name | None = None,
+    states: Mapping[Name, Sequence[State]] | None = None,
+    drop_missing: bool = False,
+    keep_missing: bool | None = False,
+    missing: Iterable[State] = (),
+    encoding: str | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    deadline: Deadline | None = None,
+) -> Request:
     required = as_tuple(columns, "columns")
     extra = tuple(name for name in as_tuple(optional, "optional") if name not in required)
     if not required and not extra:
@@ -64,20 +110,34 @@ def read_table(
     declared = declared_states(states, required + extra)
     extra = tuple(name for name in extra if name != count)
     codes = frozenset(meaning(plain(code)) for code in as_tuple(missing, "missing"))
-    request = Request(
-        required, extra, count, declared, drop_missing, decimal, deadline or Deadline(None), codes
+    if keep_missing and drop_missing:
+        raise InputError("rows with gaps are either kept or dropped; give keep_missing or drop_missing")
+    return Request(
+        required,
+        extra,
+        count,
+        declared,
+        drop_missing,
+        decimal,
+        deadline or Deadline(None),
+        codes,
+        keep_missing,
+        encoding=encoding,
+        sheet=sheet,
     )
-    if isinstance(source, Counts):
-        if codes:
-            raise InputError("these counts are already read; give missing to the call that reads the table")
-        return _select(source, replace(request, count=None))
-    result = _tally(source, encoding, sheet, request).finish()
+
+
+def _read(source: object, request: Request) -> Any:
+    result = _collect(source, request).finish()
     for message in request.warnings:
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warnings.warn(message, DataWarning, stacklevel=3)
     return result
 
 
 def _select(table: Counts, request: Request) -> Counts:
+    if request.missing:
+        raise InputError("these counts are already read; give missing to the call that reads the table")
+    request = replace(request, count=None)
     found = {name: table.columns[i] for name, i in request.locate(table.columns).items()}
     renamed = replace(
         table,
@@ -85,18 +145,30 @@ def _select(table: Counts, request: Request) -> Counts:
         states={name: table.states[old] for name, old in found.items()},
         codes=table.codes[:, [table.columns.index(old) for old in found.values()]],
     )
+    holes = zip(found, renamed.codes.T == GAP, strict=True)
+    gaps = [Gap(name, rows, f"row {rows.argmax() + 1}") for name, rows in holes if rows.any()]
+    rows = np.ones(len(table.weights))
+    if (dropped := rows_to_drop(gaps, rows, "fill them in", request)) is not None:
+        note = f"dropped {share(dropped, rows, table.weights)}: {describe(gaps, rows)}"
+        warnings.warn(note, DataWarning, stacklevel=3)
+        renamed = replace(
+            renamed,
+            codes=renamed.codes[~dropped],
+            weights=table.weights[~dropped],
+            notes=(*table.notes, note),
+        )
     ordered = frozenset(name for name, old in found.items() if old in table.ordered or name in request.states)
     return recode(renamed, {name: request.states.get(name, renamed.states[name]) for name in found}, ordered)
 
 
-def _tally(source: object, encoding: str | None, sheet: str | None, request: Request) -> Tally:
+def _collect(source: object, request: Request) -> Collector:
     if isinstance(source, str | os.PathLike):
         path = os.path.expanduser(os.fsdecode(source))
         if "\n" in path or "\0" in path:
             raise InputError("the table must be a path or a frame, not the text itself; save it to a file")
         try:
             with open(path, "rb") as file:
-                return _read_file(file, path, encoding, sheet, request)
+                return _read_file(file, path, request)
         except OSError as error:
             raise InputError(f"cannot read the table {path!r}: {error.strerror}; check the path") from None
         except UnicodeError:
@@ -109,9 +181,7 @@ def _tally(source: object, encoding: str | None, sheet: str | None, request: Req
     raise InputError(f"the table must be a path or a pandas or Polars frame, not a {type(source).__name__}")
 
 
-def _read_file(
-    file: io.BufferedReader, path: str, encoding: str | None, sheet: str | None, request: Request
-) -> Tally:
+def _read_file(file: io.BufferedReader, path: str, request: Request) -> Collector:
     """Goes by what the file starts with, because its extension is often wrong."""
     size, start = os.fstat(file.fileno()).st_size, file.peek(512)[:512]
     require_at_most(
@@ -127,12 +197,12 @@ def _read_file(
     elif _STATA.match(start) or (path.lower().endswith(".dta") and b"\0" in start):
         kind = "Stata"
     else:
-        return read_text(file, start, encoding, request)
+        return read_text(file, start, request)
     try:
         if kind == "Excel":
             from credalnet.tables.excel import read_workbook
 
-            return read_workbook(file, size, sheet, request)
+            return read_workbook(file, size, request)
         return frames.read_parquet(file, request) if kind == "Parquet" else frames.read_stata(file, request)
     except CredalNetError:
         raise

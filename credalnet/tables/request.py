@@ -59,6 +59,10 @@ class Request:
     decimal: str | None
     deadline: Deadline
     missing: frozenset[Value] = frozenset()  # the meanings of the user's own codes
+    keep_missing: bool | None = False  # None if the caller has no use for rows with gaps
+    by_row: bool = False
+    encoding: str | None = None
+    sheet: str | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

@@ -1,11 +1,11 @@
 """Splits a regular block of delimited text with array operations, many times faster than row by row."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 import numpy as np
 
+from credalnet.tables.collector import Column
 from credalnet.tables.counts import renumber, representatives
-from credalnet.tables.tally import Column
 from credalnet.tables.values import is_blank
 
 _QUOTE, _NEWLINE = b'"\n'
@@ -13,8 +13,13 @@ _LONGEST_CELL = 96
 _MASKS = np.array([256**length - 1 for length in range(9)], np.uint64)
 
 
-def scan(block: str, delimiter: str, width: int, positions: Sequence[int]) -> list[Column] | None:
-    """The columns at `positions`, or None unless every line is one well-quoted row of `width` cells."""
+def scan(
+    block: str, delimiter: str, width: int, positions: Sequence[int], measured: Container[int] = ()
+) -> list[Column] | None:
+    """The columns at `positions`, or None unless every line is one well-quoted row of `width` cells.
+
+    Those at the positions `measured` are not searched for repeats.
+    """
     if not delimiter.isascii() or delimiter == " ":
         return None
     raw = block.encode("utf-8", "surrogateescape") + bytes(8)
@@ -39,13 +44,16 @@ def scan(block: str, delimiter: str, width: int, positions: Sequence[int]) -> li
         lengths = ends[:, position] - starts
         if lengths.max() > _LONGEST_CELL:
             return None
-        codes, size = _number_cells(raw, starts, lengths)
-        first = representatives(codes, size)
+        if position in measured:
+            codes = first = np.arange(rows)
+        else:
+            codes, size = _number_cells(raw, starts, lengths)
+            first = representatives(codes, size)
         cells = _texts(data, starts[first], lengths[first])
         if '"' in block:
             cells = [cell[1:-1].replace('""', '"') if cell.startswith('"') else cell for cell in cells]
         columns.append(Column(cells, codes))
-    if all(any(map(is_blank, column.values)) for column in columns):
+    if all(any(map(is_blank, column.values)) for column in sorted(columns, key=lambda c: len(c.values))):
         blank = [np.array([is_blank(value) for value in column.values])[column.codes] for column in columns]
         for row in np.flatnonzero(np.logical_and.reduce(blank)):
             line = raw[line_starts[row] : ends[row, -1]].decode("utf-8", "surrogateescape")

@@ -5,9 +5,13 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-from credalnet.errors import InputError
-from credalnet.limits import MAX_STATES, require_at_most
+import numpy as np
+
+from credalnet.errors import InputError, TooLargeError
+from credalnet.limits import MAX_STATES
 from credalnet.names import Name, State
+from credalnet.tables.decimals import DecimalEvidence
+from credalnet.tables.labels import Labels
 from credalnet.tables.request import Request
 from credalnet.tables.values import (
     DOUBTFUL,
@@ -32,6 +36,14 @@ _SLIPS = re.compile(r"""[\u0300-\u036f\x00-\x1f]|^["']+|[.,;:"']+$|(?<=[^\W\d])[
 _DECLARE = "list the column's states in states (--states)"
 
 
+class TooManyStatesError(TooLargeError):
+    """A column holds measurements, or more values than a variable can have states."""
+
+    def __init__(self, message: str, column: Name = None) -> None:
+        super().__init__(message)
+        self.column = column
+
+
 @dataclass
 class Seen:
     """The distinct values of one column, numbered as they came, and the place where each first stood."""
@@ -41,31 +53,51 @@ class Seen:
     places: dict[Value, str] = field(default_factory=dict)
     categorical: bool = True  # until a block says otherwise
     ordered: bool = True
+    labels: Labels = field(default_factory=Labels)
+    evidence: DecimalEvidence = field(default_factory=DecimalEvidence)
 
     def show(self, value: Value) -> str:
-        return listed([value]) + (f" ({self.places[value]})" if value in self.places else "")
+        shown = " = ".join(listed([spelling]) for spelling in reversed(self.labels.spellings(value)))
+        return shown + (f" ({self.places[value]})" if value in self.places else "")
 
 
-def missing_values(seen: Seen, request: Request) -> list[Value]:
+def missing_values(seen: Seen, request: Request) -> set[Value]:
     """The values that are no state. Declared states settle those that could be either."""
     declared = request.states.get(seen.name)
-    found = [
+
+    def marks_missing(spelling: Value) -> bool:
+        doubtful = bool(declared) and isinstance(spelling, str) and fold(spelling) in DOUBTFUL
+        return (
+            doubtful or is_missing(spelling) or bool(request.missing and meaning(spelling) in request.missing)
+        )
+
+    found = {
         value
         for value in seen.codes
-        if is_missing(value)
-        or (request.missing and meaning(value) in request.missing)
-        or (declared and isinstance(value, str) and fold(value) in DOUBTFUL)
-    ]
+        if seen.labels.declares_missing(value) or any(map(marks_missing, seen.labels.spellings(value)))
+    }
     if not (declared and found):
         return found
     index = StateIndex(seen.name, declared)
-    return [value for value in found if index.find(value) is None]
+    return {value for value in found if _find(index, seen, value) is None}
+
+
+def _find(index: StateIndex, seen: Seen, value: Value, mark: str = ".") -> int | None:
+    """A labelled column's states may be declared by label or by code, but not by a mixture."""
+    labelled = (
+        [code for code in seen.codes if code in seen.labels.texts] if value in seen.labels.texts else []
+    )
+    if not labelled:
+        return index.find(value, mark)
+    by_label = sum(index.find(seen.labels.texts[code]) is not None for code in labelled)
+    by_code = sum(index.find(code) is not None for code in labelled)
+    return index.find(seen.labels.texts[value] if by_label >= by_code else value)
 
 
 def match_declared(seen: Seen, used: Sequence[Value], mark: str, states: Sequence[State]) -> dict[Value, int]:
     index, result = StateIndex(seen.name, states), {}
     for value in used:
-        if (found := index.find(value, mark)) is not None:
+        if (found := _find(index, seen, value, mark)) is not None:
             result[value] = found
         elif value in seen.places:  # a category that no row uses need not be declared
             raise InputError(
@@ -80,12 +112,14 @@ def infer_states(
     seen: Seen, weights: dict[Value, float], mark: str, request: Request
 ) -> tuple[tuple[State, ...], dict[Value, int], bool]:
     """The states for values of these weights, the state of each value, and whether the order counts."""
+    if (labelled := seen.labels.as_states(seen.name, weights, request)) is not None:
+        return _labelled_states(seen, labelled, weights, request)
     spellings: dict[Value, list[Value]] = {}
     for value in weights:
         spellings.setdefault(meaning(value, mark), []).append(value)
     numbers = [key for key in spellings if not isinstance(key, str)]
     if numeric := len(numbers) == len(spellings):
-        if not seen.categorical:
+        if not seen.categorical and not request.by_row:
             refuse_continuous(seen.name, numbers, sum(weights.values()) if request.count is None else None)
         if set(numbers) <= {0, 1} and len(numbers) < 2:
             numbers = [0, 1]
@@ -103,11 +137,28 @@ def infer_states(
         labels = {
             key: names[key] for key in (names if seen.categorical else sorted(names, key=names.__getitem__))
         }
-    require_at_most(
-        len(labels), MAX_STATES, f"the number of states of {seen.name!r}", "group them into fewer"
-    )
+    if len(labels) > MAX_STATES and not request.by_row:
+        raise TooManyStatesError(
+            f"the number of states of {seen.name!r} is {len(labels):,}, and the limit is {MAX_STATES:,}; "
+            "group them into fewer",
+            seen.name,
+        )
     codes = {value: code for code, key in enumerate(labels) for value in spellings.get(key, ())}
     return tuple(labels.values()), codes, numeric or seen.ordered
+
+
+def _labelled_states(
+    seen: Seen, labelled: dict[Value, str], weights: dict[Value, float], request: Request
+) -> tuple[tuple[State, ...], dict[Value, int], bool]:
+    """Reads the labels as a categorical column. Numeric codes give it an order."""
+    by_label = Seen(seen.name, ordered=not any(isinstance(code, str) for code in labelled))
+    totals: dict[Value, float] = {}
+    for code, label in labelled.items():
+        totals[label] = totals.get(label, 0) + weights.get(code, 0)
+        if code in seen.places:
+            by_label.places.setdefault(label, f"code {code}, {seen.places[code]}")
+    states, index, ordered = infer_states(by_label, totals, ".", request)
+    return states, {code: index[label] for code, label in labelled.items()}, ordered
 
 
 def refuse_continuous(name: Name, numbers: Sequence[Number], rows: float | None) -> None:
@@ -123,10 +174,19 @@ def refuse_continuous(name: Name, numbers: Sequence[Number], rows: float | None)
     else:
         continuous = distinct > MOST_MEASUREMENTS or (distinct > 2 * _FEW and seldom_repeat)
     if continuous:
-        raise InputError(
+        raise TooManyStatesError(
             f"column {name!r} looks continuous, with {distinct:,} values from {listed([min(numbers)])} to "
-            f"{listed([max(numbers)])}; bin it into a few ranges or, if each value is a state, {_DECLARE}"
+            f"{listed([max(numbers)])}; bin it into a few ranges or, if each value is a state, {_DECLARE}",
+            name,
         )
+
+
+def warn_of_codes_among(seen: Seen, measurements: np.ndarray, request: Request) -> None:
+    suspect = np.isin(measurements, list(_MISSING_CODES))
+    real = measurements[~suspect & ~np.isnan(measurements)]
+    if suspect.any() and len(real):
+        codes = map(int, np.unique(measurements[suspect]))
+        _warn_of_codes(seen, [float(real.min()), float(real.max()), *codes], request)
 
 
 def _warn_of_codes(seen: Seen, numbers: Sequence[Number], request: Request) -> None:
@@ -171,7 +231,7 @@ def _check_words(
             request.warnings.append(
                 f"{holds}, which was taken as a state; if it is a second header, remove it"
             )
-        if key in DOUBTFUL and not seen.ordered:
+        if key in DOUBTFUL and word in seen.places and not (seen.ordered and key in ("none", "nil")):
             advice = f"{_DECLARE}, with it if it is a state and without it if it marks missing values"
             if len(coded) == len(spellings) - 1 > 0:
                 raise InputError(f"{holds}, which may or may not be a state; {advice}")

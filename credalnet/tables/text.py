@@ -9,11 +9,12 @@ from typing import Any
 
 from credalnet.errors import InputError, TooLargeError
 from credalnet.tables import limits
+from credalnet.tables.collector import SAMPLE_ROWS, Collector, Column
 from credalnet.tables.encodings import CodePage, open_text
 from credalnet.tables.grid import Row, columns_at, find_header, is_empty, note_rows_above
 from credalnet.tables.request import Request
+from credalnet.tables.rows import collector
 from credalnet.tables.scan import scan
-from credalnet.tables.tally import SAMPLE_ROWS, Column, Tally
 from credalnet.tables.values import fold, listed
 
 BLOCK_CHARACTERS = 2**20
@@ -22,8 +23,8 @@ _DELIMITERS = ",;\t| "
 _SEP_LINE = re.compile(r'\ufeff?"?sep=([^"\n])"?[,;\t ]*\n', re.IGNORECASE)
 
 
-def read_text(file: io.BufferedReader, start: bytes, encoding: str | None, request: Request) -> Tally:
-    with open_text(file, start, encoding) as stream:
+def read_text(file: io.BufferedReader, start: bytes, request: Request) -> Collector:
+    with open_text(file, start, request.encoding) as stream:
         try:
             return _TextTable(stream, request).read()
         except UnicodeError:
@@ -119,25 +120,25 @@ class _TextTable:
         quoted = below[0].startswith('"') and len(set(names)) == len(names) > 2
         return numbered or quoted
 
-    def read(self) -> Tally:
-        tally = Tally(self._request, self._header, "line", self._delimiter)
-        tally.sample = self._sample
+    def read(self) -> Collector:
+        table = collector(self._request, self._header, "line", self._delimiter)
+        table.sample = self._sample
         width = len(self._sample[0]) if self._sample else 0
         block = self._below + self._next_block()
         while block:
             block += "" if block.endswith("\n") else "\n"
             columns = None
             if len(block) >= SCAN_FROM_CHARACTERS and self._named_width <= width:
-                columns = self._scan(block, width, tally.positions)
+                columns = self._scan(block, width, table)
             if columns:
                 places: Sequence[int] = range(self._line + 1, self._line + 1 + len(columns[0].codes))
                 self._line += len(places)
             else:
                 rows, places = self._parse(block)
-                columns = columns_at(rows, tally.positions)
-            tally.add([self._decoded(column) for column in columns], places)
+                columns = columns_at(rows, table.positions)
+            table.add([self._decoded(column) for column in columns], places)
             block = self._next_block()
-        return tally
+        return table
 
     def _decoded(self, column: Column) -> Column:
         if "".join(column.values).isascii():
@@ -147,9 +148,13 @@ class _TextTable:
     def _next_block(self) -> str:
         return _checked(self._stream.read(BLOCK_CHARACTERS)) + next(self._lines(), "")
 
-    def _scan(self, block: str, width: int, positions: list[int]) -> list[Column] | None:
+    def _scan(self, block: str, width: int, table: Collector) -> list[Column] | None:
         """The fast way, if it applies. Cells past the header are fine when they are empty."""
-        columns = scan(block, self._delimiter, width, [*positions, *range(len(self._header), width)])
+        positions = table.positions
+        measured = {position for index, position in enumerate(positions) if table.measures(index)}
+        columns = scan(
+            block, self._delimiter, width, [*positions, *range(len(self._header), width)], measured
+        )
         if columns is None or not all(is_empty(list(extra.values)) for extra in columns[len(positions) :]):
             return None
         return columns[: len(positions)]

@@ -26,6 +26,8 @@ _MISSING = {
 DOUBTFUL = {
     *("none", "nil", "missing", "?", "-", "--", "–", "—", ".."),
     *("unknown", "unk", "notknown", "don'tknow", "refused", "notrecorded"),
+    *("dontknow", "don’tknow", "donotknow", "noanswer", "notanswered", "noresponse", "notstated"),
+    *("notapplicable", "inapplicable", "notascertained", "prefernottosay", "prefernottoanswer"),
 }
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad\x1a"))
