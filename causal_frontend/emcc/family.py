@@ -31,6 +31,8 @@ class Rows(Protocol):
 class Family(ABC):
     description: str
     width: int  # the most numbers that one row of one run takes
+    complete = True
+    """Whether its points reach every value of a query that any model of the component gives."""
     excludes = False
     """Whether some points break a list of mechanisms. The last of any `rows` is then the share that does."""
 

@@ -76,8 +76,9 @@ class Learned(Family):
         super().__init__([*[(1, states)] * len(children), *tables])
         for block, count in zip(self.blocks[len(children) :], draws, strict=True):
             self.mobility[block] = count
+        self.complete = states == enough
         self.description = f"learned equations, and {states} states for each hidden cause" + (
-            "" if states == enough else f", where {enough:,} would be sure to lose nothing"
+            "" if self.complete else f", where {enough:,} would be sure to lose nothing"
         )
 
     def rows(self, sums: Sequence[Linear]) -> Rows:

@@ -22,17 +22,19 @@ class Runs:
     rejected: int
     """Runs that ended below the maximum likelihood in some component."""
     _limits: tuple[float, float]
+    doubt: str = ""
+    """Why the values are no sample of the true interval, if they are not. They then vouch for nothing."""
 
     def coverage(self, tolerance: float = TOLERANCE) -> float:
         """The probability that the values' range, widened by this share on each side, holds the true one."""
-        return coverage_probability(_rescaled(self.values, self._limits), tolerance)
+        return coverage_probability(_rescaled(() if self.doubt else self.values, self._limits), tolerance)
 
     def credible_interval(self, probability: float = PROBABILITY) -> tuple[float, float]:
         """The values' range, widened until `coverage` reaches the probability."""
         if not (isinstance(probability, float | int) and 0 < probability <= 1):
             raise InputError(f"the probability must be above 0 and at most 1, not {probability!r}")
         least, most = self._limits
-        if not self.values:
+        if self.doubt or not self.values:
             return least, most
         low, high = min(self.values), max(self.values)
         if self._equal:
@@ -50,6 +52,9 @@ class Runs:
 
     def summary(self) -> str:
         count = f"{len(self.values):,} independent plain run{'s' * (len(self.values) != 1)}"
+        if self.doubt:
+            span = interval(min(self.values), max(self.values))
+            return f"{count} span {span}, which says nothing about the true interval, as {self.doubt}."
         if self._equal:
             return (
                 f"{count} gave {figure(self.values[0])}; if runs are uniform, the probability that the query "

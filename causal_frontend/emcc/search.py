@@ -4,7 +4,7 @@ import contextlib
 import logging
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -17,7 +17,7 @@ from causal_frontend.emcc.models import whole_model
 from causal_frontend.emcc.moves import Choice, Mover, Reader
 from causal_frontend.emcc.objective import Objective
 from causal_frontend.emcc.pool import FitNotFoundError, Pool
-from causal_frontend.emcc.record import PROBABILITY, BoundsWithRuns, Runs
+from causal_frontend.emcc.record import PROBABILITY, TOLERANCE, BoundsWithRuns, Runs
 from causal_frontend.knowledge.component import Component
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.knowledge.linear import Members
@@ -25,7 +25,7 @@ from causal_frontend.polytopes.worlds import Layout
 from credalnet import NumericalError, TimeLimitError, TooLargeError
 from credalnet.arrays import Floats
 from credalnet.limits import MAX_TABLE_CELLS, Deadline, require_at_most
-from credalnet.result import interval
+from credalnet.result import EXACT, interval
 
 _progress = logging.getLogger("credalnet.progress.emcc")
 _BEST_STARTS, _RANDOM_STARTS = 4, 4
@@ -124,7 +124,9 @@ class Search:
             return "as none reached the maximum likelihood" if self._made >= MOST_FAILURES else None
         if all(end.met for end in self._ends):
             return "as the attained interval met the proved one"
-        return "by the stopping rule" if self._runs().coverage() >= PROBABILITY else None
+        # Whatever they missed, runs that cover their own reach have nothing more to find.
+        own = replace(self._runs(), doubt="")
+        return "by the stopping rule" if own.coverage() >= PROBABILITY else None
 
     def _standing(self) -> str:
         lower, upper = self._ends
@@ -243,9 +245,23 @@ class Search:
             [np.ones(self._made, bool), *(pool.accepted[: self._made] for pool in self.pools.values())],
             axis=0,
         )
-        return Runs(
-            tuple(values[~np.isnan(values)].tolist()), self._made, int((~good).sum()), self._layout.limits
-        )
+        values = values[~np.isnan(values)]
+        rejected = int((~good).sum())
+        return Runs(tuple(values.tolist()), self._made, rejected, self._layout.limits, self._doubt(values))
+
+    def _doubt(self, values: Floats) -> str:
+        """Nothing may be inferred from runs about models that they could not reach."""
+        if self._settings.widened:
+            return "they stop wherever they enter the confidence intervals"
+        if cut := [str(pool.component) for pool in self.pools.values() if not pool.family.complete]:
+            return f"the hidden causes of {', '.join(cut[:12])} had too few states to reach every model"
+        if any(choice.source is not None for choice in self._held.values()):
+            return "the components with one hidden cause were held at one model"
+        if len(values):
+            room = TOLERANCE * np.ptp(values) + EXACT
+            if any(end.score > (end.way * values).max() + room for end in self._ends):
+                return "models were found well outside their range"
+        return ""
 
     def _result(self, interrupted: bool) -> BoundsWithRuns:
         if any(end.state is None for end in self._ends):

@@ -162,3 +162,11 @@ def test_an_interrupt_keeps_what_the_runs_have_reached(monkeypatch):
 def test_what_cannot_be_honoured_is_refused(options, message):
     with pytest.raises(InputError, match=message):
         cf.bounds(TWO_CAUSES, LIPID, "ATE(X, Y)", count="n", **options)
+
+
+def test_runs_vouch_for_nothing_that_they_could_not_reach(monkeypatch):
+    monkeypatch.setattr("causal_frontend.emcc.learned._COMFORTABLE", 0)
+    found = cf.bounds(TWO_CAUSES, LIPID, "ATE(X, Y)", count="n", method="emcc", runs=16)
+    runs = runs_of(found)
+    assert "too few states" in runs.doubt and "with probability" not in found.explain()
+    assert runs.coverage() == 0 and runs.credible_interval() == (-1, 1)
