@@ -3,15 +3,16 @@
 import itertools
 import math
 import re
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from causal_frontend.knowledge.component import Constraint
+from causal_frontend.language.comparisons import MAX_TERMS
 from causal_frontend.language.graph import Graph
-from causal_frontend.language.query import Monotone, Statement
+from causal_frontend.language.query import Event, Monotone, Outcome, Query, Statement, Term
 from causal_frontend.language.query_parser import parse_assumption
 from causal_frontend.language.scanner import Scanner, token_pattern
 from causal_frontend.models.equations import States, inputs_of, spread, tabulate
@@ -38,16 +39,24 @@ class Mechanisms:
     parents: Sequence[str] | None = None
 
 
-def parsed(assumption: object, graph: Graph, states: States) -> Monotone | Statement | Mechanisms:
-    if isinstance(assumption, Mechanisms):
-        return assumption
-    if not isinstance(assumption, str):
-        raise InputError(
-            f"an assumption is text, such as 'monotone(X, Y)', or Mechanisms; not {assumption!r}"
-        )
-    if re.match(r"\s*mechanisms\s*\(", assumption, re.IGNORECASE):
-        return _parse_mechanisms(assumption)
-    return parse_assumption(assumption, graph, states)
+Assumption = Monotone | Statement | Mechanisms
+
+
+def parsed(given: object, graph: Graph, states: States, ordered: Collection[str]) -> Assumption:
+    if isinstance(given, Mechanisms):
+        return given
+    if not isinstance(given, str):
+        raise InputError(f"an assumption is text, such as 'monotone(X, Y)', or Mechanisms; not {given!r}")
+    if re.match(r"\s*mechanisms\s*\(", given, re.IGNORECASE):
+        return _parse_mechanisms(given)
+    assumption = parse_assumption(given, graph, states, ordered)
+    for variable in (assumption.cause, assumption.effect) if isinstance(assumption, Monotone) else ():
+        if variable not in ordered:
+            raise InputError(
+                f"{assumption.text!r} cannot be used: the states of {variable!r} have no known "
+                "order; list them from low to high in states (--states)"
+            )
+    return assumption
 
 
 def _parse_mechanisms(text: str) -> Mechanisms:
@@ -109,9 +118,7 @@ def monotone_constraints(assumption: Monotone, graph: Graph, sizes: Mapping[str,
     require_at_most(math.prod(shape) * sizes[effect] ** 2, MAX_POLYTOPE_COLUMNS, what, "merge states")
     contexts = np.moveaxis(np.arange(math.prod(shape)).reshape(shape), parents.index(assumption.cause), 0)
     steps = zip(contexts[:-1].ravel().tolist(), contexts[1:].ravel().tolist(), strict=True)
-    wrong = [
-        pair[::-1] if assumption.rising else pair for pair in itertools.combinations(range(sizes[effect]), 2)
-    ]
+    wrong = _wrong_steps(assumption, sizes)
     return [
         Constraint(
             {frozenset([(effect, below, first), (effect, above, second)]): 1.0 for first, second in wrong},
@@ -120,3 +127,22 @@ def monotone_constraints(assumption: Monotone, graph: Graph, sizes: Mapping[str,
         )
         for below, above in steps
     ]
+
+
+def monotone_statement(assumption: Monotone, sizes: Mapping[str, int]) -> Statement:
+    """The same for a cause that acts through other variables, which follow it as they would."""
+    cause, effect = assumption.cause, assumption.effect
+    what = f"the number of cases in {assumption.text!r}"
+    require_at_most(sizes[cause] * sizes[effect] ** 2, MAX_TERMS, what, "merge states")
+    worlds = [Outcome(effect, ((cause, state),)) for state in range(sizes[cause])]
+    terms = tuple(
+        Term(1.0, (Event(below, first), Event(above, second)))
+        for below, above in itertools.pairwise(worlds)
+        for first, second in _wrong_steps(assumption, sizes)
+    )
+    return Statement(assumption.text, Query(assumption.text, "", terms, ()), "<=")
+
+
+def _wrong_steps(assumption: Monotone, sizes: Mapping[str, int]) -> list[tuple[int, ...]]:
+    pairs = itertools.combinations(range(sizes[assumption.effect]), 2)
+    return [pair[::-1] if assumption.rising else pair for pair in pairs]

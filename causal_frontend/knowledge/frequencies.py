@@ -5,7 +5,7 @@ data says nothing, and nothing is filled in for it.
 """
 
 import math
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -26,6 +26,7 @@ class Sample:
     do: tuple[str, ...]
     graph: Graph
     label: str  # how to name it in a message; empty for the observational data
+    selected: tuple[str, ...] = ()  # it holds only individuals for whom these are 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,9 +78,11 @@ class Observation(NamedTuple):
     most: list[list[Linear]]
 
 
-def sample_of(counts: Counts, do: tuple[str, ...], graph: Graph, label: str) -> Sample:
-    if not do:
-        return Sample(counts, do, graph, label)
+def sample_of(
+    counts: Counts, do: tuple[str, ...], graph: Graph, label: str, selected: tuple[str, ...] = ()
+) -> Sample:
+    if not do and set(graph.parents) <= set(counts.columns):
+        return Sample(counts, do, graph, label, selected)
     drawing = Drawing()
     for variable in graph.parents:
         drawing.add_node(variable)
@@ -94,7 +97,14 @@ def sample_of(counts: Counts, do: tuple[str, ...], graph: Graph, label: str) -> 
     numbered = {
         v: graph.parents[v] if set(own) == set(graph.parents[v]) else own for v, own in seen.parents.items()
     }
-    return Sample(counts, do, Graph(numbered, seen.hidden), label)
+    return Sample(counts, do, Graph(numbered, seen.hidden), label, selected)
+
+
+def unrecorded_inputs(seen: Graph, members: Iterable[str], graph: Graph) -> list[str]:
+    """The variables that a sample's graph leaves out, and that act on its members."""
+    inputs = [parent for variable in members for parent in graph.parents[variable]]
+    found = reachable(inputs, graph.parents, ends=seen.parents) - seen.parents.keys()
+    return [variable for variable in graph.parents if variable in found] if found else []
 
 
 def levels_of(sample: Sample, members: tuple[str, ...], sizes: Mapping[str, int]) -> Iterator[Level]:

@@ -4,20 +4,27 @@ from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from causal_frontend.knowledge.frequencies import sample_of
+import numpy as np
+
+from causal_frontend.knowledge.frequencies import Sample, sample_of
 from causal_frontend.knowledge.knowledge import Knowledge
+from causal_frontend.language.graph import Graph
 from causal_frontend.language.query import quote_name
+from causal_frontend.models.equations import States
 from causal_frontend.models.model import CausalModel, declared_states
 from causal_frontend.options import Experiment, InputOptions, listed
 from credalnet import InputError, read_table
 from credalnet.limits import Deadline
 from credalnet.tables import Counts, align
+from credalnet.tables.values import truth
 
 _OF_ONE_TABLE = ("count", "encoding", "sheet", "decimal")
 
 
 def gather(model: CausalModel, data: object, options: InputOptions, deadline: Deadline) -> Knowledge:
     """`data` are the observations, or None."""
+    model = revealed(model, options.states)
+    graph = model.structure.graph
     observed = Experiment(data, (), **{name: getattr(options, name) for name in _OF_ONE_TABLE})
     declared, trials = _merged_states(model, options.states), _experiments(options.experiments, model)
     sources = {"": observed} if observed.data is not None else {}
@@ -26,23 +33,69 @@ def gather(model: CausalModel, data: object, options: InputOptions, deadline: De
     }
     if not sources:
         raise InputError("there are no data; give a table, or at least one experiment")
+    declared = dict.fromkeys(graph.selected, (0, 1)) | declared
     shared = {
         "states": declared,
         "drop_missing": options.drop_missing,
+        "keep_missing": options.keep_missing,
         "missing": listed(options.missing),
         "deadline": deadline,
     }
-    tables = align([_read(label, source, model, shared) for label, source in sources.items()])
-    found = {str(name): own for table in tables for name, own in table.states.items()} | declared
+    tables = align(
+        [_read(label, source, model, len(sources) == 1, shared) for label, source in sources.items()]
+    )
+    recorded = {str(name): own for table in tables for name, own in table.states.items()}
     for variable in model.variables:
-        if variable not in found:
-            raise InputError(f"no table records {variable!r}; declare its states in states (--states)")
+        if variable not in recorded and variable not in (*graph.latent, *graph.selected, *declared):
+            raise InputError(
+                f"no table records {variable!r}; if it was not measured, add {quote_name(variable)} [latent] "
+                "to the graph, or declare its states in states (--states)"
+            )
+    found = recorded | declared
     ordered = frozenset(declared).union(*(map(str, table.ordered) for table in tables))
     samples = [
-        sample_of(table, tuple(source.do), model.structure.graph, label)
+        _sample(table, tuple(source.do), graph, label, found)
         for (label, source), table in zip(sources.items(), tables, strict=True)
     ]
     return Knowledge(model, {v: found[v] for v in model.variables}, ordered, samples, options, deadline)
+
+
+def revealed(model: CausalModel, states: Any) -> CausalModel:
+    """The model in which the latent nodes that have states are variables."""
+    graph = model.structure.graph.revealing(declared_states(states))
+    return model if graph is model.structure.graph else CausalModel(graph, model.structure.states)
+
+
+def _sample(table: Counts, do: tuple[str, ...], graph: Graph, label: str, states: States) -> Sample:
+    """An experiment is selected only if it says so, by a column in which everybody is."""
+    selected = []
+    for name in graph.selected:
+        chosen = [truth(state) for state in states[name]]
+        if sorted(chosen, key=str) != [0, 1]:
+            raise InputError(f"{name!r} is selected, so its states must be 0 and 1, or no and yes")
+        if name not in table.columns and not do:
+            codes = np.column_stack([table.codes, np.full(len(table.codes), chosen.index(1))])
+            table = replace(
+                table,
+                columns=(*table.columns, name),
+                states={**table.states, name: states[name]},
+                codes=codes,
+            )
+        if name in table.columns and name not in do:
+            if (table.codes[:, table.columns.index(name)] == chosen.index(1)).all():
+                selected.append(name)
+            elif not do:
+                raise InputError(
+                    f"{name!r} is selected, but the table has rows in which it is not 1; remove "
+                    "[selected], and keep those rows' gaps with keep_missing (--keep-missing)"
+                )
+    if do and graph.selected and not selected:
+        note = (
+            f"{label} is taken for a sample of the whole population; if it is selected too, "
+            f"give it a column {graph.selected[0]} of ones"
+        )
+        table = replace(table, notes=(*table.notes, note))
+    return sample_of(table, do, graph, label, tuple(selected))
 
 
 def _merged_states(model: CausalModel, states: Any) -> dict[str, tuple[Hashable, ...]]:
@@ -72,11 +125,17 @@ def _experiments(experiments: Any, model: CausalModel) -> list[Experiment]:
     return checked
 
 
-def _read(label: str, source: Experiment, model: CausalModel, shared: Mapping[str, Any]) -> Counts:
+def _read(
+    label: str, source: Experiment, model: CausalModel, alone: bool, shared: Mapping[str, Any]
+) -> Counts:
+    graph = model.structure.graph
+    measured = [variable for variable in model.variables if variable not in graph.latent]
+    # A table may lack a column that another has.
+    needed = source.do or [variable for variable in measured if alone and variable not in graph.selected]
     own = {name: getattr(source, name) for name in _OF_ONE_TABLE}
     try:
         table = read_table(
-            source.data, source.do or model.variables, optional=model.variables, **own, **shared
+            source.data, needed, optional=model.variables if label else measured, **own, **shared
         )
     except InputError as error:
         message = str(error)
@@ -87,7 +146,8 @@ def _read(label: str, source: Experiment, model: CausalModel, shared: Mapping[st
                 message += f"; if it was not measured, add {quote_name(absent[0])} [latent] to the graph"
             elif absent[0].isdigit():
                 message += "; a UAI file names its variables by number, and so must the header"
-        raise type(error)(message) from None
+        error.args = (message,)
+        raise
     if len(table.columns) == len(source.do):
         others = ", ".join(variable for variable in model.variables if variable not in source.do)
         raise InputError(

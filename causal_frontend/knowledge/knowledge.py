@@ -2,26 +2,26 @@
 
 import copy
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from causal_frontend.errors import ContradictionError, IncompatibleDataError
-from causal_frontend.knowledge.assumptions import Mechanisms, mechanism_table, monotone_constraints, parsed
+from causal_frontend.knowledge.assumptions import Assumption, parsed
 from causal_frontend.knowledge.component import Component, Space
 from causal_frontend.knowledge.confidence import frequencies_of, widened
 from causal_frontend.knowledge.fit import Misfit, settle
-from causal_frontend.knowledge.frequencies import Sample, levels_of
-from causal_frontend.knowledge.linear import Link, Members, experiment_link, statement_link
+from causal_frontend.knowledge.frequencies import Sample
+from causal_frontend.knowledge.incomplete import Incomplete, sorted_out
+from causal_frontend.knowledge.linear import Link, Members
 from causal_frontend.knowledge.missing_arrows import dependence_note
-from causal_frontend.language.graph import reachable
-from causal_frontend.language.query import Monotone
+from causal_frontend.knowledge.sorting import Sorted
+from causal_frontend.language.query import Compound, Query
+from causal_frontend.language.query_parser import parse_query
 from causal_frontend.models.equations import States
 from causal_frontend.models.model import CausalModel
 from causal_frontend.options import InputOptions, listed
-from causal_frontend.polytopes.responses import Responses
 from causal_frontend.polytopes.worlds import Layout
 from credalnet import InputError
-from credalnet.arrays import Ints
 from credalnet.limits import Deadline
 
 
@@ -31,12 +31,14 @@ class Fit:
 
     components: dict[Members, Component]
     misfits: dict[Members, Misfit] = field(default_factory=dict)
-    targets: list[Members] = field(default_factory=list)  # where each of `Knowledge.links` went
+    targets: list[Members | None] = field(default_factory=list)  # of each link
     notes: list[str] = field(default_factory=list)
     clash: IncompatibleDataError | None = None  # with a link, which is then left out; noise may explain it
 
 
 class Knowledge:
+    """`samples` are the complete tables, and the complete part of the others. The rest is in `incomplete`."""
+
     def __init__(
         self,
         model: CausalModel,
@@ -46,77 +48,51 @@ class Knowledge:
         options: InputOptions,
         deadline: Deadline,
     ) -> None:
-        self.model, self.graph, self.states, self.samples = model, model.structure.graph, states, samples
+        self.model, self.graph, self.states, self.ordered = model, model.structure.graph, states, ordered
         self.sizes = sizes = {variable: len(own) for variable, own in states.items()}
-        self.components = {
-            members: Component(
-                members,
-                model.structure.causes(members),
-                Responses(self.graph, members, sizes, model.structure.joint_tables(members)),
-                sizes,
-            )
-            for members in model.components
-        }
+        parts = [sorted_out(sample, sizes) for sample in samples]
+        self.samples = [complete for complete, _ in parts if complete]
+        self.incomplete: list[Incomplete] = [rest for _, rest in parts if rest]
         self.refit = options.on_incompatible == "nearest"
-        self._home = {variable: members for members in self.components for variable in members}
-        self._fits: dict[bool, Fit] = {}
-        self.doubts = [note for sample in samples if (note := dependence_note(sample, sizes, deadline))]
+        self.doubts = [note for sample in self.samples if (note := dependence_note(sample, sizes, deadline))]
         self.notes = [*(note for sample in samples for note in sample.counts.notes), *self.doubts]
-        self.mechanisms: list[tuple[str, Ints]] = []
-        links = [link for sample in samples for link in self._add_sample(sample, deadline)]
-        for assumption in listed(options.assume):
-            links += self._add_assumption(assumption, ordered, deadline)
-        self.links = [link for link in links if len(link.components) > 1]
-        """Those that lean on other components, and so wait until these are fitted."""
-        for link in links:
-            if len(link.components) == 1:
-                (members,) = link.components
-                self.components[members] = link.applied(members, self.components[members], {}, deadline)
+        self.adopt(listed(options.assume), deadline)
+
+    def adopt(self, assumed: Iterable[object], deadline: Deadline) -> None:
+        self.assumed = tuple(assumed)
+        self.assumptions: list[Assumption] = [
+            parsed(given, self.graph, self.states, self.ordered) for given in self.assumed
+        ]
+        found = Sorted(self.model.structure, self.states, self.samples, self.assumptions, deadline)
+        self.components: Mapping[Members, Component] = found
+        self.mechanisms, self.statements = found.mechanisms, found.statements
+        self.links: list[Link] = found.links
+        self._fits: dict[tuple[bool, frozenset[Members] | None], Fit] = {}
+
+    def under(self, assumed: Iterable[object], deadline: Deadline) -> "Knowledge":
+        """The same study with these assumptions in place of its own."""
+        other = copy.copy(self)
+        other.adopt(assumed, deadline)
+        return other
+
+    def parse(self, query: str) -> Query | Compound:
+        return parse_query(query, self.graph, self.states, self.ordered)
+
+    @property
+    def beyond_polytopes(self) -> str | None:
+        """Why the components and the links are not all that is known, if they are not."""
+        for rest in self.incomplete:
+            fault = "is selected" if rest.sample.selected else "has gaps"
+            return f"{rest.sample.label or 'the table'} {fault}"
+        for statement in self.statements:
+            return f"the assumption {statement.text!r} is not linear"
+        return None
 
     def with_components(self, components: dict[Members, Component]) -> "Knowledge":
         """The same study with other components, which are yet to be tested."""
         other = copy.copy(self)
         vars(other).update(components=components, _fits={})
         return other
-
-    def _add_sample(self, sample: Sample, deadline: Deadline) -> list[Link]:
-        links, recorded = [], sample.graph.parents
-        for members in sample.graph.components():
-            if members[0] in sample.do:
-                continue
-            deadline.check("counting the data")
-            levels = list(levels_of(sample, members, self.sizes))
-            inputs = [parent for variable in members for parent in self.graph.parents[variable]]
-            unrecorded = reachable(inputs, self.graph.parents, ends=recorded) - recorded.keys()
-            if unrecorded:
-                missing = [variable for variable in self.graph.parents if variable in unrecorded]
-                links.append(experiment_link(levels, missing, self.graph, self.sizes, deadline))
-            else:
-                self.components[self._home[members[0]]].levels.extend(levels)
-        return links
-
-    def _add_assumption(self, given: object, ordered: frozenset[str], deadline: Deadline) -> list[Link]:
-        assumption = parsed(given, self.graph, self.states)
-        if isinstance(assumption, Mechanisms):
-            table = mechanism_table(assumption, self.graph, self.states)
-            variable = assumption.variable
-            if not self.components[self._home[variable]].responses.restrict({variable: table}):
-                raise ContradictionError(
-                    f"no listed mechanism of {variable!r} is otherwise allowed; list one that is"
-                )
-            self.mechanisms.append((variable, table))
-        elif isinstance(assumption, Monotone):
-            for variable in (assumption.cause, assumption.effect):
-                if variable not in ordered:
-                    raise InputError(
-                        f"{assumption.text!r} cannot be used: the states of {variable!r} have no known "
-                        "order; list them from low to high in states (--states)"
-                    )
-            constraints = monotone_constraints(assumption, self.graph, self.sizes)
-            self.components[self._home[assumption.effect]].assumptions.extend(constraints)
-        else:
-            return [statement_link(assumption, self.graph, self.sizes, deadline)]
-        return []
 
     def fit(
         self,
@@ -125,16 +101,35 @@ class Knowledge:
         refit: bool,
         spaces: Mapping[Members, Space] | None = None,
         may_clash: bool = False,
+        only: Collection[Members] | None = None,
+        partly: bool = False,
     ) -> Fit:
-        """Tests every component. `spaces` are polytopes of some of them that exist anyway."""
-        if refit not in self._fits:
-            self._fits[refit] = self._fit(deadline, refit, spaces or {})
-        if (clash := self._fits[refit].clash) and not may_clash:
-            raise clash
-        return self._fits[refit]
+        """Tests every component, or `only` some and those in links. `spaces` are polytopes that exist anyway.
 
-    def _fit(self, deadline: Deadline, refit: bool, spaces: Mapping[Members, Space]) -> Fit:
-        fit = Fit(dict(self.components))
+        With `partly`, the caller sees to the rest: `beyond_polytopes`, and links without a target.
+        """
+        key = refit, None if only is None else frozenset(only)
+        if key not in self._fits:
+            self._fits[key] = self._fit(deadline, refit, spaces or {}, key[1])
+        fit = self._fits[key]
+        if fit.clash and not may_clash:
+            raise fit.clash
+        spanning = (link.spanning for link, own in zip(self.links, fit.targets, strict=True) if own is None)
+        if not partly and (reason := self.beyond_polytopes or next(spanning, None)):
+            raise InputError(
+                f"this needs a polytope for each component, but {reason}; ask for bounds instead"
+            )
+        return fit
+
+    def _fit(
+        self,
+        deadline: Deadline,
+        refit: bool,
+        spaces: Mapping[Members, Space],
+        only: frozenset[Members] | None,
+    ) -> Fit:
+        linked_in = {members for link in self.links for members in link.components}
+        fit = Fit({m: self.components[m] for m in self.components if only is None or m in only | linked_in})
 
         def test(component: Component, space: Space | None) -> None:
             space = space or component.space([], deadline)
@@ -144,13 +139,16 @@ class Knowledge:
             if misfit is not None:
                 fit.misfits[component.members] = misfit
 
-        for members, component in self.components.items():
+        for members, component in list(fit.components.items()):
             if not component.unconstrained:
                 test(component, spaces.get(members))
         fit.targets = [link.target(fit.components, deadline) for link in self.links]
         linked = self._linked(fit.targets, fit.components, deadline)
         leaned_on = {
-            m for link, own in zip(self.links, fit.targets, strict=True) for m in link.components if m != own
+            m
+            for link, own in zip(self.links, fit.targets, strict=True)
+            for m in link.components
+            if own not in (m, None)
         }
         held = ", ".join(str(self.components[members]) for members in sorted(leaned_on))
         for members, component in linked.items():
@@ -200,18 +198,22 @@ class Knowledge:
             else None
             for members in (*layout.readings, *involved)
         }
-        complete = self.components | self._linked(targets, fit.components, deadline)
+        complete = (
+            fit.components
+            | {m: self.components[m] for m in reads}
+            | self._linked(targets, fit.components, deadline)
+        )
         shares = {
             level: n for m, read in reads.items() for level, n in frequencies_of(complete[m], read).items()
         }
         rates = {level: (1 - confidence) * share / sum(shares.values()) for level, share in shares.items()}
         wide = {members: widened(self.components[members], rates, read) for members, read in reads.items()}
-        self._require_models(wide, confidence, deadline)
+        self.require_models(wide, confidence, deadline)
         linked = {m: widened(c, rates, None) for m, c in self._linked(targets, wide, deadline).items()}
-        self._require_models(linked, confidence, deadline)
+        self.require_models(linked, confidence, deadline)
         return fit.components | wide | linked
 
-    def _require_models(
+    def require_models(
         self, components: Mapping[Members, Component], confidence: float, deadline: Deadline
     ) -> None:
         for members, component in components.items():

@@ -29,14 +29,14 @@ class Link:
 
     source: language.Statement | list[Level]
     layouts: list[Layout]
-    refusal: str  # with a place for the components that stay free
+    spanning: str  # in words, why it has no target
 
     @property
     def components(self) -> list[Members]:
         return list(dict.fromkeys(members for layout in self.layouts for members in layout.readings))
 
-    def target(self, components: Components, deadline: Deadline) -> Members:
-        """The one component whose part the data leave free."""
+    def target(self, components: Components, deadline: Deadline) -> Members | None:
+        """The one component whose part the data leave free. None if there are several."""
         if len(self.components) == 1:
             return self.components[0]
         free = []
@@ -45,7 +45,7 @@ class Link:
             if (most - least).max(initial=0) > 1e-9:
                 free.append(members)
         if len(free) > 1:
-            raise InputError(self.refusal.replace("{}", " and ".join(str(components[each]) for each in free)))
+            return None
         return free[0] if free else self.components[-1]
 
     def applied(self, target: Members, onto: Component, others: Components, deadline: Deadline) -> Component:
@@ -79,14 +79,11 @@ def statement_link(
     statement: language.Statement, graph: Graph, sizes: Mapping[str, int], deadline: Deadline
 ) -> Link:
     # Multiplying through by the condition's probability keeps a conditional statement linear.
+    assert isinstance(statement.query, language.Query)
     layout = Layout(statement.query, graph, sizes, deadline)
     if not layout.readings:
         raise InputError(f"the assumption {statement.text!r} says nothing about any variable; drop it")
-    refusal = (
-        f"the assumption {statement.text!r} cannot be used: it depends on the free components {{}} at "
-        "once, so it is not linear; set the variables in between, so that it falls on one component"
-    )
-    return Link(statement, [layout], refusal)
+    return Link(statement, [layout], f"the assumption {statement.text!r} spans several components")
 
 
 def experiment_link(
@@ -107,11 +104,7 @@ def experiment_link(
                 layouts.append(
                     Layout(language.Query("", "", (language.Term(1, events),), ()), graph, sizes, deadline)
                 )
-    refusal = (
-        f"{sample.label} cannot be used: what it records depends on the free components {{}} at once, so its "
-        f"constraints are not linear; they would be with the columns {', '.join(unrecorded)}"
-    )
-    return Link(levels, layouts, refusal)
+    return Link(levels, layouts, f"{sample.label or 'the table'} does not record {', '.join(unrecorded)}")
 
 
 def _forms(layout: Layout, target: Members, ranges: Mapping[Members, Mapping]) -> tuple[Linear, Linear]:

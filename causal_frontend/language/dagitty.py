@@ -26,7 +26,6 @@ _OTHER_GRAPHS = {
 _LATENT = ("latent", "unobserved", "l", "u")
 _SELECTED = ("selected", "selection", "s")
 _ROLES = ("exposure", "outcome", "adjusted", "source", "target", "e", "o", "a")
-_NO_SELECTION = "the data must be a sample of the whole population, so selection nodes are not supported"
 
 
 def read_graph(source: object) -> Graph:
@@ -62,10 +61,8 @@ def _from_networkx(source: Any) -> Graph:
             is_set = truth(attributes[key] if attributes[key] is not None else 0)
             if is_set is None:
                 raise InputError(f"the attribute {key!r} of the node {name!r} must be True or False")
-            if is_set and key == "selected":
-                raise InputError(f"the node {name!r} is selected; {_NO_SELECTION}")
             if is_set:
-                drawing.latent.add(name)
+                (drawing.selected if key == "selected" else drawing.latent).add(name)
     for cause, effect in source.edges():
         drawing.add_arrows([str(cause)], [str(effect)])
     return drawing.project()
@@ -148,8 +145,7 @@ class _Parser(Scanner):
             raise self.error("this edge has no direction, and the bounds depend on it; write ->, <- or <->")
         while self.accept("["):
             while not self.accept("]"):
-                if self._marks_latent(has_edge):
-                    self._drawing.latent |= mentioned
+                self._attribute(mentioned, has_edge)
                 self.accept(",", ";")
         return mentioned
 
@@ -165,7 +161,7 @@ class _Parser(Scanner):
         self._drawing.add_node(name.text)
         return {name.text}
 
-    def _marks_latent(self, on_edge: bool) -> bool:
+    def _attribute(self, nodes: set[str], on_edge: bool) -> None:
         """Takes one attribute. Those with a value, such as `pos`, only say how the graph is drawn."""
         token = self.name("an attribute or ']'")
         key = token.text.lower()
@@ -175,17 +171,17 @@ class _Parser(Scanner):
         if key not in _LATENT + _SELECTED:
             if value is None and key not in _ROLES:
                 raise self.error(unknown("attribute", token.text, [*_LATENT[:2], *_ROLES[:3]]), token)
-            return False
-        return self._is_set(token, value, on_edge)
+        elif self._is_set(token, value, on_edge):
+            (self._drawing.latent if key in _LATENT else self._drawing.selected).update(nodes)
 
     def _is_set(self, token: Token, value: str | None, on_edge: bool) -> bool:
         is_set = truth(value or "1")
         if is_set is None:
             raise self.error(f"write [{token.text}] without a value", token)
-        if is_set and token.text.lower() in _SELECTED:
-            raise self.error(_NO_SELECTION, token)
         if on_edge:
-            raise self.error("an edge cannot be latent; mark the node on its own, as in 'U [latent]'", token)
+            raise self.error(
+                f"an edge cannot be {token.text}; mark the node on its own, as in 'U [{token.text}]'", token
+            )
         return bool(is_set)
 
     def _value(self) -> str:

@@ -1,10 +1,11 @@
 """The causal graph: arrows among observed variables, and the hidden causes that they share."""
 
+import copy
 import graphlib
 import heapq
 import itertools
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 from credalnet import InputError, TooLargeError
@@ -22,10 +23,24 @@ class Graph:
 
     `parents` has the observed variables as its keys, in a topological order. `hidden` maps each shared
     hidden cause to its observed children, in that order. Every variable also has noise of its own.
+    The data hold only individuals for whom all of `selected` are 1, and no column of those in `latent`.
     """
 
     parents: Mapping[str, tuple[str, ...]]
     hidden: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    selected: tuple[str, ...] = ()
+    latent: tuple[str, ...] = ()
+    drawing: "Drawing | None" = field(default=None, compare=False, repr=False)  # if it has latent nodes
+
+    def hides(self, name: str) -> bool:
+        return name not in self.parents and (
+            name in self.hidden or name in (self.drawing or Drawing()).latent
+        )
+
+    def revealing(self, names: Iterable[str]) -> "Graph":
+        """The graph in which the latent nodes among these names are variables."""
+        new = [name for name in names if self.drawing and name in self.drawing.latent and self.hides(name)]
+        return self.drawing.project([*self.latent, *new]) if self.drawing and new else self
 
     def ancestors(self, variables: Iterable[str]) -> set[str]:
         """The variables themselves, and all that have a directed path to one of them."""
@@ -48,6 +63,7 @@ class Drawing:
         self.children: dict[str, set[str]] = {}
         self.confounded: dict[str, set[str]] = {}
         self.latent: set[str] = set()
+        self.selected: set[str] = set()
         self._edges = 0
 
     def add_node(self, name: str) -> None:
@@ -66,8 +82,21 @@ class Drawing:
             self.confounded.setdefault(one, set()).add(other)
             self.confounded.setdefault(other, set()).add(one)
 
-    def project(self) -> Graph:
-        """The graph on the observed variables that allows the same counterfactual distributions."""
+    def project(self, kept: Collection[str] = ()) -> Graph:
+        """The graph on the observed and the `kept` nodes, with the same counterfactual distributions."""
+        for name in self.selected & self.latent:
+            raise InputError(f"{name!r} is both latent and selected; a selected node needs no column anyway")
+        shown = copy.copy(self)
+        shown.latent = self.latent.difference(kept)
+        graph = shown.observed_part()
+        return replace(
+            graph,
+            selected=tuple(name for name in graph.parents if name in self.selected),
+            latent=tuple(name for name in graph.parents if name in self.latent),
+            drawing=self if self.latent else None,
+        )
+
+    def observed_part(self) -> Graph:
         order = _topological_order(self.children)
         if self.latent.issuperset(order):
             raise InputError("the graph has no observed variable; write its edges as in 'X -> Y; X <-> Y'")

@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from causal_frontend.language.graph import Graph, reachable
 from causal_frontend.language.scanner import NUMBER, WORD, quoted
+from credalnet.compound.arithmetic import Operation
 
 
 @dataclass(frozen=True)
@@ -47,8 +48,56 @@ class Query:
 
 
 @dataclass(frozen=True)
+class Compound:
+    """Arithmetic on queries that is no weighted sum over one condition."""
+
+    text: str
+    words: str
+    tree: Operation[Query]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The event that `outcome`, less `other` if there is one, stands in this relation to `value`.
+
+    States count as their numbers or, if they are labels, as their positions among the states of `outcome`.
+    """
+
+    outcome: Outcome
+    relation: str  # =, !=, <, <=, > or >=
+    other: Outcome | None
+    value: float
+
+
+class Claim(NamedTuple):
+    """A `Term` whose comparisons are not yet spelled out in states."""
+
+    weight: float
+    events: tuple[Event | Comparison, ...]
+
+
+class Meaning(NamedTuple):
+    """A weighted sum of probabilities. The condition is None for a constant, which goes with any."""
+
+    terms: tuple[Claim, ...]
+    condition: tuple[Event | Comparison, ...] | None
+    words: str
+
+
+class Expression(NamedTuple):
+    """A query as it was written."""
+
+    text: str
+    words: str
+    tree: Meaning | Operation[Meaning]
+
+
+@dataclass(frozen=True)
 class Monotone:
-    """The effect's equation never falls (or, if not `rising`, never rises) along its parent's states."""
+    """The effect never falls (or, if not `rising`, never rises) along the states of its cause.
+
+    For a parent, that holds of the effect's equation, whatever its other parents are.
+    """
 
     text: str
     cause: str
@@ -61,7 +110,7 @@ class Statement:
     """The assumption that the query stands in this relation to zero."""
 
     text: str
-    query: Query
+    query: Query | Compound
     relation: Literal["<=", ">=", "=="]
 
 

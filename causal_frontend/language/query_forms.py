@@ -1,22 +1,24 @@
 """What `P`, `E` and the named queries mean: their terms, and their wording in English."""
 
-import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from numbers import Real
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from causal_frontend.language.comparisons import numbers_of
 from causal_frontend.language.graph import Graph
 from causal_frontend.language.query import (
+    Claim,
+    Comparison,
     Event,
+    Meaning,
     Outcome,
-    Term,
     minimal,
     potential_outcome,
     quote_name,
     quote_state,
 )
 from credalnet import ImpossibleEvidenceError, InputError
+from credalnet.compound.arithmetic import Operation, mapped
 from credalnet.tables.values import truth
 
 
@@ -28,12 +30,15 @@ class Argument(NamedTuple):
     other: int | None = None
 
 
-class Meaning(NamedTuple):
-    """A weighted sum of probabilities. The condition is None for a constant, which goes with any."""
+class Combined(NamedTuple):
+    """Arithmetic on meanings."""
 
-    terms: tuple[Term, ...]
-    condition: tuple[Event, ...] | None
+    tree: Operation[Meaning]
     words: str
+
+
+Phrase = Meaning | Combined
+Clause = Event | Comparison
 
 
 @dataclass(frozen=True)
@@ -43,12 +48,12 @@ class Forms:
     graph: Graph
     states: Mapping[str, tuple]
 
-    def probability(self, events: Sequence[Event]) -> Meaning:
+    def probability(self, events: Sequence[Clause]) -> Meaning:
         words = "probability that " + " and ".join(map(self._event_words, events))
-        return Meaning((Term(1.0, tuple(events)),), (), words)
+        return Meaning((Claim(1.0, tuple(events)),), (), words)
 
     def expectation(self, signed: Sequence[tuple[int, Outcome]]) -> Meaning:
-        terms: list[Term] = []
+        terms: list[Claim] = []
         words = ""
         for sign, outcome in signed:
             terms += _mean(sign, outcome, self.numbers(outcome.variable))
@@ -65,14 +70,14 @@ class Forms:
         condition: tuple[Event, ...] = ()
         if name == "PNS":
             role = "necessary and sufficient"
-            terms = [Term(1.0, (Event(treated, happens), Event(untreated, state))) for state in fails]
+            terms = [Claim(1.0, (Event(treated, happens), Event(untreated, state))) for state in fails]
         elif name == "PN":
             role = "necessary"
-            terms = [Term(1.0, (Event(untreated, state),)) for state in fails]
+            terms = [Claim(1.0, (Event(untreated, state),)) for state in fails]
             condition = (Event(Outcome(x), present), Event(Outcome(y), happens))
         elif len(fails) == 1:
             role = "sufficient"
-            terms = [Term(1.0, (Event(treated, happens),))]
+            terms = [Claim(1.0, (Event(treated, happens),))]
             condition = (Event(Outcome(x), absent), Event(Outcome(y), fails[0]))
         else:
             raise InputError(f"PS starts from one other state of {y!r}; name it, as in {self._example(y)}")
@@ -109,13 +114,66 @@ class Forms:
         }
         return Meaning(terms, (Event(Outcome(x), present),) if name == "ATT" else (), words[name])
 
-    def conditioned(self, meaning: Meaning, given: Sequence[Event], do: Mapping[str, int]) -> Meaning:
-        """The meaning with what follows its `|` applied, and with every outcome minimal."""
+    def ratio(self, name: str, cause: Argument, effect: Argument) -> Combined:
+        """RR, OR or PAF."""
+        x, y = cause.variable, effect.variable
+        values, target = self.scale(name, effect)
+        if name == "OR" and not set(values) <= {0, 1}:
+            raise InputError(f"odds are those of one state of {y!r}; name it, as in {self._written(y, -1)}")
 
-        def settled(events: Iterable[Event]) -> tuple[Event, ...]:
-            return tuple(
-                dict.fromkeys(Event(minimal(_under(do, e.outcome), self.graph), e.state) for e in events)
+        def risk(*world: tuple[str, int], failing: bool = False) -> Meaning:
+            return Meaning(
+                _mean(1, Outcome(y, world), [1 - v for v in values] if failing else values), (), ""
             )
+
+        present, absent = self._contrast(cause)
+        treated, untreated = (x, present), (x, absent)
+        contrast = self._contrast_words(x, present, absent)
+        if name == "PAF":
+            tree: Operation[Meaning] = Operation("-", 1.0, Operation("/", risk(untreated), risk()))
+            return Combined(
+                tree, f"share of {target} that is attributable to {x} not being {self.states[x][absent]}"
+            )
+        if name == "RR":
+            kind = "risk ratio" if set(values) <= {0, 1} else "ratio"
+            return Combined(
+                Operation("/", risk(treated), risk(untreated)), f"{kind} of {contrast} for {target}"
+            )
+        above = Operation("*", risk(treated), risk(untreated, failing=True))
+        below = Operation("*", risk(treated, failing=True), risk(untreated))
+        return Combined(Operation("/", above, below), f"odds ratio of {contrast} for {target}")
+
+    def local_effect(self, name: str, cause: Argument, effect: Argument, instrument: Argument) -> Meaning:
+        """LATE: the average effect among those whose cause follows the instrument."""
+        x, z = cause.variable, instrument.variable
+        if z not in self.graph.ancestors([x]):
+            raise InputError(f"{z!r} does not affect {x!r}, so nobody complies; name the instrument last")
+        levels = zip(self._contrast(instrument), self._contrast(cause), strict=True)
+        compliers = tuple(Event(Outcome(x, ((z, offered),)), taken) for offered, taken in levels)
+        terms, _, words = self.effect("ATE", cause, effect)
+        return Meaning(terms, compliers, f"{words} among those who comply with {z}")
+
+    def conditioned(self, phrase: Phrase, given: Sequence[Clause], do: Mapping[str, int]) -> Phrase:
+        """The phrase with what follows its `|` applied, and with every outcome minimal."""
+        words = phrase.words
+        if do:
+            words += " when " + " and ".join(f"{x} is set to {self.states[x][s]}" for x, s in do.items())
+        if given:
+            words += ", given " + " and ".join(map(self._event_words, given))
+        if isinstance(phrase, Combined):
+            return Combined(mapped(phrase.tree, lambda each: self._conditioned(each, given, do)), words)
+        return self._conditioned(phrase, given, do)._replace(words=words)
+
+    def _conditioned(self, meaning: Meaning, given: Sequence[Clause], do: Mapping[str, int]) -> Meaning:
+        def settle(event: Clause) -> Clause:
+            outcome = minimal(_under(do, event.outcome), self.graph)
+            if isinstance(event, Event):
+                return Event(outcome, event.state)
+            other = event.other and minimal(_under(do, event.other), self.graph)
+            return replace(event, outcome=outcome, other=other)
+
+        def settled(events: Iterable[Clause]) -> tuple[Clause, ...]:
+            return tuple(dict.fromkeys(map(settle, events)))
 
         for event in given:
             if (x := event.outcome.variable) in do:
@@ -125,7 +183,7 @@ class Forms:
                 )
         condition = settled([*(meaning.condition or ()), *given])
         required: dict[Outcome, int] = {}
-        for event in condition:
+        for event in (event for event in condition if isinstance(event, Event)):
             x = event.outcome.variable
             own = dict(event.outcome.settings).get(x)
             first = required.setdefault(event.outcome, own if isinstance(own, int) else event.state)
@@ -134,13 +192,8 @@ class Forms:
                     f"the condition can never hold: it needs both {self._written(x, first)} and "
                     f"{self._written(x, event.state)} in one world; change it"
                 )
-        words = meaning.words
-        if do:
-            words += " when " + " and ".join(f"{x} is set to {self.states[x][s]}" for x, s in do.items())
-        if given:
-            words += ", given " + " and ".join(map(self._event_words, given))
-        terms = tuple(Term(term.weight, settled(term.events)) for term in meaning.terms)
-        return Meaning(terms or (Term(0.0, ()),), condition, words)
+        terms = tuple(Claim(term.weight, settled(term.events)) for term in meaning.terms)
+        return Meaning(terms or (Claim(0.0, ()),), condition, meaning.words)
 
     def truth_values(self, variable: str) -> list[int] | None:
         """1 for the true state and 0 for the false one, if those are the variable's states."""
@@ -186,10 +239,7 @@ class Forms:
         return [float(state == happens) for state in range(count)], self._is(y, happens)
 
     def numbers(self, variable: str) -> Sequence[float]:
-        states = self.states[variable]
-        if all(isinstance(state, Real) and math.isfinite(state) for state in states):
-            return [float(state) for state in states]
-        if values := self.truth_values(variable):
+        if values := numbers_of(self.states[variable]):
             return values
         raise InputError(
             f"the states of {variable!r} are not all numbers, so it has no mean; "
@@ -212,8 +262,17 @@ class Forms:
             f" (vs {states[other]})" if other is not None and len(states) > 2 else ""
         )
 
-    def _event_words(self, event: Event) -> str:
-        return self._is(event.outcome.variable, event.state) + self._world_words(event.outcome)
+    def _event_words(self, event: Clause) -> str:
+        variable, world = event.outcome.variable, self._world_words(event.outcome)
+        if isinstance(event, Event):
+            return self._is(variable, event.state) + world
+        if event.other is None:
+            states = self.states[variable]
+            value = f"{event.value:.15g}" if numbers_of(states) else states[int(event.value)]
+            return f"{variable} {event.relation} {value}{world}"
+        other = event.other.variable + self._world_words(event.other)
+        margin = f" {'plus' if event.value > 0 else 'minus'} {abs(event.value):.15g}" if event.value else ""
+        return f"{variable}{world} {_RELATION_WORDS[event.relation]} {other}{margin}"
 
     def _world_words(self, outcome: Outcome) -> str:
         settings = [
@@ -227,9 +286,9 @@ class Forms:
         return f" under {settings[0]}" if settings else ""
 
 
-def _mean(sign: int, outcome: Outcome, values: Sequence[float]) -> tuple[Term, ...]:
+def _mean(sign: int, outcome: Outcome, values: Sequence[float]) -> tuple[Claim, ...]:
     return tuple(
-        Term(float(sign * value), (Event(outcome, state),)) for state, value in enumerate(values) if value
+        Claim(float(sign * value), (Event(outcome, state),)) for state, value in enumerate(values) if value
     )
 
 
@@ -243,10 +302,20 @@ def _under(do: Mapping[str, int], outcome: Outcome) -> Outcome:
     return potential_outcome(outcome.variable, settings)
 
 
-# Each named query's method, which gets the name and the arguments, and how its mediators are written, if any.
-NAMED: dict[str, tuple[Callable[..., Meaning], str]] = {
+_RELATION_WORDS = {
+    "=": "equals",
+    "!=": "differs from",
+    "<": "is below",
+    "<=": "is at most",
+    ">": "is above",
+    ">=": "is at least",
+}
+# Each named query's method, which gets the name and the arguments, and how its third argument is written.
+NAMED: dict[str, tuple[Callable[..., Phrase], str]] = {
     **dict.fromkeys(("PN", "PS", "PNS"), (Forms.causation, "")),
     **dict.fromkeys(("ATE", "ATT"), (Forms.effect, "")),
     **dict.fromkeys(("NDE", "NIE"), (Forms.effect, "mediator")),
     "CDE": (Forms.effect, "mediator=state"),
+    **dict.fromkeys(("RR", "OR", "PAF"), (Forms.ratio, "")),
+    "LATE": (Forms.local_effect, "instrument"),
 }

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Mapping, Sequence
 from numbers import Integral
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from causal_frontend.language.query import Query
+from causal_frontend.language.query import Compound, Query
 from causal_frontend.language.query_parser import parse_query
 from causal_frontend.models.structure import Structure
 from causal_frontend.polytopes.responses import Event, happens
 from causal_frontend.polytopes.worlds import Layout
-from credalnet import InputError
+from credalnet import ImpossibleEvidenceError, InputError
 from credalnet.arrays import Floats
+from credalnet.compound.arithmetic import value_of
 from credalnet.engine.solve import solve
 from credalnet.limits import Deadline
 from credalnet.names import unknown
@@ -25,10 +27,15 @@ if TYPE_CHECKING:
 
 
 def value_in(model: Structure, text: str) -> float:
-    return query_value(model, parse_query(text, model.graph, model.states))
+    value = query_value(model, parse_query(text, model.graph, model.states))
+    if math.isnan(value):
+        raise ImpossibleEvidenceError("the query has no value in this model, as it divides zero by zero")
+    return value
 
 
-def query_value(model: Structure, query: Query) -> float:
+def query_value(model: Structure, query: Query | Compound) -> float:
+    if isinstance(query, Compound):
+        return value_of(query.tree, lambda leaf: query_value(model, leaf))
     sizes = {variable: len(states) for variable, states in model.states.items()}
     layout, factors = Layout(query, model.graph, sizes, Deadline(None)), []
     for members, reading in layout.readings.items():

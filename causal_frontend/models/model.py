@@ -32,7 +32,8 @@ class CausalModel:
     """
 
     def __init__(self, graph: object, states: Mapping[str, int | Iterable[Hashable]] | None = None) -> None:
-        self.structure = Structure(read_graph(graph), declared_states(states))
+        declared = declared_states(states)
+        self.structure = Structure(read_graph(graph).revealing(declared), declared)
         for name in self.structure.states:
             self.parents(name)
 

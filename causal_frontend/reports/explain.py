@@ -48,6 +48,8 @@ def response_lines(bounds: Bounds) -> list[str]:
 def _lines(text: str, ends: Sequence[SpecifiedModel]) -> Iterator[str]:
     forms = Forms(ends[0].structure.graph, ends[0].structure.states)
     query, states = parse_query(text, forms.graph, forms.states), forms.states
+    if not isinstance(query, Query):
+        return
     named = [_named_contrast(forms, *call) for call in named_arguments(text, forms.graph, states)]
     contrasts = list({(*each[:2], *each.values): each for each in named}.values())
     contrasts = contrasts or list(_written_contrasts(forms, query))

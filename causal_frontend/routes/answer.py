@@ -5,23 +5,24 @@ from dataclasses import replace
 
 from causal_frontend.emcc.batches import first_fit
 from causal_frontend.knowledge.knowledge import Knowledge
-from causal_frontend.language.query_parser import parse_query
 from causal_frontend.options import AnswerOptions
 from causal_frontend.routes.by_emcc import by_emcc
 from causal_frontend.routes.by_mapping import by_mapping
+from causal_frontend.routes.by_programme import by_programme
 from causal_frontend.routes.run import Run, noted
 from credalnet import Bounds
 from credalnet.limits import Deadline
 
 # In the order in which they are tried. A route that does not apply returns None.
 ROUTES: dict[str, Callable[[Run], Bounds | None]] = {
+    "programme": by_programme,
     "emcc": by_emcc,
     "mapping": by_mapping,
 }
 
 
 def answer(knowledge: Knowledge, text: str, options: AnswerOptions, deadline: Deadline) -> Bounds:
-    run = Run(knowledge, parse_query(text, knowledge.graph, knowledge.states), options, deadline)
+    run = Run(knowledge, knowledge.parse(text), options, deadline)
     return _labelled(next(found for route in ROUTES.values() if (found := route(run))), run)
 
 
@@ -39,8 +40,8 @@ def _labelled(bounds: Bounds, run: Run) -> Bounds:
     )
     return replace(
         noted(bounds, run.knowledge.notes),
-        query=run.query.text,
-        words=run.query.words,
+        query=run.asked.text,
+        words=run.asked.words,
         plan=(kind, *bounds.plan),
         plain=bounds.plain and _labelled(bounds.plain, run),
     )

@@ -14,7 +14,6 @@ from functools import cache
 from typing import Any
 
 from causal_frontend.knowledge.knowledge import Knowledge
-from causal_frontend.language.query_parser import parse_query
 from causal_frontend.options import AnswerOptions
 from causal_frontend.routes.answer import answer
 from credalnet import Bounds, CredalNetError, DataWarning, InexactWarning, InputError, TimeLimitError
@@ -41,7 +40,7 @@ def answer_all(
     executor = options.executor
     for query in queries:
         with _about(query, queries):
-            parse_query(query, knowledge.graph, knowledge.states)
+            knowledge.parse(query)
     done: dict[int, Bounds] = {}
     try:
         if executor is None or len(queries) < 2:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from causal_frontend.knowledge.knowledge import Knowledge
-from causal_frontend.language.query import Query
+from causal_frontend.language.query import Compound, Query
 from causal_frontend.options import AnswerOptions
 from causal_frontend.polytopes.worlds import Layout
 from credalnet import Bounds
@@ -15,9 +15,15 @@ from credalnet.limits import Deadline
 @dataclass(eq=False)
 class Run:
     knowledge: Knowledge
-    query: Query
+    asked: Query | Compound
     options: AnswerOptions
     deadline: Deadline
+
+    @property
+    def query(self) -> Query:
+        """For the linear routes, which a compound query does not reach."""
+        assert isinstance(self.asked, Query)
+        return self.asked
 
     @cached_property
     def layout(self) -> Layout:

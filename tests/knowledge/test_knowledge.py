@@ -53,8 +53,7 @@ def test_monotone_follows_the_declared_order_of_states():
 @pytest.mark.parametrize(
     ("assumption", "message"),
     [
-        ("PNS(X, Y) <= 0.1", r"free components \{M\} and \{Y\}"),
-        ("monotone(X, Y)", "about an arrow"),
+        ("monotone(Y, X)", "no arrows lead"),
         (["PNS(X, M) <= 0.1", "PNS(X, M) >= 0.2"], "contradict"),
         (cf.Mechanisms("Y", []), "empty"),
         (cf.Mechanisms("Y", [lambda X: X]), "parent of 'Y'"),
@@ -74,12 +73,6 @@ def test_a_trial_that_leaves_out_a_covariate_is_used_when_its_share_is_known():
     assert ends(study.bounds("ATE(X, Y)")) == approx((0.15, 0.15))
     # Each half of the people has P(Y(X=1)=1) in [0.25, 0.75], and the two average 0.6.
     assert ends(study.bounds("P(Y(X=1)=1 | Z=0)")) == approx((0.45, 0.75))
-
-
-def test_a_trial_that_is_not_linear_names_the_columns_that_it_needs():
-    trial = cf.Experiment(table("XY", [50, 50, 50, 50]), do="X", count="n")
-    with pytest.raises(cf.InputError, match="they would be with the columns M"):
-        ask("PNS(X, Y)", None, "X -> M; M -> Y", experiments=trial, states={"M": 2})
 
 
 def test_a_refutation_reports_the_likelihood_ratio():

@@ -162,7 +162,7 @@ def test_networkx_nodes_become_text():
         ("pdag { A -> B }", "many causal graphs"),
         ("mag { A -> B }", "many causal graphs"),
         ("digraph G { A -> B }", "write one dag"),
-        ("A -> S; S [selected]", "selection nodes"),
+        ("A -> S; S [selected, latent]", "both latent and selected"),
         ("A -> B [dir=both]", "by its arrow"),
         ("A -> U [latent]", "mark the node on its own"),
         ("U [latnet]; U -> A", "did you mean 'latent'"),

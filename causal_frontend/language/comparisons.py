@@ -1,0 +1,103 @@
+"""From what a query means to sums over single states: each comparison becomes the states that meet it."""
+
+import math
+import operator
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from numbers import Real
+
+from causal_frontend.language.query import (
+    Comparison,
+    Compound,
+    Event,
+    Expression,
+    Meaning,
+    Outcome,
+    Query,
+    Term,
+)
+from credalnet import ImpossibleEvidenceError
+from credalnet.compound.arithmetic import Operation, Tree, mapped
+from credalnet.limits import require_at_most
+from credalnet.tables.values import truth
+
+MAX_TERMS = 100_000
+RELATIONS: dict[str, Callable[[float, float], bool]] = {
+    "=": operator.eq,
+    "!=": operator.ne,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+}
+_ADVICE = "merge states, or compare fewer outcomes"
+
+
+def numbers_of(states: Sequence[object]) -> list[float] | None:
+    """The states as numbers, with yes and no as 1 and 0, if they all are."""
+    if all(isinstance(state, Real) and math.isfinite(state) for state in states):
+        return [float(state) for state in states]  # type: ignore[arg-type]
+    values = [truth(state) for state in states]
+    return [0.0, 1.0] if values == [0, 1] else [1.0, 0.0] if values == [1, 0] else None
+
+
+def holds(comparison: Comparison, own: float, other: float = 0.0) -> bool:
+    """Rounding must not decide whether 0.3 - 0.1 reaches 0.2."""
+    excess = own - other - comparison.value
+    slack = 1e-13 * max(abs(own), abs(other)) if other and comparison.value else 0.0
+    return RELATIONS[comparison.relation](excess if abs(excess) > slack else 0.0, 0.0)
+
+
+def lowered(expression: Expression, states: Mapping[str, tuple]) -> Query | Compound:
+    tree = mapped(expression.tree, lambda meaning: _lowered(meaning, states))
+    if isinstance(tree, Query):
+        return Query(expression.text, expression.words, tree.terms, tree.condition)
+    return Compound(expression.text, expression.words, tree)
+
+
+def _lowered(meaning: Meaning, states: Mapping[str, tuple]) -> Tree[Query]:
+    def terms(besides: Sequence[Event | Comparison]) -> tuple[Term, ...]:
+        found: list[Term] = []
+        for weight, events in meaning.terms:
+            found += [Term(weight, case) for case in _cases((*events, *besides), states)]
+            require_at_most(len(found), MAX_TERMS, "the number of terms in the query", _ADVICE)
+        return tuple(found) or (Term(0.0, ()),)
+
+    condition = meaning.condition or ()
+    cases = _cases(condition, states)
+    if not cases:
+        raise ImpossibleEvidenceError("the condition can never hold: no states meet it; change it")
+    if len(cases) == 1:
+        return Query("", meaning.words, terms(()), cases[0])
+    chance = tuple(Term(1.0, case) for case in cases)
+    return Operation("/", Query("", meaning.words, terms(condition), ()), Query("", "", chance, ()))
+
+
+def _cases(events: Sequence[Event | Comparison], states: Mapping[str, tuple]) -> list[tuple[Event, ...]]:
+    """Exclusive cases that together make up the events."""
+    plain = tuple(event for event in events if isinstance(event, Event))
+    if len(plain) == len(events):
+        return [plain]
+    cases: list[dict[Outcome, int]] = [{}]
+    for event in sorted(events, key=lambda event: isinstance(event, Comparison)):
+        ways = [{event.outcome: event.state}] if isinstance(event, Event) else list(_ways(event, states))
+        require_at_most(len(cases) * len(ways), 10 * MAX_TERMS, "the number of cases in the query", _ADVICE)
+        cases = [
+            case | way
+            for case in cases
+            for way in ways
+            if all(case.get(outcome, state) == state for outcome, state in way.items())
+        ]
+    return [tuple(Event(*each) for each in case.items()) for case in cases]
+
+
+def _ways(comparison: Comparison, states: Mapping[str, tuple]) -> Iterable[dict[Outcome, int]]:
+    outcome, other = comparison.outcome, comparison.other
+    labels = states[outcome.variable]
+    numbers = numbers_of(labels)
+    own = list(enumerate(numbers or range(len(labels))))
+    if other is None or other == outcome:
+        return ({outcome: s} for s, value in own if holds(comparison, value, value if other else 0))
+    theirs = states[other.variable]
+    require_at_most(len(own) * len(theirs), 2 * MAX_TERMS, "the number of pairs that are compared", _ADVICE)
+    others = list(enumerate((numbers and numbers_of(theirs)) or map(labels.index, theirs)))
+    return ({outcome: s, other: t} for s, a in own for t, b in others if holds(comparison, a, b))

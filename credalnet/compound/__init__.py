@@ -1,0 +1,1 @@
+"""Arithmetic on several sums over the same polytopes, under side constraints."""
