@@ -9,6 +9,7 @@ from credalnet.limits import Deadline
 
 NOISE = 1e-13  # a coordinate below this is a rounded zero
 _MISS = 1e-8  # how far a returned point may lie outside a row that is scaled to one
+_MAGNIFIED = 2.0**12  # HiGHS allows no dual tolerance below 1e-10
 _Status = highspy.HighsModelStatus
 _EMPTY = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
 _DUAL, _PRIMAL = 1, 4
@@ -54,10 +55,14 @@ class LinearProgram:
             self._lower[row], self._upper[row] = low, high
             self._highs.changeRowBounds(int(row), low * self._scale[row], high * self._scale[row])
 
-    def maximise(self, cost: Floats, deadline: Deadline) -> tuple[Floats, float]:
-        """A best vertex, and a number that `cost @ x` is proved not to exceed."""
+    def maximise(self, cost: Floats, deadline: Deadline, *, finely: bool = False) -> tuple[Floats, float]:
+        """A best vertex, and a number that `cost @ x` is proved not to exceed.
+
+        `finely` magnifies the costs, so that HiGHS tells apart vertices that its tolerance would tie.
+        """
         largest = np.abs(cost).max(initial=0) or 1.0
-        self._highs.changeColsCost(self.size, self._columns, cost / largest)
+        unit = largest / _MAGNIFIED if finely else largest
+        self._highs.changeColsCost(self.size, self._columns, cost / unit)
         answer = self._run(deadline)
         if answer is None:
             # A warm basis can be too ill-conditioned to finish from.
@@ -73,7 +78,7 @@ class LinearProgram:
         # The basis stays feasible when only the costs change.
         self._highs.setOptionValue("simplex_strategy", _PRIMAL)
         point, duals = answer
-        value, bound = float(cost @ point), self._proved(cost, duals * self._scale * largest)
+        value, bound = float(cost @ point), self._proved(cost, duals * self._scale * unit)
         # A ratio would magnify a rounded zero into a gap that no search can close.
         return point, 0.0 if value == 0 and bound < NOISE * largest else max(bound, value)
 

@@ -64,9 +64,9 @@ class Polytope:
         limits = np.concatenate([self.lower, lower]), np.concatenate([self.upper, upper])
         return Polytope(stacked([self.matrix, matrix]), *limits)
 
-    def maximise(self, cost: Floats, deadline: Deadline) -> tuple[Floats, float]:
+    def maximise(self, cost: Floats, deadline: Deadline, *, finely: bool = False) -> tuple[Floats, float]:
         """A best vertex, and a number that `cost @ x` is proved not to exceed."""
-        return self._program.maximise(cost, deadline)
+        return self._program.maximise(cost, deadline, finely=finely)
 
     def point(self, deadline: Deadline) -> Floats:
         """Any vertex."""

@@ -46,6 +46,9 @@ class _Projection:
         cost = cost / np.abs(cost).max()
         reached = (points @ cost).max()
         point, bound = self.polytope.maximise(cost, self._deadline)
+        if point @ cost <= reached + _FLAT and bound > reached + 10 * _FLAT:
+            # Noise in a normal can tilt a face by less than HiGHS's dual tolerance.
+            point, bound = self.polytope.maximise(cost, self._deadline, finely=True)
         if point @ cost > reached + _FLAT:
             return point
         if bound > reached + 10 * _FLAT:

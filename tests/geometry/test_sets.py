@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from pytest import approx
 from scipy.optimize import linprog
@@ -100,6 +100,7 @@ def test_maximum_entropy(credal_set, expected):
 
 @settings(max_examples=25)
 @given(randoms)
+@example(np.random.default_rng(477))  # a facet's normal is tilted by less than the solver's tolerance
 def test_listed_and_projected_vertices_reach_what_a_linear_program_reaches(random):
     size = random.integers(6, 16)
     matrix = np.vstack([np.ones(size), random.integers(2, size=(random.integers(4), size))])
