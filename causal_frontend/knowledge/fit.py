@@ -7,15 +7,17 @@ import numpy as np
 
 from causal_frontend.errors import ContradictionError, IncompatibleDataError
 from causal_frontend.knowledge.component import Component, Constraint, Space
+from causal_frontend.knowledge.frequencies import Level
 from causal_frontend.models.equations import States
 from causal_frontend.polytopes.responses import Linear
 from credalnet import NumericalError, TimeLimitError
 from credalnet.arrays import Floats, Matrix
-from credalnet.geometry.concave import maximise_concave
+from credalnet.geometry.likelihood import covering_vertices, likeliest
 from credalnet.geometry.polytope import Polytope
 from credalnet.limits import Deadline
 
 _ROUNDING = 1e-7  # weights typed to seven digits can miss an equality by this much
+_RARE = 1e-4
 _WAY_ON = (
     "revise the model, or bound under the likeliest distribution that it allows with "
     "on_incompatible='nearest' (--on-incompatible nearest)"
@@ -57,7 +59,9 @@ class Misfit:
     def note(self) -> str:
         return (
             f"Refitted: the model cannot produce the frequencies of {', '.join(self.component)}, which were "
-            f"moved by up to {self.largest:.2g} to the likeliest that it allows; {self.judgement()}."
+            f"moved by up to {self.largest:.2g} to the likeliest that it allows; {self.judgement()}. The "
+            "bounds are those of the refitted frequencies, so they need not lie inside the bounds without "
+            "the assumption or arrow that forced the refit, and can be wider."
         )
 
 
@@ -76,12 +80,12 @@ def settle(
     levels = [observation.level for observation in component.observations]
     matrix = tree.matrix(cells)
     wanted = np.concatenate([(level.masses[:, None] * level.frequencies).ravel() for level in levels])
+    if (point := _within_rounding(allowed, matrix, wanted, levels, deadline)) is not None:
+        return pinned(component, cells, matrix @ point), None
     point, floor = allowed.nearest(matrix, wanted, wanted, deadline)
     misses = np.abs(matrix @ point - wanted)
-    masses = np.concatenate([np.repeat(level.masses, level.counts.shape[1]) for level in levels])
-    if (misses <= _ROUNDING * masses).all():
-        return pinned(component, cells, matrix @ point), None
-    if floor <= 1e-11:
+    # Among rare cells a real misfit can be as small, and the likelihood shows it.
+    if floor <= 1e-11 and wanted[wanted > 0].min() > _RARE:
         raise NumericalError(
             f"the test of {component} was inconclusive: its linear program found no model, but could not "
             "prove that there is none; this is no refutation. Round the tiniest weights to zero"
@@ -89,7 +93,7 @@ def settle(
 
     counts = np.concatenate([level.counts.ravel() * level.last for level in levels])
     observed = counts.nonzero()[0]
-    never = _impossible(allowed, matrix[observed], deadline)
+    start, never = covering_vertices(allowed, matrix[observed], deadline)
     if len(never):
         cell = _cell_words(component, observed[never[0]], states)
         message = (
@@ -98,7 +102,7 @@ def settle(
         )
         raise IncompatibleDataError(message, component.members, math.inf, 0.0)
     try:
-        fitted = matrix @ likeliest(allowed, matrix[observed], counts[observed], deadline)
+        fitted = matrix @ likeliest(allowed, matrix[observed], counts[observed], start, deadline)
     except (NumericalError, TimeLimitError) as failure:
         if refit:
             raise
@@ -114,31 +118,25 @@ def settle(
     return pinned(component, [cells[cell] for cell in observed], fitted[observed]), misfit
 
 
+def _within_rounding(
+    allowed: Polytope, matrix: Matrix, wanted: Floats, levels: list[Level], deadline: Deadline
+) -> Floats | None:
+    """A point that misses no cell by more than rounding explains, which in a rare cell is very little."""
+    margins = []
+    for level in levels:
+        share = 1e-6 if level.sample.counts.whole_counts else 1e-3
+        margins.append((level.masses[:, None] * np.minimum(_ROUNDING, share * level.frequencies)).ravel())
+    margin = np.concatenate(margins)
+    near = allowed.restricted(matrix, wanted - margin, wanted + margin)
+    if not near.has_point(deadline):
+        return None
+    point = near.nearest(matrix, wanted, wanted, deadline)[0]
+    return point if (np.abs(matrix @ point - wanted) <= margin + 1e-10).all() else None
+
+
 def pinned(component: Component, cells: list[Linear], values: Floats) -> Component:
     pairs = zip(cells, values.tolist(), strict=True)
     return replace(component, replaced=[Constraint(cell, value, value) for cell, value in pairs])
-
-
-def likeliest(allowed: Polytope, matrix: Matrix, counts: Floats, deadline: Deadline) -> Floats:
-    """A point that maximises `counts @ log(matrix @ x)`."""
-    import cvxpy
-
-    shares, point = counts / counts.sum(), cvxpy.Variable(allowed.size)
-    constraints = allowed.as_constraints(point)
-    maximise_concave(shares @ cvxpy.log(matrix @ point), constraints, deadline)
-    wanted = matrix @ point.value
-    # An interior-point answer lies just off the polytope's face, and a condition would magnify what is left
-    # there. Rare states can pass for such leftovers, so each guess of the face is checked.
-    for caution in (1e-2, 1e2, 1e6):
-        face = allowed.face(constraints, caution)
-        if not face.has_point(deadline):
-            continue
-        best = face.nearest(matrix, wanted, wanted, deadline)[0]
-        reached = matrix @ best
-        # By concavity, the best step along the gradient bounds what any point could still gain.
-        if reached.min() > 0 and allowed.maximise(matrix.T @ (shares / reached), deadline)[1] <= 1 + 1e-4:
-            return best
-    raise NumericalError("the likeliest distribution could not be found accurately; merge the rarest states")
 
 
 def misfit_of(component: Component, fitted: Floats, states: States) -> Misfit:
@@ -167,18 +165,6 @@ def misfit_of(component: Component, fitted: Floats, states: States) -> Misfit:
     return Misfit(
         component.members, max(float(statistic), 0.0), freedom, counted, float(largest), tuple(words)
     )
-
-
-def _impossible(allowed: Polytope, matrix: Matrix, deadline: Deadline) -> np.ndarray:
-    """The rows that are zero at every point."""
-    doubtful = np.ones(matrix.shape[0], dtype=bool)
-    while doubtful.any():
-        deadline.check("testing the data")
-        positive = matrix @ allowed.maximise(matrix.T @ doubtful.astype(float), deadline)[0] > 1e-12
-        if not (positive & doubtful).any():
-            break
-        doubtful &= ~positive
-    return doubtful.nonzero()[0]
 
 
 def _refuted(members: tuple[str, ...]) -> str:

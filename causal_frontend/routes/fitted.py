@@ -20,7 +20,7 @@ from credalnet import Bounds, ImpossibleEvidenceError, InputError, NumericalErro
 from credalnet.limits import Deadline
 from credalnet.result import witnesses_of
 
-_TINY, _RARE = 1e-9, 1e-4  # with a tolerance of 1e-10, a commoner condition keeps the error within 1e-6
+_TINY, _RARE = 1e-10, 1e-4  # with a tolerance of 1e-10, a commoner condition keeps the error within 1e-6
 
 
 Spaces = Mapping[Members, Space]

@@ -12,7 +12,7 @@ from credalnet.arrays import DENSE_CELLS, Floats, Ints, Matrix, dense, distinct_
 from credalnet.engine.problem import Factor, Part, PartKey, Problem
 from credalnet.engine.table import SIDE, Origin, Program, Table
 from credalnet.engine.tensors import Scope, cells_of
-from credalnet.geometry.lp import NOISE
+from credalnet.geometry.lp import NOISE, rare_ceilings
 from credalnet.geometry.polytope import Hull, Polytope
 from credalnet.geometry.projection import projected_vertices
 from credalnet.limits import Deadline
@@ -156,7 +156,8 @@ def _choices(part: Part, key: PartKey, base: Floats, limit: int, deadline: Deadl
         assert isinstance(polytope, Polytope)
         selection = matrix_of(np.arange(len(image)), image, np.ones(len(image)), (len(image), polytope.size))
         return [_Choice(part.cells, selection, Origin(key, whole, None), polytope.fresh())]
-    if not limit:
+    # Listing vertices has absolute tolerances, which would merge those that differ in a rare column.
+    if not limit or rare_ceilings(polytope.matrix, polytope.lower, polytope.upper) is not None:
         return [_Choice(part.cells, image, Origin(key, whole, None), polytope)]
 
     fixed, blocks = polytope.split()

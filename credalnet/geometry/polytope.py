@@ -150,23 +150,6 @@ class Polytope:
         unequal = self.lower != self.upper
         return [(s, own, rows) for s, own in sides if len(rows := (unequal & np.isfinite(own)).nonzero()[0])]
 
-    def face(self, solved: list[Constraint], caution: float) -> Polytope:
-        """The face that an interior-point method was approaching, from `as_constraints` after its solve.
-
-        An inequality counts as tight if its slack is small, and its multiplier is `caution` times larger.
-        """
-
-        def tight(constraint: Any) -> np.ndarray:
-            slack = -constraint.expr.value
-            return np.asarray((slack < 1e-5) & (constraint.dual_value > caution * slack))
-
-        lower, upper = self.lower.copy(), self.upper.copy()
-        for (_, limits, rows), constraint in zip(self._sides(), solved[2:], strict=True):
-            held = rows[tight(constraint)]
-            lower[held] = upper[held] = limits[held]
-        zeros = tight(solved[0]).astype(float)[None]
-        return Polytope(self.matrix, lower, upper).restricted(zeros, np.zeros(1), np.zeros(1))
-
     def vertices(self, limit: int, deadline: Deadline) -> Floats | None:
         """All vertices, or None if listing them takes more than `limit` bases or runs past the deadline."""
         if self._vertices is None and limit > self._failed_limit:

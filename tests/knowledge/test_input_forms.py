@@ -128,7 +128,7 @@ def test_missing_values_are_dropped_only_on_request(run, gap):
     assert run.ends(f"{line} --drop-missing") == approx(DRUG_PNS)
     with pytest.warns(DataWarning, match="dropped 59 of 759 individuals"):
         bounds = cf.bounds(DRUG_GRAPH, "t.csv", "PNS(X, Y)", count="n", drop_missing=True)
-    assert bounds.upper == approx(DRUG_PNS[1]) and "dropped 2 of 10 rows" in bounds.notes[0]
+    assert bounds.upper == approx(DRUG_PNS[1]) and "dropped 59 of 759 individuals" in bounds.notes[0]
 
 
 def test_a_forgotten_count_column_warns(run):
