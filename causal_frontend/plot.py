@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Mapping, Sequence
 from statistics import fmean
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -21,12 +21,13 @@ if TYPE_CHECKING:
 __all__ = ["dot", "graph"]
 
 MAX_DRAWN = 1_000  # nodes and arrows together
+LABEL_WIDTH = 18  # characters
 
 Edge = tuple[str, str]
 Stop = str | tuple[Edge, int]  # a node, or the place where an arrow passes through a layer
 
 # Lengths are in points, at full size.
-_FONT, _PADDING, _COLUMN_GAP, _ROW_GAP, _LARGEST = 10, 7, 46, 14, 40 * 72
+FONT, _PADDING, _COLUMN_GAP, _ROW_GAP, _LARGEST = 10, 7, 46, 14, 40 * 72
 _OBSERVED = {"edgecolor": "#0b5394", "linestyle": "-"}
 _HIDDEN = {"edgecolor": "0.45", "linestyle": "--"}
 
@@ -54,40 +55,28 @@ def graph(model: object, *, ax: Axes | None = None) -> Axes:
     return draw_graph(model, ax, resize=ax is None)
 
 
+class Arrangement(NamedTuple):
+    """Where a graph's parts go, in points from the top left."""
+
+    extent: np.ndarray
+    boxes: dict[str, tuple[np.ndarray, np.ndarray]]  # each node's centre and size
+    arrows: dict[Edge, list[tuple[float, float]]]  # a start, then three points for each cubic curve
+
+
 def draw_graph(model: object, ax: Axes | None, *, resize: bool) -> Axes:
     shape = read_model(model).structure.graph
-    names, edges = [*shape.parents, *shape.hidden], _edges(shape)
-    advice = "lay it out with Graphviz, from causal_frontend.plot.dot (--dot)"
-    require_at_most(len(names) + len(edges), MAX_DRAWN, "the number of nodes and arrows to draw", advice)
-    labels, style = plot_labels(names, 18)
+    names = drawn_nodes(shape)
+    labels, style = plot_labels(names, LABEL_WIDTH)
     ax = plot_axes(ax, (4, 3))
     texts = {
-        name: ax.text(0, 0, label, ha="center", va="center", fontsize=_FONT, **style)
+        name: ax.text(0, 0, label, ha="center", va="center", fontsize=FONT, **style)
         for name, label in zip(names, labels, strict=True)
     }
     to_points = 72 / ax.figure.dpi
-    sizes = {
-        name: np.multiply(text.get_window_extent().size, to_points) + 2 * _PADDING
-        for name, text in texts.items()
-    }
-    for name in names:  # room for the arrowheads
-        sizes[name] = np.maximum(
-            sizes[name], [26, 7 * min(sum(effect == name for _, effect in edges) + 1, 12)]
-        )
-    layers, routes = _layers(shape, edges)
-    heights = _heights(layers, list(routes.values()), sizes)
-    widths = [max((sizes[stop][0] for stop in layer if isinstance(stop, str)), default=0) for layer in layers]
-    columns = {
-        stop: (sum(widths[:number]) + number * _COLUMN_GAP + widths[number] / 2, widths[number] / 2)
-        for number, layer in enumerate(layers)
-        for stop in layer
-    }
-    margin = max(size[1] for size in sizes.values()) / 2 + _PADDING
-    low, high = min(heights.values()) - margin, max(heights.values()) + margin
-    width = sum(widths) + (len(layers) - 1) * _COLUMN_GAP + 2 * _PADDING
-    ax.set(xlim=(-_PADDING, width - _PADDING), ylim=(high, low), aspect="equal")
+    sizes = {name: np.multiply(text.get_window_extent().size, to_points) for name, text in texts.items()}
+    extent, boxes, arrows = arranged(shape, sizes)
+    ax.set(xlim=(0, extent[0]), ylim=(extent[1], 0), aspect="equal")
     ax.set_axis_off()
-    extent = np.array([width, high - low])
     if resize:
         figure: Any = ax.figure
         figure.set_layout_engine("none")
@@ -95,12 +84,50 @@ def draw_graph(model: object, ax: Axes | None, *, resize: bool) -> Axes:
         ax.set_position((0, 0, 1, 1))
     scale = float((ax.get_window_extent().size / extent * to_points).min())
     for name, text in texts.items():
-        centre = np.array([columns[name][0], heights[name]])
-        text.set(position=centre, fontsize=_FONT * scale, color="0.35" if name in shape.hidden else "black")
-        _box(ax, centre, sizes[name], name in shape.hidden, scale)
-    for edge, points in _paths(routes, columns, heights, sizes).items():
+        text.set(
+            position=boxes[name][0], fontsize=FONT * scale, color="0.35" if name in shape.hidden else "black"
+        )
+        _box(ax, *boxes[name], name in shape.hidden, scale)
+    for edge, points in arrows.items():
         _arrow(ax, points, edge[0] in shape.hidden, scale)
     return ax
+
+
+def drawn_nodes(shape: Graph) -> list[str]:
+    names = [*shape.parents, *shape.hidden]
+    advice = "lay it out with Graphviz, from causal_frontend.plot.dot (--dot)"
+    require_at_most(
+        len(names) + len(_edges(shape)), MAX_DRAWN, "the number of nodes and arrows to draw", advice
+    )
+    return names
+
+
+def arranged(shape: Graph, labels: Mapping[str, Any]) -> Arrangement:
+    """`labels` has the width and height of each node's text."""
+    edges, sizes = _edges(shape), {}
+    for name, size in labels.items():
+        arrowheads = 7 * min(sum(effect == name for _, effect in edges) + 1, 12)
+        sizes[name] = np.maximum(np.add(size, 2 * _PADDING), [26, arrowheads])
+    layers, routes = _layers(shape, edges)
+    heights = _heights(layers, list(routes.values()), sizes)
+    margin = max(size[1] for size in sizes.values()) / 2 + _PADDING
+    top = min(heights.values()) - margin
+    heights = {stop: height - top for stop, height in heights.items()}
+    widths = [max((sizes[stop][0] for stop in layer if isinstance(stop, str)), default=0) for layer in layers]
+    columns = {
+        stop: (
+            _PADDING + sum(widths[:number]) + number * _COLUMN_GAP + widths[number] / 2,
+            widths[number] / 2,
+        )
+        for number, layer in enumerate(layers)
+        for stop in layer
+    }
+    width = sum(widths) + (len(layers) - 1) * _COLUMN_GAP + 2 * _PADDING
+    return Arrangement(
+        np.array([width, max(heights.values()) + margin]),
+        {name: (np.array([columns[name][0], heights[name]]), size) for name, size in sizes.items()},
+        {edge: _curves(points) for edge, points in _paths(routes, columns, heights, sizes).items()},
+    )
 
 
 def _edges(shape: Graph) -> list[Edge]:
@@ -173,6 +200,14 @@ def _paths(
     return paths
 
 
+def _curves(points: Sequence[tuple[float, float]]) -> list[tuple[float, float]]:
+    """Cubic curves that are level at every point."""
+    controls = [points[0]]
+    for (x, y), end in itertools.pairwise(points):
+        controls += [((x + end[0]) / 2, y), ((x + end[0]) / 2, end[1]), end]
+    return controls
+
+
 def _box(ax: Axes, centre: np.ndarray, size: np.ndarray, hidden: bool, scale: float) -> None:
     from matplotlib.patches import FancyBboxPatch
 
@@ -188,12 +223,8 @@ def _arrow(ax: Axes, points: Sequence[tuple[float, float]], hidden: bool, scale:
     from matplotlib.patches import PathPatch
     from matplotlib.path import Path
 
-    vertices, codes = list(points[:2]), [Path.MOVETO, Path.LINETO]
-    for left, right in zip(points[2::2], points[3::2], strict=True):
-        middle = (vertices[-1][0] + left[0]) / 2
-        vertices += [(middle, vertices[-1][1]), (middle, left[1]), left, right]
-        codes += [Path.CURVE4] * 3 + [Path.LINETO]
+    codes = [Path.MOVETO] + [Path.CURVE4] * (len(points) - 1)
     look: dict[str, Any] = _HIDDEN if hidden else _OBSERVED
-    ax.add_patch(PathPatch(Path(vertices, codes), fill=False, linewidth=scale, **look))
+    ax.add_patch(PathPatch(Path(points, codes), fill=False, linewidth=scale, **look))
     x, y = points[-1]
     ax.fill([x, x - 7, x - 7], [y, y - 2.8, y + 2.8], color=look["edgecolor"], linewidth=0)

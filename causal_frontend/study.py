@@ -13,10 +13,17 @@ from causal_frontend.models.model import CausalModel
 from causal_frontend.models.model_files import read_model
 from causal_frontend.options import AnswerOptions, Experiment, InputOptions, keywords_for, listed, takes
 from causal_frontend.reports.explain import explainable
+from causal_frontend.reports.findings import Findings
+from causal_frontend.reports.formulas.formula import Formula, formula_of
+from causal_frontend.reports.page.recipe import call
+from causal_frontend.reports.page.sections import page, page_path
 from causal_frontend.reports.ranking import cause_queries, ranked
+from causal_frontend.reports.sensitivity.curve import Sensitivity
+from causal_frontend.reports.sensitivity.sweep import sensitivity_of
 from causal_frontend.routes.answer import answer, check
 from causal_frontend.routes.batch import answer_all
-from credalnet import Bounds, CredalNetwork, DataWarning
+from credalnet import Bounds, CredalNetwork, DataWarning, InputError
+from credalnet.files.text import FilePath, write_text
 from credalnet.limits import DEFAULT_SECONDS, Deadline
 from credalnet.result import warn_about
 
@@ -31,6 +38,7 @@ class Study:
     def __init__(self, model: object, data: object, **options: Any) -> None:
         chosen = InputOptions(**options)
         self._knowledge = _gathered(model, data, chosen, Deadline(chosen.time_limit))
+        self._recipe = call("study = cf.Study", [model, data], options)
         self.model = self._knowledge.model
         self.notes, self.doubts = tuple(self._knowledge.notes), tuple(self._knowledge.doubts)
 
@@ -60,6 +68,65 @@ class Study:
         """
         queries = cause_queries(self._knowledge, effect, None if causes is None else listed(causes), measure)
         return ranked(self.batch(queries, **options))
+
+    def formula(self, query: str, *, time_limit: float | None = DEFAULT_SECONDS) -> Formula:
+        """Each end as the greatest or least of some expressions in observed and experimental probabilities.
+
+        Raises `InputError`, with the reason, if the query has no such formula or too long a one.
+        """
+        return formula_of(self._knowledge, query, Deadline(time_limit))
+
+    @takes(AnswerOptions)
+    def sensitivity(
+        self,
+        query: str,
+        assumption: str | Iterable[str],
+        start: float,
+        stop: float,
+        *,
+        points: int = 11,
+        **options: Any,
+    ) -> Sensitivity:
+        """The bounds under one more assumption, as the `t` in it runs from `start` to `stop`.
+
+        Several assumptions may share the `t`. The curve has `points` evenly spaced values, and the corners
+        and edges between them. The options are those of `bounds`, and the time limit is for the whole curve.
+        """
+        chosen = AnswerOptions(**options)
+        return sensitivity_of(self._knowledge, query, listed(assumption), (start, stop), points, chosen)
+
+    @takes(AnswerOptions)
+    def report(
+        self,
+        path: FilePath,
+        queries: str | Iterable[str],
+        *,
+        formula: bool = False,
+        sensitivity: tuple[str | Iterable[str], float, float] | None = None,
+        breakdown: float | None = None,
+        **options: Any,
+    ) -> list[Bounds]:
+        """Answers the queries, writes them with the whole study as one HTML page, and returns the results.
+
+        `formula` adds their formulas. `sensitivity`, as (assumption, start, stop), adds their curves, with
+        the breakdown point of the value `breakdown`. The other options are those of `bounds`.
+        """
+        name, asked, chosen = page_path(path), listed(queries), AnswerOptions(**options)
+        if not asked:
+            raise InputError("a report needs at least one query; give one")
+        if len(listed(sensitivity)) != 3 and (sensitivity, breakdown) != (None, None):
+            raise InputError("give sensitivity=(assumption, start, stop), which breakdown needs too")
+        formulas = [self.formula(query, time_limit=chosen.time_limit) for query in asked if formula]
+        results = self.batch(asked, **options)
+        sweeps = [self.sensitivity(query, *sensitivity, **options) for query in asked if sensitivity]
+        findings = Findings(results, {f.query: f for f in formulas}, {s.query: s for s in sweeps}, breakdown)
+        extras = {"formula": formula or None, "sensitivity": sensitivity, "breakdown": breakdown}
+        given = {
+            key: value for key, value in (extras | options).items() if value is not None or key in options
+        }
+        recipe = ["import causal_frontend as cf", self._recipe, call("study.report", [name, asked], given)]
+        write_text(name, [page(self._knowledge, findings, chosen, "\n".join(recipe))])
+        return results
 
     def check(self, *, time_limit: float | None = DEFAULT_SECONDS) -> None:
         """The M-compatibility test alone: raises `IncompatibleDataError` if no model gives the data."""

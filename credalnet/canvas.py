@@ -52,11 +52,11 @@ def plot_labels(names: list[Any], width: int, lines: int = 3) -> tuple[list[str]
             stacklevel=3,
         )
     escapes = {ord(char): ascii(char)[1:-1] for char in missing}
-    wrapped = [_wrapped(text.translate(escapes), width, lines) for text in texts]
-    return wrapped, {"parse_math": False, "usetex": False, "fontfamily": families}
+    labels = [wrapped(text.translate(escapes), width, lines) for text in texts]
+    return labels, {"parse_math": False, "usetex": False, "fontfamily": families}
 
 
-def _wrapped(text: str, width: int, most: int) -> str:
+def wrapped(text: str, width: int, most: int) -> str:
     lines = textwrap.wrap(text, width)
     if len(lines) > most:  # names that start alike often differ at the end
         lines[most - 1 :] = ["…" + text[1 - width :]]

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from credalnet.canvas import plot_axes, plot_labels
 from credalnet.errors import InputError
 from credalnet.limits import require_at_most
-from credalnet.result import Bounds, flattened, interval
+from credalnet.result import EXACT, Bounds, flattened, interval
 from credalnet.sets import CredalSet
 
 if TYPE_CHECKING:
@@ -24,9 +24,14 @@ MAX_INTERVALS = 500
 _ATTAINED, _PROVED, _CONFIDENCE, _ESTIMATED = "#0b5394", "#222222", "#f6c177", "#8e7cc3"
 _CORNERS = np.array([[0, 0], [1, 0], [0.5, math.sqrt(3) / 2]])
 _LABEL_WIDTH = 44
-# The markers keep a very short interval in view.
-_BAR: dict[str, Any] = {"lw": 7, "marker": "|", "ms": 7, "markeredgewidth": 2, "solid_capstyle": "butt"}
-_WHISKERS: dict[str, Any] = {"color": _PROVED, "linewidth": 1, "marker": "|", "markersize": 11}
+_WHISKERS, _BAR, _BAND = 1, 7, 15  # widths
+_LOOKS: dict[int, dict[str, Any]] = {
+    _WHISKERS: {"marker": "|", "markersize": 11},
+    # The markers keep a very short interval in view.
+    _BAR: {"marker": "|", "markersize": 7, "markeredgewidth": 2, "solid_capstyle": "butt"},
+    _BAND: {"solid_capstyle": "butt"},
+}
+_POINT: dict[str, Any] = {"marker": "D", "markersize": 6, "linestyle": ""}
 
 
 def intervals(results: Any, *, labels: Iterable[object] | None = None, ax: Axes | None = None) -> Axes:
@@ -50,32 +55,17 @@ def draw_intervals(results: Any, labels: Iterable[object] | None, ax: Axes | Non
     if resize:
         ax.figure.set(size_inches=inches)
     plain = [row.plain or row for row in rows]
-    bar = "exact bounds" if all(each.exact or not _is_attained(each) for each in plain) else "attained"
-    legend: dict[str, Any] = {}
-    edges = _edges([end for each in (*rows, *plain) for end in (each.lower, each.upper, *each.outer)])
-
-    def line(name: str, ends: tuple[float, ...], y: int, **look: Any) -> None:
-        shown = np.clip(ends, *edges)
-        (legend[name],) = ax.plot(shown, [y] * len(ends), markevery=np.isfinite(ends).tolist(), **look)
+    marks = [(y, mark) for y, row in enumerate(rows) for mark in marks_of(row)]
+    edges, legend = edges_of([end for _, mark in marks for end in mark.ends], 0.25), dict[str, Any]()
+    bar = "attained" if any(mark.name == "attained" for _, mark in marks) else "exact bounds"
+    for y, (name, ends, colour, width) in marks:
+        shown, look = np.clip(ends, *edges), _LOOKS[width] if len(ends) > 1 else _POINT
+        (legend[bar if name == "exact bounds" else name],) = ax.plot(
+            shown, [y] * len(ends), color=colour, lw=width, markevery=np.isfinite(ends).tolist(), **look
+        )
         for end, x in zip(ends, shown, strict=True):
             if math.isinf(end):
                 (legend["unbounded"],) = ax.plot(x, y, "<>"[end > 0], color=_PROVED, markersize=9, zorder=3)
-
-    for y, (row, bounds) in enumerate(zip(rows, plain, strict=True)):
-        if row.confidence is not None:
-            # Only the proved interval is sure to have the coverage.
-            level = f"{100 * row.confidence:g}% confidence"
-            line(level, row.outer, y, color=_CONFIDENCE, linewidth=15, solid_capstyle="butt")
-            if row.plain is None:
-                continue
-        if not (bounds.exact or bounds.estimated):
-            line("proved to contain the bounds", bounds.outer, y, **_WHISKERS)
-        if bounds.estimated:
-            line("estimated", (bounds.lower, bounds.upper), y, color=_ESTIMATED, **_BAR)
-        elif bounds.identified:
-            line("identified", (bounds.lower,), y, color=_ATTAINED, marker="D", markersize=6, linestyle="")
-        elif bounds.attained:
-            line(bar, (bounds.lower, bounds.upper), y, color=_ATTAINED, **_BAR)
     ax.set_yticks(range(len(rows)), texts, **style)
     ax.set_ylim(len(rows) - 0.4, -0.6)
     ax.grid(axis="x", color="0.9")
@@ -88,7 +78,7 @@ def draw_intervals(results: Any, labels: Iterable[object] | None, ax: Axes | Non
     figures = ax.secondary_yaxis("right")
     captions = [
         interval(each.lower, each.upper)
-        + (", refitted" * each.refitted if _is_attained(each) else f", {each.status}")
+        + (", refitted" * each.refitted if each.attained and not each.estimated else f", {each.status}")
         for each in plain
     ]
     figures.set_yticks(range(len(rows)), captions, fontsize="small", color="0.3")
@@ -97,14 +87,38 @@ def draw_intervals(results: Any, labels: Iterable[object] | None, ax: Axes | Non
     return ax
 
 
-def _is_attained(result: Bounds) -> bool:
-    return result.attained and not result.estimated
+class Mark(NamedTuple):
+    """A line between two ends, or with one end a point."""
+
+    name: str
+    ends: tuple[float, ...]
+    colour: str
+    width: int
 
 
-def _edges(ends: Iterable[float]) -> tuple[float, float]:
-    """Where unbounded ends are drawn: a little past all the others."""
+def marks_of(result: Bounds) -> Iterator[Mark]:
+    """What shows a result, from the back."""
+    if result.confidence is not None:
+        # Only the proved interval is sure to have the coverage.
+        yield Mark(f"{100 * result.confidence:g}% confidence", result.outer, _CONFIDENCE, _BAND)
+        if result.plain is None:
+            return
+    own = result.plain or result
+    if not (own.exact or own.estimated):
+        yield Mark("proved to contain the bounds", own.outer, _PROVED, _WHISKERS)
+    if own.estimated:
+        yield Mark("estimated", (own.lower, own.upper), _ESTIMATED, _BAR)
+    elif own.identified:
+        yield Mark("identified", (own.lower,), _ATTAINED, _BAR)
+    elif own.attained:
+        yield Mark("exact bounds" if own.exact else "attained", (own.lower, own.upper), _ATTAINED, _BAR)
+
+
+def edges_of(ends: Iterable[float], margin: float) -> tuple[float, float]:
+    """A little past all the finite ends, which is where the unbounded ones are drawn."""
     finite = [end for end in ends if math.isfinite(end)] or [0.0]
-    room = 0.25 * (max(finite) - min(finite)) or max(abs(finite[0]), 1.0)
+    spread = max(finite) - min(finite)
+    room = margin * (spread if spread > EXACT else max(abs(finite[0]), 1.0))
     return min(finite) - room, max(finite) + room
 
 

@@ -17,7 +17,7 @@ ORDER = {
         polytree inference member network files learning generators
         canvas plot commands cli toolkit __init__""",
     "causal_frontend": """errors options language polytopes models knowledge mapping emcc estimation routes
-        plot reports credible generators study hardness cli __init__""",
+        plot reports credible generators study hardness flags cli __init__""",
 }
 
 

@@ -12,6 +12,7 @@ from causal_frontend.language.query_forms import Argument, Forms
 from causal_frontend.language.query_parser import named_arguments, parse_query
 from causal_frontend.models.model import SpecifiedModel
 from credalnet import Bounds, CredalNetError, InputError
+from credalnet.compound.arithmetic import leaves
 from credalnet.display import table_lines
 from credalnet.limits import require_at_most
 from credalnet.result import figure
@@ -48,14 +49,14 @@ def response_lines(bounds: Bounds) -> list[str]:
 def _lines(text: str, ends: Sequence[SpecifiedModel]) -> Iterator[str]:
     forms = Forms(ends[0].structure.graph, ends[0].structure.states)
     query, states = parse_query(text, forms.graph, forms.states), forms.states
-    if not isinstance(query, Query):
-        return
+    parts = [query] if isinstance(query, Query) else list(leaves(query.tree))
     named = [_named_contrast(forms, *call) for call in named_arguments(text, forms.graph, states)]
     contrasts = list({(*each[:2], *each.values): each for each in named}.values())
-    contrasts = contrasts or list(_written_contrasts(forms, query))
+    contrasts = contrasts or list(_written_contrasts(forms, parts))
     if not contrasts:
         yield "No response types: no intervention in the query can reach what it asks about."
-    given = ", ".join(_event(event.outcome, event.state, states) for event in query.condition)
+    shared = [event for event in parts[0].condition if all(event in part.condition for part in parts)]
+    given = ", ".join(_event(event.outcome, event.state, states) for event in shared)
     for contrast in contrasts[:_MOST_CONTRASTS]:
         baseline, treated = _outcome(contrast.baseline, states), _outcome(contrast.treated, states)
         rows = []
@@ -79,8 +80,8 @@ def _lines(text: str, ends: Sequence[SpecifiedModel]) -> Iterator[str]:
 
 
 def _named_contrast(forms: Forms, function: str, arguments: Sequence[Argument]) -> _Contrast:
-    """PN, PS and PNS compare the same two worlds as ATE."""
-    cause, effect, *mediators = arguments
+    """A query without mediators compares the same two worlds as ATE."""
+    cause, effect, *mediators = arguments[:2] if function == "LATE" else arguments
     terms = forms.effect(
         function if mediators else "ATE", cause, effect._replace(other=None), *mediators
     ).terms
@@ -92,7 +93,7 @@ def _named_contrast(forms: Forms, function: str, arguments: Sequence[Argument]) 
     return _Contrast(baseline, treated, [v if state in compared else None for state, v in enumerate(values)])
 
 
-def _written_contrasts(forms: Forms, query: Query) -> Iterator[_Contrast]:
+def _written_contrasts(forms: Forms, parts: Sequence[Query]) -> Iterator[_Contrast]:
     """Each variable's worlds against its lowest. A lone world gets its opposite, or else the factual one."""
 
     def rank(outcome: Outcome) -> float:
@@ -105,7 +106,7 @@ def _written_contrasts(forms: Forms, query: Query) -> Iterator[_Contrast]:
             for name, own in outcome.settings
         )
 
-    asked = dict.fromkeys(event.outcome for term in query.terms for event in term.events)
+    asked = dict.fromkeys(event.outcome for part in parts for term in part.terms for event in term.events)
     for variable in dict.fromkeys(outcome.variable for outcome in asked if outcome.settings):
         worlds = [outcome for outcome in asked if outcome.variable == variable]
         if len(worlds) == 1:

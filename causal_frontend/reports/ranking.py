@@ -11,7 +11,7 @@ from credalnet import Bounds, InputError
 from credalnet.names import unknown
 from credalnet.result import BoundsList
 
-MEASURES = ("PNS", "PN", "PS", "ATE", "ATT")
+MEASURES = ("PNS", "PN", "PS", "ATE", "ATT", "RR", "OR", "PAF")
 _MOST_STATES = 4  # of a cause whose contrasts are all ranked: there are 12
 _TOKENS = token_pattern("(?!)")
 

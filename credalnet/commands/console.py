@@ -145,10 +145,22 @@ def print_json(value: object) -> None:
     print_lines(json.dumps(value, indent=2).splitlines())
 
 
-def print_results(results: Sequence[Bounds], *, as_json: bool, explain: bool = False) -> None:
-    """Prints a JSON list, or a table with the notes under it. `explain` adds how each came about."""
+def print_results(
+    results: Sequence[Bounds],
+    *,
+    as_json: bool,
+    explain: bool = False,
+    keys: Mapping[str, dict] = MappingProxyType({}),
+) -> None:
+    """Prints a JSON list, or a table with the notes under it.
+
+    `explain` adds how each came about, and `keys` has further JSON for some of the queries.
+    """
     if as_json:
-        print_json([each.to_dict() | ({"explain": each.account()} if explain else {}) for each in results])
+        more = [
+            keys.get(each.query, {}) | ({"explain": each.account()} if explain else {}) for each in results
+        ]
+        print_json([each.to_dict() | own for each, own in zip(results, more, strict=True)])
         return
     lines = _fitted([cells_of(result) for result in results])
     if notes := notes_of(results, known=_WARNED):

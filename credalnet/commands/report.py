@@ -6,8 +6,8 @@ import io
 import os
 import re
 import warnings
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from credalnet.canvas import require_matplotlib
 from credalnet.commands.console import print_lines, print_results
@@ -19,6 +19,15 @@ from credalnet.result import REFITTED, Bounds
 
 # Where a spreadsheet would start a formula, be its separator a comma or a semicolon.
 _FORMULA = re.compile(r"(^|;)(?=[\s\"]*[=+\-@＝＋－＠])")
+
+
+class Appendix(NamedTuple):
+    """What a command shows beside its results."""
+
+    keys: Mapping[str, dict] = {}  # further JSON, by query
+    lines: Sequence[str] = ()
+    rows: Sequence[Mapping[str, Any]] = ()  # for the CSV, in place of the results
+    painter: Callable[[Any], object] | None = None  # for the plot, in place of the intervals
 
 
 class Report:
@@ -55,16 +64,19 @@ class Report:
             warnings.filterwarnings("ignore", "not proved exact", InexactWarning)
             warnings.filterwarnings("ignore", REFITTED, DataWarning)
 
-    def deliver(self, results: Sequence[Bounds]) -> None:
-        options = self._options
+    def deliver(self, results: Sequence[Bounds], appendix: Appendix | None = None) -> None:
+        options, (keys, lines, rows, painter) = self._options, appendix or Appendix()
         try:
             if options.csv != "-":
-                print_results(results, as_json=options.json, explain=options.explain)
+                print_results(results, as_json=options.json, explain=options.explain, keys=keys)
+                print_lines(() if options.json else lines)
         finally:  # a closed pipe must not cost the files
             if options.csv is not None:
-                self.save(options.csv, _csv_text(results), marked=True)
+                self.save(options.csv, _csv_text(rows or list(map(_row, results))), marked=True)
             if options.plot is not None:
-                self.draw(options.plot, lambda ax: draw_intervals(results, None, ax, resize=True))
+                self.draw(
+                    options.plot, painter or (lambda ax: draw_intervals(results, None, ax, resize=True))
+                )
 
     @staticmethod
     def save(path: str, text: str, *, marked: bool = False) -> None:
@@ -96,26 +108,28 @@ def _picture_format(path: str) -> str:
     return extension
 
 
-def _csv_text(results: Sequence[Bounds]) -> str:
+def _row(result: Bounds) -> dict[str, Any]:
+    return {
+        "query": result.query,
+        "words": result.words,
+        "lower": result.lower,
+        "upper": result.upper,
+        "outer_lower": result.outer[0],
+        "outer_upper": result.outer[1],
+        "status": result.status,
+        "method": result.method,
+        "confidence": result.confidence,
+        "plain_lower": result.plain and result.plain.lower,
+        "plain_upper": result.plain and result.plain.upper,
+        "plain_status": result.plain and result.plain.status,
+        "notes": " ".join(result.notes),
+    }
+
+
+def _csv_text(rows: Sequence[Mapping[str, Any]]) -> str:
     stream = io.StringIO()
     writer = csv.writer(stream, lineterminator="\n")
-    for number, result in enumerate(results):
-        row = {
-            "query": result.query,
-            "words": result.words,
-            "lower": result.lower,
-            "upper": result.upper,
-            "outer_lower": result.outer[0],
-            "outer_upper": result.outer[1],
-            "status": result.status,
-            "method": result.method,
-            "confidence": result.confidence,
-            "plain_lower": result.plain and result.plain.lower,
-            "plain_upper": result.plain and result.plain.upper,
-            "plain_status": result.plain and result.plain.status,
-            "notes": " ".join(result.notes),
-        }
-        if number == 0:
-            writer.writerow(row)
+    writer.writerows(rows[:1])
+    for row in rows:
         writer.writerow(_FORMULA.sub(r"\1'", printable(v)) if isinstance(v, str) else v for v in row.values())
     return stream.getvalue()

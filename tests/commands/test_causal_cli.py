@@ -270,7 +270,7 @@ def test_flags_for_real_studies_reach_the_study(run, monkeypatch):
         given.update(options)
         raise InputError("enough")
 
-    monkeypatch.setattr(cli, "Study", record)
+    monkeypatch.setattr(cli, "_Study", record)
     flags = "--weights w --keep-missing --range Y=-5,2.5 --bins Z=20,40 --bins X=1"
     assert run(f"DRUG 'ATE(X, Y)' {flags} --covariates 'age, \"a,b\"' sex")[0] == 2
     assert {name: given[name] for name in ("weights", "keep_missing", "ranges", "bins", "covariates")} == {

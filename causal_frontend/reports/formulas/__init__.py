@@ -1,0 +1,1 @@
+"""The ends of an interval, as expressions in the probabilities that a study measures."""

@@ -1,0 +1,149 @@
+"""A query's formula: derived, held against its bounds, and shown."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+from causal_frontend.knowledge.knowledge import Knowledge
+from causal_frontend.language.query import Query
+from causal_frontend.options import AnswerOptions
+from causal_frontend.reports.formulas.compound import compound_ends
+from causal_frontend.reports.formulas.expressions import LATEX, QUERY, Chance, value_of, written
+from causal_frontend.reports.formulas.linear import Ends, linear_ends
+from causal_frontend.routes.answer import answer
+from credalnet import Bounds, ImpossibleEvidenceError, InputError, TooLargeError
+from credalnet.display import printable
+from credalnet.limits import Deadline
+from credalnet.result import EXACT, figure
+
+_TIE = 1e-9
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Formula:
+    """The lower bound is the greatest of `lower`, and the upper bound the least of `upper`.
+
+    Each term is the text of a query, and `values` has the two sides' values on the study's own data.
+    """
+
+    query: str
+    lower: tuple[str, ...]
+    upper: tuple[str, ...]
+    values: tuple[tuple[float, ...], tuple[float, ...]]
+    notes: tuple[str, ...]
+    _ends: Ends = field(kw_only=True)
+
+    @property
+    def identified(self) -> bool:
+        """Both ends are the same one term."""
+        return self._ends.identified
+
+    @property
+    def binding(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """The terms of each side that give its end on these data: one, unless several tie."""
+        lower, upper = (
+            tuple(term for term, value in zip(terms, values, strict=True) if _same(value, best(values), _TIE))
+            for terms, values, best in zip((self.lower, self.upper), self.values, (max, min), strict=True)
+        )
+        return lower, upper
+
+    def sides(self) -> Iterator[tuple[str, list[tuple[str, float, bool]]]]:
+        """A heading for each side, and each of its terms with its value and whether it binds."""
+        names = ["Value"] if self.identified else ["Lower bound", "Upper bound"]
+        parts = zip(
+            names, ("greatest", "least"), (self.lower, self.upper), self.values, self.binding, strict=False
+        )
+        for name, best, terms, values, binding in parts:
+            several = len(terms) > 1
+            rows = [
+                (term, value, several and term in binding) for term, value in zip(terms, values, strict=True)
+            ]
+            yield name + f", the {best} of" * several, rows
+
+    def latex(self) -> str:
+        """A display for amsmath, with a star on the terms that bind."""
+        lines = []
+        for (heading, rows), side, best in zip(self.sides(), self._ends, ("max", "min"), strict=False):
+            terms = [
+                written(term, LATEX) + r"\quad\star" * row[2] for term, row in zip(side, rows, strict=True)
+            ]
+            listed = " \\\\\n  ".join(terms)
+            if len(terms) > 1:
+                listed = f"\\{best} \\left\\{{ \\begin{{array}}{{l}}\n  {listed}\n\\end{{array}} \\right\\}}"
+            lines.append(f"\\text{{{heading.partition(',')[0].lower()}}} &= {listed}")
+        return "\\begin{align*}\n" + " \\\\\n".join(lines) + "\n\\end{align*}"
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values for JSON. A value that is not finite is None."""
+        values = [[value if math.isfinite(value) else None for value in side] for side in self.values]
+        sides = {"lower": list(self.lower), "upper": list(self.upper), "values": values}
+        return sides | {
+            "binding": list(map(list, self.binding)),
+            "latex": self.latex(),
+            "notes": list(self.notes),
+        }
+
+    def __repr__(self) -> str:
+        lines = [f"Formula for {self.query}"]
+        width = max(len(figure(value)) for side in self.values for value in side)
+        for heading, rows in self.sides():
+            lines.append(f"  {heading}:")
+            lines += [f"  {' *'[binds]} {figure(value):<{width}}  {term}" for term, value, binds in rows]
+        return "\n".join(map(printable, [*lines, *(f"  Note: {note}" for note in self.notes)]))
+
+
+def formula_of(knowledge: Knowledge, text: str, deadline: Deadline) -> Formula:
+    query = knowledge.parse(text)
+
+    def bounds(question: str) -> Bounds:
+        deadline.check("deriving a formula")
+        return answer(knowledge, question, AnswerOptions(), deadline)
+
+    @cache
+    def value(chance: Chance) -> float:
+        try:
+            found = bounds(written(chance, QUERY))
+        except ImpossibleEvidenceError:
+            return math.nan
+        return found.lower if found.identified else math.nan
+
+    def linear(own: Query) -> Ends:
+        return linear_ends(knowledge, own, value, deadline)
+
+    try:
+        if reason := knowledge.beyond_polytopes:
+            raise InputError(
+                f"formulas need complete tables and linear assumptions, but {reason}; use the bounds alone"
+            )
+        derived = linear(query) if isinstance(query, Query) else compound_ends(query, linear)
+    except ImpossibleEvidenceError:
+        raise
+    except InputError as error:
+        kind = TooLargeError if isinstance(error, TooLargeError) else InputError
+        raise kind(f"there is no formula for {query.text}: {error}") from None
+    texts = {term: written(term, QUERY) for side in derived for term in side}
+    ends = Ends(*(sorted(set(side), key=lambda term: (len(texts[term]), texts[term])) for side in derived))
+    found = bounds(text)
+    low, high = (tuple(value_of(term, value) for term in side) for side in ends)
+    if any(map(math.isnan, low + high)) or not (
+        _same(max(low), found.lower, EXACT) and _same(min(high), found.upper, EXACT)
+    ):
+        raise InputError(
+            f"there is no formula for {query.text} that gives its bounds on these data, as empty cells or "
+            "other knowledge take part in them; use the bounds alone"
+        )
+    lower, upper = (tuple(texts[term] for term in side) for side in ends)
+    return Formula(query.text, lower, upper, (low, high), tuple(_notes(found)), _ends=ends)
+
+
+def _notes(found: Bounds) -> Iterator[str]:
+    if found.refitted:
+        yield "The values are those of the refitted distribution, as the model cannot produce the data."
+    if any(note.startswith("No data on") for note in found.notes):
+        yield "Contexts without data are left out. On a table that has them, the bounds can be narrower."
+
+
+def _same(one: float, other: float, tolerance: float) -> bool:
+    return math.isclose(one, other, rel_tol=tolerance, abs_tol=tolerance)

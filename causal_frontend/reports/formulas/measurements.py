@@ -1,0 +1,112 @@
+"""What a study's tables measure, by name and without their numbers."""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from causal_frontend.knowledge.component import Component
+from causal_frontend.knowledge.frequencies import Level, Sample, blanket
+from causal_frontend.knowledge.knowledge import Knowledge
+from causal_frontend.language.query import Event, minimal, potential_outcome
+from causal_frontend.polytopes.responses import Linear
+from causal_frontend.reports.formulas.expressions import Chance, Expression, Values, product
+from credalnet.limits import require_at_most
+
+MOST_CELLS = 5_000
+Row = Mapping[str, int]
+
+
+def measurements(knowledge: Knowledge, component: Component) -> list[tuple[Expression, Linear]]:
+    """Each cell of each table, and the responses that give it. Cells that read better come first."""
+    found: list[tuple[Expression, Linear]] = []
+    levels = [observation.level for observation in component.observations]
+    for number, (level, cells, _) in enumerate(component.observations):
+        chain = [own for own in levels if own.sample is level.sample and own.variable in level.earlier]
+        if number < len(component.levels):
+            level = _with_every_context(level, chain, knowledge.sizes)
+            cells = [[{event: 1.0} for event in row] for row in level.events(knowledge.sizes)]
+        margins: dict[Chance, Linear] = {}
+        for context, own in zip(level.contexts.tolist(), cells, strict=True):
+            for state, cell in reversed(list(enumerate(own))):
+                row = dict(zip((*level.given, level.variable), (*context, state), strict=True))
+                found.append((name := _named(knowledge, level, row), cell))
+                if isinstance(name, Chance) and len(name.events) > 1 and _is_whole(level, knowledge.sizes):
+                    margins.setdefault(replace(name, events=name.events[-1:]), {}).update(cell)
+        found += margins.items() if number < len(component.levels) else ()
+    return found
+
+
+def _with_every_context(level: Level, chain: Sequence[Level], sizes: Mapping[str, int]) -> Level:
+    """Also those that happen to be empty, but not those that the table can say nothing about."""
+    shape = [sizes[name] for name in level.given]
+    what = f"the number of cells in the table of {level.variable}"
+    require_at_most(math.prod(shape) * sizes[level.variable], MOST_CELLS, what, "merge states")
+    gaps = [
+        ([level.given.index(v) for v in own.given], set(map(tuple, own.gaps.tolist())))
+        for own in (*chain, level)
+    ]
+    contexts = [
+        context
+        for context in itertools.product(*map(range, shape))
+        if not any(tuple(context[axis] for axis in axes) in empty for axes, empty in gaps)
+    ]
+    return replace(level, contexts=np.array(contexts, np.intp).reshape(len(contexts), len(shape)))
+
+
+def _is_whole(level: Level, sizes: Mapping[str, int]) -> bool:
+    return len(level.contexts) == math.prod(sizes[name] for name in level.given)
+
+
+def _named(knowledge: Knowledge, level: Level, row: Row) -> Expression:
+    """Tian's product of conditionals, joined wherever the chain rule allows."""
+    order, factors = (*level.earlier, level.variable), list[tuple[list[str], set[str]]]()
+    for position, variable in enumerate(order):
+        given = blanket(level.sample.graph, order[:position], variable)
+        if factors and given == factors[-1][1].union(factors[-1][0]):
+            factors[-1][0].append(variable)
+        else:
+            factors.append(([variable], given))
+    return product(
+        chance(knowledge, level.sample, {v: row[v] for v in events}, {v: row[v] for v in row if v in given})
+        for events, given in factors
+    )
+
+
+def chance(knowledge: Knowledge, sample: Sample, events: Row, given: Row) -> Chance:
+    """A probability in one table. `given` may name its arm."""
+
+    def labelled(values: Iterable[tuple[str, int]]) -> Values:
+        return tuple((name, knowledge.states[name][state]) for name, state in values)
+
+    seen = ((name, state) for name, state in given.items() if name not in sample.do)
+    return Chance(labelled(events.items()), labelled(seen), labelled(_arm(sample, given).items()))
+
+
+def _arm(sample: Sample, given: Row) -> dict[str, int]:
+    """What is not given makes no difference, and is taken from the table's first row."""
+    first = dict(zip(sample.counts.columns, sample.counts.codes[0].tolist(), strict=True))
+    return {name: given.get(name, first[name]) for name in sample.do}
+
+
+def as_measured(
+    knowledge: Knowledge, events: Sequence[Event], condition: Sequence[Event]
+) -> Iterator[Chance]:
+    """The probability of some events, in each table that records them all."""
+    both = [*events, *condition]
+    settings = {name: value for event in both for name, value in event.outcome.settings}
+    states = {event.outcome.variable: event.state for event in both}
+    arm = {name: value for name, value in settings.items() if isinstance(value, int)}
+    for sample in knowledge.samples:
+        world = _arm(sample, arm)
+        if all(
+            (name := event.outcome.variable) in sample.graph.parents
+            and name not in sample.do
+            and states[name] == event.state
+            and minimal(potential_outcome(name, world), knowledge.graph) == event.outcome
+            for event in both
+        ):
+            asked, given = ({e.outcome.variable: e.state for e in part} for part in (events, condition))
+            yield chance(knowledge, sample, asked, given | arm)

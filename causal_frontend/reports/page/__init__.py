@@ -1,0 +1,1 @@
+"""A study and its answers as one HTML page, which loads nothing and runs nothing."""

@@ -1,0 +1,250 @@
+"""The page, section by section."""
+
+import os
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from causal_frontend.knowledge.assumptions import Mechanisms
+from causal_frontend.knowledge.frequencies import Sample
+from causal_frontend.knowledge.knowledge import Knowledge
+from causal_frontend.options import AnswerOptions
+from causal_frontend.reports.findings import Findings, no_effect
+from causal_frontend.reports.narrowing import Case, comparisons, narrower_by
+from causal_frontend.reports.page import pictures
+from causal_frontend.reports.page.markup import BREAK, Markup, bullets, document, listing, table, tag
+from causal_frontend.reports.sensitivity.curve import cells, verdict
+from credalnet import Bounds, InputError, TooLargeError
+from credalnet.files.text import FilePath, path_text
+from credalnet.limits import Deadline
+from credalnet.plot import marks_of
+from credalnet.result import STATUSES, figure, interval, notes_of, quality_of
+
+_MOST_STATES, _MOST_ROWS = 12, 16
+Parts = Iterator[Markup]
+
+
+def page_path(path: FilePath) -> str:
+    """Checked before the work. The ending also keeps a slip from replacing a table."""
+    name = path_text(path)
+    if not name.lower().endswith((".html", ".htm")):
+        raise InputError(f"a report is an HTML page, so end its name in .html, not {name!r}")
+    real = os.path.realpath(os.path.expanduser(name))
+    if os.path.isdir(real) or not os.path.isdir(os.path.dirname(real)):
+        raise InputError(f"cannot write {name!r}; name a file in a folder that exists")
+    return name
+
+
+def page(knowledge: Knowledge, findings: Findings, options: AnswerOptions, recipe: str) -> str:
+    """`recipe` is the command or the program that gives this page again."""
+    results = findings.results
+    sections = {
+        "Answers" if len(results) > 1 else "Answer": _answers(results),
+        "Notes": _notes(results),
+        "Graph": _graph(knowledge),
+        "Data": _data(knowledge),
+        "Assumptions": _assumptions(knowledge, results, options),
+        "Formulas": _formulas(findings),
+        "Sensitivity": _sensitivity(findings),
+        "Method": _method(results),
+        "To reproduce": _recipe(recipe),
+    }
+    title = (
+        f"Bounds on {results[0].query}" if len(results) == 1 else f"Bounds on {len(results):,} causal queries"
+    )
+    written = {name: list(parts) for name, parts in sections.items()}
+    return document(
+        title, (tag("section", tag("h2", name), parts) for name, parts in written.items() if parts)
+    )
+
+
+def _answers(results: Sequence[Bounds]) -> Parts:
+    scale = pictures.scale_of(results, (no_effect(each.query) for each in results))
+    rows: list[dict[str, Any]] = [
+        {
+            "Question": [
+                each.words[:1].upper() + each.words[1:],
+                BREAK,
+                tag("small", tag("code", each.query)),
+            ],
+            "": pictures.strip(each, scale),
+            "Interval": _figures(each),
+        }
+        for each in results
+    ]
+    yield table([*rows, {"Question": "", "": pictures.axis(scale), "Interval": ""}], class_="wide")
+    yield pictures.key(mark for each in results for mark in marks_of(each))
+    shown = [own for each in results for own in (each, each.plain) if own]
+    meanings = {quality: STATUSES[quality] for quality in map(quality_of, shown)}
+    if any(each.refitted for each in shown):
+        meanings["refitted"] = (
+            "The model cannot produce the data, so the likeliest distribution that it allows is used."
+        )
+    sampling = "Sampling error is not counted: the frequencies are taken for the population's."
+    if results[0].confidence is not None:
+        sampling = "Each confidence level holds for its query alone. Plain bounds ignore sampling error."
+    yield tag(
+        "p",
+        tag(
+            "small",
+            ([tag("b", f"{name.capitalize()}: "), text, BREAK] for name, text in meanings.items()),
+            sampling,
+        ),
+    )
+
+
+def _figures(result: Bounds) -> list[object]:
+    remarks = [
+        result.status + ("" if result.confidence is None else f", {100 * result.confidence:g}% confidence")
+    ]
+    if quality_of(result) == "approximate":
+        remarks.append(f"proved within {interval(*result.outer)}")
+    if plain := result.plain:
+        remarks.append(
+            f"plain {interval(plain.lower, plain.upper)}"
+            + f", {plain.status}" * (plain.status != result.status)
+        )
+    ends = tag("b", interval(result.lower, result.upper))
+    return [tag("span", ends, ([BREAK, tag("small", remark)] for remark in remarks), class_="figure")]
+
+
+def _notes(results: Sequence[Bounds]) -> Parts:
+    if notes := notes_of(results):
+        yield bullets(
+            note.removeprefix("Note: ").replace("Note on ", "On ", note.startswith("Note on "))
+            for note in notes
+        )
+
+
+def _graph(knowledge: Knowledge) -> Parts:
+    graph = knowledge.graph
+    try:
+        yield pictures.graph_picture(graph)
+    except TooLargeError:
+        yield tag("p", "The graph is too large to draw. Each line has a variable and its causes:")
+        causes = {
+            v: [*own, *(c for c, below in graph.hidden.items() if v in below)]
+            for v, own in graph.parents.items()
+        }
+        yield listing(f"{variable} <- {', '.join(own)}" for variable, own in causes.items() if own)
+    remarks = ["The graph is taken as true: where there is no arrow, there is no direct effect."]
+    remarks += ["Dashed nodes are hidden common causes." if graph.hidden else "No hidden cause is shared."]
+    remarks += ["The equations are given."] * bool(knowledge.model.structure.equations)
+    remarks += [f"{name} was not measured." for name in graph.latent]
+    remarks += [f"Only individuals with {name}=1 were observed." for name in graph.selected]
+    yield tag("p", " ".join(remarks))
+
+
+def _data(knowledge: Knowledge) -> Parts:
+    parts = (*knowledge.samples, *(rest.sample for rest in knowledge.incomplete))
+    for sample in sorted({part.label: part for part in parts}.values(), key=lambda part: part.label):
+        counts, total = sample.counts, float(sample.counts.weights.sum())
+        size = f"{total:,.0f} individuals" if counts.whole_counts else f"a total weight of {figure(total)}"
+        name = f"Experiment that set {', '.join(sample.do)}" if sample.do else "Observations"
+        shown = table(_cells(sample) if len(counts.weights) <= _MOST_ROWS else _margins(sample))
+        notes = bullets(counts.notes) if counts.notes else tag("small", "No row was dropped.")
+        yield tag("div", tag("h3", f"{name}: {size}"), shown, notes, class_="table")
+
+
+def _cells(sample: Sample) -> list[dict[str, object]]:
+    counts = sample.counts
+    # The space keeps this heading apart from a variable of the same name.
+    return [
+        {str(name): _state(sample, name, code) for name, code in zip(counts.columns, codes, strict=True)}
+        | {"Count ": _count(weight)}
+        for codes, weight in zip(counts.codes.tolist(), counts.weights.tolist(), strict=True)
+    ]
+
+
+def _margins(sample: Sample) -> list[dict[str, object]]:
+    rows: list[dict[str, object]] = []
+    for name, codes in zip(sample.counts.columns, sample.counts.codes.T, strict=True):
+        seen, places = np.unique(codes, return_inverse=True)
+        totals = zip(seen.tolist(), np.bincount(places, sample.counts.weights).tolist(), strict=True)
+        listed = [f"{_state(sample, name, code)} ({_count(total)})" for code, total in totals]
+        if len(listed) > _MOST_STATES:
+            listed[3:-3] = [f"… {len(listed) - 6:,} more …"]
+        rows.append({"Variable": str(name), "States, with their counts": ", ".join(listed)})
+    return rows
+
+
+def _state(sample: Sample, name: Any, code: int) -> str:
+    states = sample.counts.states[name]
+    return str(states[code]) if 0 <= code < len(states) else "missing"
+
+
+def _count(weight: float) -> str:
+    return f"{weight:,.0f}" if weight.is_integer() else figure(weight)
+
+
+def _assumptions(knowledge: Knowledge, results: Sequence[Bounds], options: AnswerOptions) -> Parts:
+    if not knowledge.assumed:
+        yield tag("p", "Nothing is assumed beyond the graph.")
+        return
+    yield bullets(map(_assumption, knowledge.assumed), "ol")
+    for result, cases in zip(
+        results, comparisons(knowledge, results, options, Deadline(options.time_limit)), strict=True
+    ):
+        yield tag("h3", tag("code", result.query))
+        scale = pictures.scale_of(case.found for case in cases if isinstance(case.found, Bounds))
+        rows = [_case(case, cases[0], scale) for case in cases]
+        yield table([*rows, dict.fromkeys(rows[0], "") | {"": pictures.axis(scale)}], class_="wide")
+
+
+def _assumption(given: object) -> object:
+    if isinstance(given, Mechanisms):
+        return f"The equation of {given.variable} is always one of {len(given.allowed):,} that were listed."
+    return tag("code", given)
+
+
+def _case(case: Case, first: Case, scale: pictures.Scale) -> dict[str, object]:
+    found, share = case.found, None if case is first else narrower_by(case.found, first.found)
+    return {
+        "Assumed": case.name,
+        "": pictures.strip(found, scale) if isinstance(found, Bounds) else "",
+        "Interval": _figures(found) if isinstance(found, Bounds) else f"None, as {found}.",
+        "Narrower by": "" if share is None else f"{round(100 * share, 1) + 0.0:g}%",
+    }
+
+
+def _formulas(findings: Findings) -> Parts:
+    for formula in findings.formulas.values():
+        yield tag("h3", tag("code", formula.query))
+        for heading, terms in formula.sides():
+            yield table(
+                [
+                    {
+                        heading: tag("mark" if binds else "span", tag("code", term)),
+                        "On these data": tag("span", figure(value), " (binds)" * binds, class_="figure"),
+                    }
+                    for term, value, binds in terms
+                ],
+                class_="wide terms",
+            )
+        yield from (tag("p", note) for note in formula.notes)
+
+
+def _sensitivity(findings: Findings) -> Parts:
+    known = {note for result in findings.results for note in result.notes}
+    for query, sweep in findings.sweeps.items():
+        yield tag("h3", tag("code", query))
+        assumed = [[" and " * bool(n), tag("code", text)] for n, text in enumerate(sweep.assumptions)]
+        yield tag("p", "Assuming also ", assumed, ". ", tag("b", verdict(sweep, findings.value(query))))
+        yield from pictures.curve_picture(sweep, findings.value(query))
+        yield table(cells(sweep))
+        yield from (tag("p", note) for note in sweep.notes if note not in known)
+
+
+def _method(results: Sequence[Bounds]) -> Parts:
+    for result in results:
+        yield tag(
+            "p", tag("code", result.query), f", by {result.method}. ", tag("small", " ".join(result.plan))
+        )
+
+
+def _recipe(recipe: str) -> Parts:
+    from importlib.metadata import version
+
+    yield listing(recipe.split("\n"))
+    yield tag("p", tag("small", f"Made with credalnet {version('credalnet')}."))

@@ -1,0 +1,221 @@
+"""The result of a sensitivity analysis."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from credalnet import InexactWarning, InputError
+from credalnet.canvas import plot_axes, plot_labels
+from credalnet.display import printable, table_lines
+from credalnet.result import figure, interval
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
+
+REFUTED, UNDEFINED, FAILED = "refuted", "undefined", "failed"
+_SLACK = 1e-9
+_STEPS = 18  # of a bisection for a breakdown point
+Pair = tuple[float, float]
+
+
+class Point(NamedTuple):
+    """The bounds at one value of `t`. The figures are None where the status says that there are none."""
+
+    t: float
+    status: str
+    lower: float | None = None
+    upper: float | None = None
+    outer: Pair | None = None
+    plain: Pair | None = None  # with a confidence level, the bounds that ignore sampling error
+
+
+Probe = Callable[[float], Point]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Sensitivity:
+    """A query's bounds as `t` runs from its first value to its last."""
+
+    query: str
+    assumptions: tuple[str, ...]
+    curve: tuple[Point, ...]
+    confidence: float | None
+    notes: tuple[str, ...]
+    _probe: Callable[[int], Probe] | None  # for about this many more values of t
+    _breakdowns: dict[float, float | None] = field(default_factory=dict)
+
+    @property
+    def complete(self) -> bool:
+        """The curve has every corner, and is straight between them. Otherwise it was only sampled."""
+        return self._probe is None
+
+    @property
+    def refuted(self) -> tuple[Pair, ...]:
+        """The stretches of `t` in which no model gives the data, up to the nearest values with one."""
+        stretches, last = [], len(self.curve) - 1
+        for refuted, group in itertools.groupby(range(last + 1), lambda at: self.curve[at].status == REFUTED):
+            places = list(group)
+            if refuted:
+                stretches.append(
+                    (self.curve[max(places[0] - 1, 0)].t, self.curve[min(places[-1] + 1, last)].t)
+                )
+        return tuple(stretches)
+
+    def breakdown(self, value: float) -> float | None:
+        """The first `t` at which the bounds hold this value, or None. Refuted values of `t` do not count."""
+        if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+            raise InputError(f"breakdown takes a finite value of the query, such as 0, not {value!r}")
+        if any(point.status.startswith(("approximate", "outer", FAILED)) for point in self.curve):
+            doubt = "the breakdown point rests on the proved intervals, as the curve is not exact everywhere"
+            warnings.warn(doubt, InexactWarning, stacklevel=2)
+        if value not in self._breakdowns:
+            self._breakdowns[value] = self._first(value)
+        return self._breakdowns[value]
+
+    def _first(self, value: float) -> float | None:
+        def side(point: Point) -> int | None:
+            if point.outer is None:
+                return None
+            return int(value > point.outer[1] + _SLACK) - int(value < point.outer[0] - _SLACK)
+
+        points = [point for point in self.curve if point.status != FAILED]
+        for before, point in zip([points[0], *points], points, strict=False):
+            # A narrow interval can pass over the value between two points.
+            if before.outer and point.outer and side(before) != side(point):
+                if self._probe is not None:
+                    return float(f"{narrowed(before, point, side, self._probe(_STEPS), _STEPS)[1].t:.6g}")
+                first, last = (each[side(before) == 1] for each in (before.outer, point.outer))
+                return float(
+                    f"{before.t + min((value - first) / (last - first), 1) * (point.t - before.t):.10g}"
+                )
+            if side(point) == 0:
+                return point.t
+        return None
+
+    def rows(self) -> list[dict[str, Any]]:
+        """The curve, with one flat row for each point."""
+        rows = []
+        for t, status, lower, upper, outer, plain in self.curve:
+            pairs = {"outer": outer} | ({} if self.confidence is None else {"plain": plain})
+            ends = {
+                f"{name}_{end}": pair and pair[at]
+                for name, pair in pairs.items()
+                for at, end in enumerate(("lower", "upper"))
+            }
+            rows.append({"t": t, "lower": lower, "upper": upper, "status": status} | ends)
+        return rows
+
+    def to_frame(self) -> DataFrame:
+        import pandas as pd
+
+        frame = pd.DataFrame(self.rows())
+        return frame.astype({name: float for name in frame if name != "status"})
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values for JSON. An end that is missing or unbounded is None."""
+        curve = [
+            {k: None if v in (math.inf, -math.inf) else v for k, v in row.items()} for row in self.rows()
+        ]
+        about = {"assumptions": list(self.assumptions), "complete": self.complete, "notes": list(self.notes)}
+        return about | {"curve": curve, "refuted": list(map(list, self.refuted))}
+
+    def plot(self, *, value: float | None = None, ax: Axes | None = None) -> Axes:
+        """Draws the bounds against `t`, and the breakdown point of `value` if one is given."""
+        (title, label), style = plot_labels([self.query, f"t, in {' and '.join(self.assumptions)}"], 70)
+        ax = plot_axes(ax, (7, 4.4))
+        ts = [point.t for point in self.curve]
+        for name, colour, pairs in bands(self):
+            ends = np.array([pair or (math.nan, math.nan) for pair in pairs]).T
+            ax.fill_between(
+                ts, *np.clip(ends, *vertical_range(self, value)), color=colour, alpha=0.35, lw=0, label=name
+            )
+            ax.plot(ts, ends.T, color=colour, marker=".")
+        for number, stretch in enumerate(self.refuted):
+            ax.axvspan(
+                *stretch, facecolor="0.93", edgecolor="0.7", hatch="//", lw=0, label="refuted" * (not number)
+            )
+        if value is not None:
+            ax.axhline(value, color="0.4", linewidth=0.8)
+            if (t := self.breakdown(value)) is not None:
+                ax.plot(t, value, "o", color="#b3261e", clip_on=False, label=f"breakdown at t = {figure(t)}")
+        ax.set(xlim=(ts[0], ts[-1]), ylim=vertical_range(self, value))
+        ax.set_title(title, size="medium", **style)
+        ax.set_xlabel(label, **style)
+        ax.legend(fontsize="small")
+        return ax
+
+    def __repr__(self) -> str:
+        lines = [*table_lines(cells(self)), *(f"Note: {note}" for note in self.notes)]
+        return "\n".join(map(printable, [heading(self), *(f"  {line}" for line in lines)]))
+
+
+def narrowed(
+    left: Point, right: Point, kind: Callable[[Point], object], probe: Probe, steps: int
+) -> tuple[Point, Point]:
+    """Bisects for the place where points stop being of the left one's kind."""
+    for _ in range(steps):
+        middle = probe((left.t + right.t) / 2)
+        if middle.status == FAILED:
+            break
+        left, right = (middle, right) if kind(middle) == kind(left) else (left, middle)
+    return left, right
+
+
+def heading(sweep: Sensitivity) -> str:
+    return f"Sensitivity of {sweep.query} to {' and '.join(sweep.assumptions)}"
+
+
+def verdict(sweep: Sensitivity, value: float) -> str:
+    if (t := sweep.breakdown(value)) is not None:
+        return f"The bounds first hold {figure(value)} at t = {figure(t)}."
+    return (
+        f"The bounds hold {figure(value)} at no t {'in this range' if sweep.complete else 'that was tried'}."
+    )
+
+
+def cells(sweep: Sensitivity) -> list[dict[str, str]]:
+    name = "Bounds" if sweep.confidence is None else f"{100 * sweep.confidence:g}% confidence"
+    return [
+        {
+            "t": figure(t),
+            name: "" if lower is None or upper is None else interval(lower, upper),
+            "Status": status,
+            "Proved within": interval(*outer) if outer and status.startswith("approximate") else "",
+            "Plain bounds": interval(*plain) if plain else "",
+        }
+        for t, status, lower, upper, outer, plain in sweep.curve
+    ]
+
+
+def bands(sweep: Sensitivity) -> list[tuple[str, str, Sequence[Pair | None]]]:
+    """What to draw, from the back: a name, a colour, and an interval for each point."""
+    outer, statuses = [p.outer for p in sweep.curve], {p.status.partition(",")[0] for p in sweep.curve}
+    if sweep.confidence is not None:
+        plain = [point.plain for point in sweep.curve]
+        return [
+            (f"{100 * sweep.confidence:g}% confidence", "#e09f3e", outer),
+            *[("plain bounds", "#0b5394", plain)] * any(plain),
+        ]
+    if not statuses & {"approximate", "outer only"}:
+        return [("estimated bounds" if "estimated" in statuses else "bounds", "#0b5394", outer)]
+    attained = [
+        None if p.lower is None or p.upper is None or p.status.startswith("outer") else (p.lower, p.upper)
+        for p in sweep.curve
+    ]
+    return [("proved to contain the bounds", "#777777", outer), ("attained", "#0b5394", attained)]
+
+
+def vertical_range(sweep: Sensitivity, value: float | None) -> Pair:
+    ends = [value, *(end for point in sweep.curve for end in (*(point.outer or ()), *(point.plain or ())))]
+    finite = [end for end in ends if end is not None and math.isfinite(end)] or [0.0]
+    room = 0.06 * (max(finite) - min(finite)) or 0.5
+    return min(finite) - room, max(finite) + room

@@ -1,0 +1,187 @@
+"""Finds a sensitivity curve: traced on one polytope, and otherwise sampled and bisected."""
+
+import contextlib
+import itertools
+import logging
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from causal_frontend.errors import ContradictionError, IncompatibleDataError
+from causal_frontend.knowledge.knowledge import Knowledge
+from causal_frontend.language.query import Query
+from causal_frontend.options import AnswerOptions
+from causal_frontend.reports.sensitivity.curve import (
+    FAILED,
+    REFUTED,
+    UNDEFINED,
+    Point,
+    Probe,
+    Sensitivity,
+    narrowed,
+)
+from causal_frontend.reports.sensitivity.template import Template
+from causal_frontend.reports.sensitivity.traced import Curve, traced
+from causal_frontend.routes.answer import answer
+from credalnet import (
+    Bounds,
+    CredalNetError,
+    ImpossibleEvidenceError,
+    InputError,
+    NumericalError,
+    TimeLimitError,
+)
+from credalnet.limits import Deadline, require_at_most, whole_number
+from credalnet.result import EXACT, figure
+
+_MOST_POINTS = 10_000
+_EDGE_STEPS = 14
+_STATUSES: dict[type[CredalNetError], str] = {
+    IncompatibleDataError: REFUTED,
+    ContradictionError: REFUTED,
+    ImpossibleEvidenceError: UNDEFINED,
+    NumericalError: FAILED,
+    TimeLimitError: FAILED,
+}
+_progress = logging.getLogger("credalnet.progress.batch")
+
+
+def sensitivity_of(
+    knowledge: Knowledge,
+    query: str,
+    assumptions: Sequence[Any],
+    ends: tuple[float, float],
+    points: int,
+    options: AnswerOptions,
+) -> Sensitivity:
+    if not all(isinstance(end, Real) and math.isfinite(end) for end in ends) or ends[0] == ends[1]:
+        raise InputError(
+            f"t must run between two different finite numbers, not from {ends[0]!r} to {ends[1]!r}"
+        )
+    require_at_most(whole_number("points", points, 2), _MOST_POINTS, "the number of points", "ask for fewer")
+    deadline, parsed = Deadline(options.time_limit), knowledge.parse(query)
+    sweep = _Sweep(knowledge, query, Template(assumptions), float(ends[0]), float(ends[1]), options)
+    grid = np.linspace(0, 1, points).tolist()
+    checked = sweep.trace(parsed, grid, deadline) if isinstance(parsed, Query) else None
+    curve = sweep.curve(grid, deadline)
+    complete = checked is not None and all(each.straight for each in sweep.curves)
+    notes = list(checked.notes) if checked else _notes(curve, sweep.found)
+    notes += ["The curve was sampled at these values of t, and may bend between them."] * (not complete)
+    return Sensitivity(
+        query=parsed.text,
+        assumptions=tuple(assumptions),
+        curve=tuple(curve),
+        confidence=options.confidence,
+        notes=tuple(notes),
+        _probe=None if complete else sweep.probe,
+    )
+
+
+@dataclass
+class _Sweep:
+    knowledge: Knowledge
+    query: str
+    template: Template
+    start: float
+    stop: float
+    options: AnswerOptions
+    curves: list[Curve] = field(default_factory=list)  # if one polytope serves for every t
+    found: dict[float, Bounds | CredalNetError] = field(default_factory=dict)
+
+    def t(self, share: float) -> float:
+        if share in (0, 1):
+            return self.stop if share else self.start
+        # Rounding keeps 0.3 from showing as 0.30000000000000004.
+        digits = 14 - math.floor(math.log10(max(abs(self.start), abs(self.stop))))
+        return round(self.start + share * (self.stop - self.start), digits) + 0.0
+
+    def texts(self, share: float) -> list[str]:
+        return self.template.at(self.t(share))
+
+    def probe(self, count: int, deadline: Deadline | None = None) -> Probe:
+        """For about `count` values of t, which share the time."""
+        whole, left = deadline or Deadline(self.options.time_limit), itertools.count(count, -1)
+        if self.curves:
+            return lambda t: self._read(t, whole)
+        return lambda t: self._solved(t, whole.share(1 / max(next(left), 2)))
+
+    def _solved(self, t: float, deadline: Deadline) -> Point:
+        _progress.info("t = %g", t)
+        try:
+            assumed = self.knowledge.under([*self.knowledge.assumed, *self.template.at(t)], deadline)
+            self.found[t] = bounds = answer(assumed, self.query, self.options, deadline)
+        except tuple(_STATUSES) as error:
+            self.found[t] = error
+            return Point(t, next(status for kind, status in _STATUSES.items() if isinstance(error, kind)))
+        if bounds.interrupted:
+            raise KeyboardInterrupt
+        plain = bounds.plain
+        shown = None if plain is None or plain.refitted else plain.outer
+        return Point(t, bounds.status, bounds.lower, bounds.upper, bounds.outer, shown)
+
+    def _read(self, t: float, deadline: Deadline) -> Point:
+        share = (t - self.start) / (self.stop - self.start)
+        try:
+            ends, *plain = (curve.at(share, deadline) for curve in self.curves)
+        except NumericalError:
+            return Point(t, FAILED)
+        if ends is None:
+            return Point(t, REFUTED)
+        return Point(t, "identified" if ends[1] - ends[0] <= EXACT else "exact", *ends, ends, *plain)
+
+    def trace(self, query: Query, grid: list[float], deadline: Deadline) -> Bounds | None:
+        """Tries one polytope for every t. That stands only if an ordinary query agrees, which is returned."""
+        options, knowledge = self.options, self.knowledge
+        if knowledge.beyond_polytopes or knowledge.refit or options.method != "auto" or options.asymptotic:
+            return None
+        with contextlib.suppress(CredalNetError):  # the ordinary queries will say what is wrong
+            self.curves = traced(knowledge, query, self.texts, options.confidence, deadline.share(0.5)) or []
+        if not self.curves:
+            return None
+        corners = self.curves[-1].corners or self.curves[0].corners
+        shares = [(min(corners) + max(corners)) / 2] if corners else sorted(grid, key=lambda s: abs(s - 0.5))
+        for own in (self._read(self.t(share), deadline) for share in shares):
+            if own.outer is not None:
+                solved = self._solved(own.t, deadline.share(0.5))
+                pairs = [(own.outer, solved.outer), (own.plain, solved.plain)]
+                agree = all(a == b or (a and b and np.allclose(a, b, 0, EXACT)) for a, b in pairs)
+                if agree and isinstance(checked := self.found[own.t], Bounds) and checked.exact:
+                    return checked
+                break
+        self.curves = []
+        return None
+
+    def curve(self, grid: list[float], deadline: Deadline) -> list[Point]:
+        """The grid, the corners that are known, and the edges of what is refuted."""
+        shares = {round(s, 10): s for s in (*(s for each in self.curves for s in each.corners), *grid)}
+        probe = self.probe(len(shares) + 1, deadline)
+        tried = [probe(self.t(share)) for share in sorted(shares.values())]
+        if self.curves and self.curves[0].knows_edges:
+            return tried
+        curve = tried[:1]
+        for left, right in itertools.pairwise(tried):
+            if REFUTED in (left.status, right.status) and (left.outer or right.outer):
+                inner, outer = (left, right) if left.outer else (right, left)
+                probe = self.probe(_EDGE_STEPS, deadline)
+                edge = narrowed(inner, outer, lambda point: point.outer is None, probe, _EDGE_STEPS)[0]
+                curve += [edge] * (edge is not inner)
+            curve.append(right)
+        return curve
+
+
+def _notes(curve: Sequence[Point], found: Mapping[float, Bounds | CredalNetError]) -> list[str]:
+    """The notes that are not about one t alone, and each kind of trouble at its first t."""
+    answered = [each for point in curve if isinstance(each := found[point.t], Bounds)]
+    troubles = {p.status: (p.t, why) for p in curve[::-1] if isinstance(why := found[p.t], CredalNetError)}
+    if answered:
+        troubles.pop(REFUTED, None)
+    elif REFUTED not in troubles:
+        raise next(iter(troubles.values()))[1]
+    counts = Counter(note for each in answered for note in each.notes)
+    notes = [note for note, count in counts.items() if count > 1 or len(answered) == 1]
+    return notes + [f"At t = {figure(t)}, {why}." for t, why in troubles.values()]
