@@ -17,7 +17,7 @@ from pathlib import Path
 from benchmarks.cases import DATA_SETS
 from benchmarks.experiments import complexity, coverage, evaluation
 from benchmarks.run import Run
-from benchmarks.timings import causal, crepo, overheads, polytrees
+from benchmarks.timings import causal, crepo, overheads, polytrees, reporting
 from credalnet import DataWarning, InexactWarning, InputError
 from credalnet.commands.console import print_lines, run_command
 from credalnet.commands.parser import CommandParser
@@ -32,6 +32,8 @@ GROUPS: dict[str, dict[str, Callable[[Run], None]]] = {
         "emcc": causal.emcc,
         "command": overheads.command,
         "reading": overheads.reading,
+        "curves": reporting.curves,
+        "formulas": reporting.formulas,
     },
     "experiments": {
         "coverage": coverage.coverage,
