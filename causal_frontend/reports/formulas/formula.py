@@ -69,7 +69,8 @@ class Formula:
             terms = [
                 written(term, LATEX) + r"\quad\star" * row[2] for term, row in zip(side, rows, strict=True)
             ]
-            listed = " \\\\\n  ".join(terms)
+            room = "[1ex]" * any(r"\frac" in term for term in terms)
+            listed = f" \\\\{room}\n  ".join(terms)
             if len(terms) > 1:
                 listed = f"\\{best} \\left\\{{ \\begin{{array}}{{l}}\n  {listed}\n\\end{{array}} \\right\\}}"
             lines.append(f"\\text{{{heading.partition(',')[0].lower()}}} &= {listed}")
