@@ -16,8 +16,8 @@ ORDER = {
     "credalnet": """errors names limits arrays display result geometry tables engine compound sets nodes
         polytree inference member network files learning generators
         canvas plot commands cli toolkit __init__""",
-    "causal_frontend": """errors options language polytopes models knowledge mapping emcc estimation routes
-        plot reports credible generators study hardness flags cli __init__""",
+    "causal_frontend": """errors options language polytopes models knowledge identification mapping emcc
+        estimation routes plot reports credible generators study hardness flags cli __init__""",
 }
 
 

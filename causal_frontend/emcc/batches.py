@@ -73,6 +73,12 @@ def first_fit(knowledge: Knowledge, component: Component, deadline: Deadline, *,
     return pool
 
 
+def quick_fit(knowledge: Knowledge, component: Component, deadline: Deadline) -> bool:
+    """Whether one of a few runs reproduces the data."""
+    fitter = Fitter(component, family_of(knowledge, component, [], plain=False), plain=False)
+    return any(fitter.runs([(0, 0, run)], [False], deadline).accepted.any() for run in range(4))
+
+
 def _spans(total: int, numbers: int) -> Iterator[range]:
     """Small batches first, so that an easy query ends early."""
     start, most = 0, min(_LARGEST, max(2, _MOST_NUMBERS // numbers))

@@ -23,6 +23,11 @@ def whole_model(
     chosen: Mapping[Members, Chosen],
 ) -> SpecifiedModel:
     """A component without a chosen point gets any model of its data, which is only now looked for."""
+    if untested := [members for members in knowledge.components if members not in components]:
+        components = {
+            **knowledge.fit(Deadline(DEFAULT_SECONDS), refit=refit, only=untested).components,
+            **components,
+        }
     pieces = [_piece(knowledge, component, chosen.get(m), refit) for m, component in components.items()]
     return model_of_pieces(knowledge.model, knowledge.states, pieces)
 

@@ -8,7 +8,7 @@ from causal_frontend.emcc.fitting import Batch, Fitter, Limits
 from causal_frontend.errors import IncompatibleDataError
 from causal_frontend.knowledge.fit import Misfit, misfit_of, pinned
 from causal_frontend.knowledge.knowledge import Knowledge
-from credalnet import InputError, TimeLimitError
+from credalnet import InputError, NumericalError, TimeLimitError
 from credalnet.arrays import Floats
 from credalnet.limits import Deadline
 
@@ -20,6 +20,10 @@ _CHUNK = 16
 
 class FitNotFoundError(IncompatibleDataError):
     """No EMCC run reproduced the frequencies. This is evidence against the model, but no proof."""
+
+
+class NoModelError(NumericalError):
+    """The runs could not reach every model, so their failure says nothing about the data."""
 
 
 class Pool:

@@ -18,9 +18,11 @@ from causal_frontend.emcc.moves import Choice, Mover, Reader
 from causal_frontend.emcc.objective import Objective
 from causal_frontend.emcc.pool import FitNotFoundError, Pool
 from causal_frontend.emcc.record import PROBABILITY, TOLERANCE, BoundsWithRuns, Runs
+from causal_frontend.identification.sources import fitted_sources
 from causal_frontend.knowledge.component import Component
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.knowledge.linear import Members
+from causal_frontend.mapping.floor import Floor
 from causal_frontend.polytopes.worlds import Layout
 from credalnet import NumericalError, TimeLimitError, TooLargeError
 from credalnet.arrays import Floats
@@ -47,6 +49,7 @@ class Search:
         components: Mapping[Members, Component],
         layout: Layout,
         settings: Settings,
+        floor: Floor,
         deadline: Deadline,
     ) -> None:
         self._knowledge, self._components, self._layout = knowledge, dict(components), layout
@@ -57,6 +60,7 @@ class Search:
         require_at_most(kept, 4 * MAX_TABLE_CELLS, "the size of the EMCC runs", "ask for fewer runs")
         self._movers = {m: Mover(pool, layout.readings[m].events) for m, pool in self.pools.items()}
         self._ends = [End(way, bound) for way, bound in zip((-1, 1), layout.limits, strict=True)]
+        self._floor = floor
         self._merged: Merged | None = None
         self._held: State = {}  # the components without runs
         self._made = self._pushed = 0
@@ -165,6 +169,11 @@ class Search:
         )
         for end, bound in zip(self._ends, found.outer, strict=True):
             end.bound = bound
+        if not self._settings.widened:
+            sources = fitted_sources(self._knowledge, self._components)
+            self._floor = self._floor.on(sources, Deadline(0.2 * min(self._deadline.remaining, 1e9) + 0.2))
+            for end, bound in zip(self._ends, self._floor.outer, strict=True):
+                end.bound = end.way * min(end.way * end.bound, end.way * bound)
         self._pusher = Pusher(self._layout, self._objective, found.readers, self._movers, self._random)
         self._held = {m: self._centre(own) for m, own in found.readers.items() if m not in self.pools}
         self._remarks += found.notes

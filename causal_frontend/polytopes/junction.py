@@ -19,7 +19,13 @@ from credalnet.limits import MAX_POLYTOPE_COLUMNS, MAX_TABLE_CELLS, Deadline, re
 
 
 class JunctionTree:
-    def __init__(self, responses: Responses, events: Iterable[Event], deadline: Deadline) -> None:
+    def __init__(
+        self,
+        responses: Responses,
+        events: Iterable[Event],
+        deadline: Deadline,
+        most_columns: int = MAX_POLYTOPE_COLUMNS,
+    ) -> None:
         self._responses, self._deadline = responses, deadline
         self._numbers: dict[Hashable, int] = {}
         self._sizes: list[int] = []
@@ -46,7 +52,7 @@ class JunctionTree:
         self.size = sum(self._lengths)
         what = f"the number of columns in the polytope of {', '.join(responses.sizes)}"
         advice = "merge states, ask about fewer worlds, or give the equations"
-        require_at_most(self.size, MAX_POLYTOPE_COLUMNS, what, advice)
+        require_at_most(self.size, most_columns, what, advice)
         self._starts = np.cumsum([0, *self._lengths]).tolist()
         self._masks: dict[tuple[int, Response], np.ndarray] = {}
 
@@ -67,6 +73,15 @@ class JunctionTree:
             stride = math.prod(self._sizes[other] for other in own[own.index(node) + 1 :])
             numbers = numbers * self._sizes[node] + columns // stride % self._sizes[node]
         return numbers
+
+    def cliques(self) -> Iterator[tuple[Ints, dict[tuple[str, int], Ints]]]:
+        """Each clique's columns, and in each the response of every (variable, context) that it has."""
+        for clique, nodes in enumerate(self._cliques):
+            states = {node: self._configurations(clique, [node]) for node in nodes}
+            yield (
+                np.arange(self._starts[clique], self._starts[clique + 1]),
+                {k: self._responses.states(*k)[states[n]] for k, n in self._node_of.items() if n in states},
+            )
 
     def _columns(self, event: Event) -> Ints:
         if not event:

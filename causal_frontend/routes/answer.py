@@ -6,9 +6,8 @@ from dataclasses import replace
 from causal_frontend.emcc.batches import first_fit
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.options import AnswerOptions
-from causal_frontend.routes.by_emcc import by_emcc
-from causal_frontend.routes.by_mapping import by_mapping
 from causal_frontend.routes.by_programme import by_programme
+from causal_frontend.routes.linear import linear
 from causal_frontend.routes.run import Run, noted
 from credalnet import Bounds
 from credalnet.limits import Deadline
@@ -16,8 +15,7 @@ from credalnet.limits import Deadline
 # In the order in which they are tried. A route that does not apply returns None.
 ROUTES: dict[str, Callable[[Run], Bounds | None]] = {
     "programme": by_programme,
-    "emcc": by_emcc,
-    "mapping": by_mapping,
+    "linear": linear,
 }
 
 

@@ -5,23 +5,33 @@ from causal_frontend.knowledge.linear import Members
 from causal_frontend.options import EMCC_METHODS
 from causal_frontend.routes.fitted import Attempt, fitted_bounds
 from causal_frontend.routes.run import Run
+from causal_frontend.routes.testing import named
 from credalnet import Bounds, InputError
+from credalnet.limits import Deadline
+
+_PROVING, _MOST_PROVING = 0.2, 60.0  # the floor's share of the time, and the most seconds
 
 
 def by_emcc(run: Run) -> Bounds | None:
-    method, read = run.options.method, map(run.knowledge.components.__getitem__, run.layout.readings)
-    several = [component for component in read if len(component.causes) > 1]
+    method, structure = run.options.method, run.knowledge.model.structure
+    several = [members for members in run.layout.readings if len(structure.causes(members)) > 1]
     if several and method not in ("auto", *EMCC_METHODS):
         raise InputError(
-            f"component {several[0]} has several hidden causes, so method {method!r} does not "
+            f"component {named(several[:1])} has several hidden causes, so method {method!r} does not "
             "apply; use method='auto' or 'emcc'"
         )
-    return fitted_bounds(run, _solve) if several or method in EMCC_METHODS else None
+    if not several and method not in EMCC_METHODS:
+        return None
+    if several and not structure.equations:
+        # First, as it is all that there will be if no model is found.
+        run.floor.start(run.deadline)
+        run.floor.grow(Deadline(min(_PROVING * run.deadline.remaining, _MOST_PROVING) + 1e-9))
+    return fitted_bounds(run, _solve)
 
 
 def _solve(run: Run, attempt: Attempt) -> tuple[Bounds, dict[Members, str]]:
     options = run.options
     runs = None if options.runs is None else int(options.runs)
     settings = Settings(options.method, runs, int(options.seed), run.may_refit, attempt.widened)
-    search = Search(run.knowledge, attempt.components, run.layout, settings, attempt.deadline)
+    search = Search(run.knowledge, attempt.components, run.layout, settings, run.floor, attempt.deadline)
     return search.bounds(options.executor), {m: pool.note for m, pool in search.pools.items() if pool.note}

@@ -16,6 +16,7 @@ from causal_frontend.mapping.mapping import gap_notes
 from causal_frontend.models.evaluation import query_value
 from causal_frontend.polytopes.worlds import Layout
 from causal_frontend.routes.run import Run, noted
+from causal_frontend.routes.testing import COLUMNS, is_small, untested_note
 from credalnet import Bounds, ImpossibleEvidenceError, InputError, NumericalError
 from credalnet.limits import Deadline
 from credalnet.result import witnesses_of
@@ -41,7 +42,16 @@ def fitted_bounds(run: Run, solver: Solver, spaces: Spaces | None = None) -> Bou
     knowledge, layout, deadline, confidence = run.knowledge, run.layout, run.deadline, run.options.confidence
     if confidence is not None:
         require_counts(knowledge)
-    fit = knowledge.fit(deadline, refit=run.may_refit, spaces=spaces, may_clash=confidence is not None)
+    tested = [
+        m for m in knowledge.components if m in layout.readings or is_small(knowledge, m, COLUMNS, deadline)
+    ]
+    fit = knowledge.fit(
+        deadline,
+        refit=run.may_refit,
+        spaces=spaces,
+        may_clash=confidence is not None,
+        only=tested if len(tested) < len(knowledge.components) else None,
+    )
     if any(fit.components[members] is not knowledge.components[members] for members in layout.readings):
         spaces = None
     if confidence is None:
@@ -73,7 +83,7 @@ def _plain(run: Run, solver: Solver, fit: Fit, spaces: Spaces | None, deadline: 
         _require_resolved(plain, run.query, fit, run.layout)
     # Where EMCC made a fit of its own, its note replaces that on the merged model's.
     notes = [*(misfit.note() for m, misfit in fit.misfits.items() if m not in refitted), *fit.notes]
-    notes += _untested_notes(fit, run.layout)
+    notes += [*_merged_notes(fit, run.layout), *untested_note(run.knowledge, fit.components)]
     if not plain.identified:
         notes += gap_notes(run.knowledge, fit.components, run.layout)
     return noted(replace(plain, refitted=bool(fit.misfits or refitted)), notes)
@@ -102,7 +112,7 @@ def _around(covering: Bounds, plain: Bounds) -> Bounds:
     return replace(covering, lower=low.lower, upper=high.upper, outer=outer, _witnesses=witnesses)
 
 
-def _untested_notes(fit: Fit, layout: Layout) -> Iterator[str]:
+def _merged_notes(fit: Fit, layout: Layout) -> Iterator[str]:
     for members, component in fit.components.items():
         if len(component.causes) > 1 and members not in layout.readings:
             yield (

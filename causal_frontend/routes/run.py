@@ -4,12 +4,15 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from causal_frontend.identification.sources import raw_sources
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.language.query import Compound, Query
+from causal_frontend.mapping.floor import Floor
 from causal_frontend.options import AnswerOptions
 from causal_frontend.polytopes.worlds import Layout
 from credalnet import Bounds
 from credalnet.limits import Deadline
+from credalnet.result import EXACT
 
 
 @dataclass(eq=False)
@@ -29,6 +32,12 @@ class Run:
     def layout(self) -> Layout:
         return Layout(self.query, self.knowledge.graph, self.knowledge.sizes, self.deadline)
 
+    @cached_property
+    def floor(self) -> Floor:
+        """What has been proved so far from the tables as they are."""
+        known = self.knowledge
+        return Floor(self.query, known.graph, known.sizes, raw_sources(known), known.assumptions)
+
     @property
     def may_refit(self) -> bool:
         """A sample may miss the model by noise that confidence intervals cover, so that is no error yet."""
@@ -37,3 +46,14 @@ class Run:
 
 def noted(bounds: Bounds, notes: Iterable[str]) -> Bounds:
     return replace(bounds, notes=tuple(dict.fromkeys([*notes, *bounds.notes])))
+
+
+def narrowed(bounds: Bounds, outer: tuple[float, float], plan: Iterable[str]) -> Bounds:
+    """With a second proved interval, where that is the tighter."""
+    low, high = (
+        max(bounds.outer[0], min(outer[0], bounds.lower)),
+        min(bounds.outer[1], max(outer[1], bounds.upper)),
+    )
+    if (low, high) == bounds.outer or outer[0] > bounds.lower + EXACT or outer[1] < bounds.upper - EXACT:
+        return bounds
+    return replace(bounds, outer=(low, high), plan=(*bounds.plan, *plan))

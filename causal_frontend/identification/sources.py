@@ -1,0 +1,59 @@
+"""The distributions that formulas are evaluated on: the tables as they are, or the model's fit to them."""
+
+from collections.abc import Mapping
+from functools import cache
+
+import numpy as np
+
+from causal_frontend.identification.factors import fixed_events
+from causal_frontend.identification.formula import Names
+from causal_frontend.identification.kernels import Source
+from causal_frontend.identification.values import Observed, Table
+from causal_frontend.knowledge.component import Component
+from causal_frontend.knowledge.knowledge import Knowledge
+from causal_frontend.knowledge.linear import Members
+from causal_frontend.language.graph import reachable
+from credalnet.arrays import Floats
+from credalnet.limits import MAX_TABLE_CELLS, require_at_most
+
+
+def raw_sources(knowledge: Knowledge) -> list[Source]:
+    """The observations first."""
+    samples = sorted(knowledge.samples, key=lambda sample: bool(sample.do))
+    return [Source(each.graph, each.do, Observed(each.counts.table)) for each in samples]
+
+
+def fitted_sources(knowledge: Knowledge, components: Mapping[Members, Component]) -> list[Source]:
+    """What every model of these components gives. A sample differs from that by its noise."""
+    graph, sizes = knowledge.graph, knowledge.sizes
+    home = {v: members for members in knowledge.components for v in members}
+    leans_on = {m: {home[p] for v in m for p in graph.parents[v]} for m in knowledge.components}
+
+    @cache
+    def factor(members: Members) -> Table:
+        component = components.get(members) or knowledge.components[members]
+        fixed, whole = fixed_events(component), Table(members, np.zeros([sizes[v] for v in members]))
+        for level in component.levels:
+            if not level.sample.do and len(level.earlier) + 1 == len(members):
+                axes = (*level.given, level.variable)
+                whole = Table(axes, np.zeros([sizes[axis] for axis in axes]))
+                rows = [[fixed.get(event, 0) for event in row] for row in level.events(sizes)]
+                whole.values[tuple(level.contexts.T)] = rows if level.given else rows[0]
+        return whole
+
+    def table(variables: Names) -> Floats:
+        from opt_einsum import contract, contract_path
+
+        needed = sorted(reachable({home[v] for v in variables}, leans_on))
+        number = {v: label for label, v in enumerate(graph.parents)}
+        parts = [part for axes, values in map(factor, needed) for part in (values, [number[v] for v in axes])]
+        operands = [np.ones(()), [], *parts, [number[v] for v in variables]]
+        path, plan = contract_path(*operands, optimize="greedy")
+        require_at_most(
+            int(plan.largest_intermediate), MAX_TABLE_CELLS, "the size of a marginal", "use fewer"
+        )
+        return np.asarray(contract(*operands, optimize=path))
+
+    refitted = any(component.replaced is not None for component in components.values())
+    trials = [source for source in raw_sources(knowledge) if source.do and not refitted]
+    return [Source(graph, (), Observed(cache(table), total=1.0)), *trials]

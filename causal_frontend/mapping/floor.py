@@ -1,0 +1,286 @@
+"""Proved intervals from smaller problems: the query on some of the variables, with the rest hidden.
+
+Hiding a variable, merging hidden causes and dropping a constraint only add models. What the whole graph
+identifies about the remaining variables is kept. On the query's own variables, this gives Manski's bounds and
+Tian and Pearl's.
+"""
+
+import math
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from causal_frontend.identification.algorithm import Effect
+from causal_frontend.identification.formula import Formula, Names, frequencies
+from causal_frontend.identification.kernels import (
+    Kernel,
+    Source,
+    applies,
+    effect_of,
+    formula_of,
+    groups_of,
+    kernel_of,
+    own_formula,
+)
+from causal_frontend.identification.subgraphs import projected
+from causal_frontend.knowledge.assumptions import monotone_constraints
+from causal_frontend.knowledge.component import Component
+from causal_frontend.knowledge.linear import Members, statement_link
+from causal_frontend.language.graph import Graph, reachable
+from causal_frontend.language.query import Monotone, Outcome, Query, Statement
+from causal_frontend.mapping.independence import Relaxation, relaxation
+from causal_frontend.polytopes.responses import Responses
+from causal_frontend.polytopes.worlds import Layout
+from credalnet import ImpossibleEvidenceError, InputError, NumericalError, TimeLimitError, TooLargeError
+from credalnet.engine.solve import solve
+from credalnet.limits import Deadline
+from credalnet.result import EXACT
+
+_MOST_CELLS = 2**11  # of one kernel
+_MOST_COLUMNS, _MOST_FIRST_COLUMNS = 2**13, 2**17
+_MOST_CANDIDATES, _MOST_VARIABLES = 8, 14
+_GAIN = 1e-7
+
+
+class Proof(NamedTuple):
+    variables: Names
+    outer: tuple[float, float]
+    layout: Layout
+    relaxations: dict[Members, Relaxation]
+    assumed: set[int]  # the numbers of the assumptions that it uses
+
+
+class Floor:
+    """`outer` is where the proofs so far overlap. `proofs` has the best one for either end."""
+
+    def __init__(
+        self,
+        query: Query,
+        graph: Graph,
+        sizes: Mapping[str, int],
+        sources: Sequence[Source],
+        assumptions: Sequence[object],
+        confidence: float | None = None,
+    ) -> None:
+        self._query, self._graph, self._sizes = query, graph, sizes
+        self._sources, self._assumptions, self._confidence = sources, assumptions, confidence
+        self._own = frozenset(variables_of(query))
+        self._tried: dict[frozenset[str], Proof | None] = {}
+        self._formulas: dict[tuple[int, Effect], Formula | None] = {}
+        self.outer = limits_of(query)
+        self.proofs: dict[int, Proof] = {}
+        self.clashed = False
+        """Whether some frequencies fitted no model of a smaller problem, which was then passed over."""
+
+    @property
+    def closed(self) -> bool:
+        return self.outer[1] - self.outer[0] <= EXACT / 10
+
+    def start(self, deadline: Deadline) -> None:
+        """On the query's own variables."""
+        self._tried.pop(self._own, None)
+        self.attempt(self._own, deadline)
+
+    def grow(self, deadline: Deadline) -> None:
+        """On all that bears on the query, if that fits, and with one more variable at a time."""
+        kept, near = self._own, self._nearest_first()
+        if len(near) + len(kept) <= _MOST_VARIABLES and not self.closed:
+            self.attempt(kept.union(near), deadline.share(0.3))
+        while len(kept) < _MOST_VARIABLES and not (self.closed or deadline.passed):
+            candidates = [kept | {v} for v in near if v not in kept][:_MOST_CANDIDATES]
+            proofs = [proof for each in candidates if (proof := self.attempt(each, deadline.share(0.25)))]
+            if not proofs:
+                return
+            kept = frozenset(min(proofs, key=lambda p: round((p.outer[1] - p.outer[0]) / _GAIN)).variables)
+
+    def on(self, sources: Sequence[Source], deadline: Deadline) -> "Floor":
+        """The best of these proofs again, from other frequencies."""
+        other = Floor(self._query, self._graph, self._sizes, sources, self._assumptions)
+        other.start(deadline)
+        for proof in self.proofs.values():
+            other.attempt(frozenset(proof.variables), deadline)
+        return other
+
+    def widened(self, confidence: float, deadline: Deadline) -> "Floor":
+        """With exact intervals for the frequencies. The data must not choose the variables then."""
+        other = Floor(self._query, self._graph, self._sizes, self._sources, self._assumptions, confidence)
+        other.start(deadline)
+        return other
+
+    def plan(self) -> Iterator[str]:
+        ends = {-1: "lower end", 1: "upper end"}
+        if len({proof.variables for proof in self.proofs.values()}) == 1:
+            ends = {1: "interval"}
+        for way in ends.keys() & self.proofs.keys():
+            kept = self.proofs[way].variables
+            rest = "the other variables hidden, " * (len(kept) < len(self._graph.parents))
+            yield (
+                f"The proved {ends[way]} holds for {', '.join(kept)}, with {rest}one hidden cause for each "
+                "component, and what the graph identifies as constraints."
+            )
+
+    def unused(self) -> Iterator[str]:
+        used = {number for proof in self.proofs.values() for number in proof.assumed}
+        for number, assumption in enumerate(self._assumptions):
+            if number not in used:
+                text = repr(assumption.text) if hasattr(assumption, "text") else "a list of mechanisms"
+                yield f"The proved interval does not use {text}, so it may be wider than need be."
+
+    def _nearest_first(self) -> list[str]:
+        """The others that could matter: the query's ancestors, their components, and the parents of these."""
+        graph, above = self._graph, self._graph.ancestors(self._own)
+        joined = [v for members in graph.components() if above.intersection(members) for v in members]
+        useful = {*joined, *(parent for v in joined for parent in graph.parents[v])}
+        links = {v: set(parents) for v, parents in graph.parents.items()}
+        for group in (*graph.hidden.values(), *((v, p) for v, own in graph.parents.items() for p in own)):
+            for v in group:
+                links[v].update(group)
+        found, rim = dict.fromkeys(self._own), set(self._own)
+        while rim := {other for v in rim for other in links[v]} - found.keys():
+            found |= dict.fromkeys(v for v in graph.parents if v in rim)
+        return [v for v in found if v in useful and v not in self._own]
+
+    def attempt(self, kept: frozenset[str], deadline: Deadline) -> Proof | None:
+        if kept in self._tried or (self.closed and self.proofs):
+            return self._tried.get(kept)
+        proof, first = None, kept == self._own
+        # A sample's noise can set the identified effects against the variables' own table.
+        for alone in (False, True) if first else (False,):
+            try:
+                proof = self._proof(kept, deadline, alone=alone)
+                break
+            except NumericalError:
+                self.clashed = True
+            except (TimeLimitError, TooLargeError):
+                pass
+            except ImpossibleEvidenceError:
+                if first:
+                    raise
+        self._tried[kept] = proof
+        if proof is not None:
+            self._keep(proof)
+        return proof
+
+    def _keep(self, proof: Proof) -> None:
+        (low, high), (least, most) = proof.outer, self.outer
+        if low > most + _GAIN or high < least - _GAIN:
+            self.clashed = True
+            return
+        for way, gain in ((-1, low - least), (1, most - high)):
+            if gain > _GAIN or way not in self.proofs:
+                self.proofs[way] = proof
+        low, high = sorted((max(low, least), min(high, most)))
+        self.outer = low, high
+
+    def _proof(self, kept: frozenset[str], deadline: Deadline, *, alone: bool) -> Proof:
+        """With `alone`, from these variables' own table and nothing else."""
+        deadline.check("proving an interval")
+        small = projected(self._graph, kept)
+        layout = Layout(self._query, small, self._sizes, deadline)
+        kernels = self._kernels(small, layout.readings, deadline, alone=alone)
+        columns, relaxations = _MOST_FIRST_COLUMNS if kept == self._own else _MOST_COLUMNS, {}
+        assumed = set()
+        for members, reading in layout.readings.items():
+            component = Component(members, (), Responses(small, members, self._sizes, {}), self._sizes)
+            for number, assumption in enumerate(() if alone else self._assumptions):
+                if narrower := self._assuming(assumption, component, small, deadline):
+                    component = narrower
+                    assumed.add(number)
+            found = relaxation(component, small, kernels[members], reading.events, columns, deadline)
+            if found.space is not None and not found.space.polytope.has_point(deadline):
+                raise NumericalError(f"no model of {component} has these frequencies")
+            relaxations[members] = found
+        factors = [relaxations[members].factor(reading) for members, reading in layout.readings.items()]
+        bounds = solve(layout.problem(factors), dict, method="auto", deadline=deadline)
+        if bounds.interrupted:
+            raise KeyboardInterrupt
+        return Proof(tuple(small.parents), bounds.outer, layout, relaxations, assumed)
+
+    def _kernels(
+        self, small: Graph, components: Collection[Members], deadline: Deadline, *, alone: bool
+    ) -> dict[Members, dict[Names, Kernel]]:
+        found = [
+            (members, effect, source, formula)
+            for members in components
+            for effect in (effect_of(group, small) for group in groups_of(members, small))
+            if math.prod(self._sizes[v] for v in (*effect.outcomes, *effect.do))
+            <= (_MOST_FIRST_COLUMNS if small.parents.keys() == self._own else _MOST_CELLS)
+            for source, formula in self._formulas_of(effect, small, deadline, alone=alone)
+        ]
+        tables = {(source.do, each) for _, _, source, formula in found for each in frequencies(formula)}
+        kernels: dict[Members, dict[Names, Kernel]] = {members: {} for members in components}
+        for members, effect, source, formula in found:
+            deadline.check("proving an interval")
+            observed = source.observed
+            if self._confidence is not None:
+                twins = sum(other.do == source.do for other in self._sources)
+                observed = observed.within((1 - self._confidence) / len(tables) / twins)
+            try:
+                new = kernel_of(observed.of(formula), effect, small, self._sizes)
+            except TooLargeError:
+                continue
+            # A later table only fills what an earlier one left open, so that noise does not set them at odds.
+            old = kernels[members].setdefault(effect.outcomes, new)
+            if sum(high - low for low, high in new.values()) < sum(high - low for low, high in old.values()):
+                kernels[members][effect.outcomes] = new
+        return kernels
+
+    def _formulas_of(
+        self, effect: Effect, small: Graph, deadline: Deadline, *, alone: bool
+    ) -> Iterator[tuple[Source, Formula]]:
+        for number, source in enumerate(self._sources):
+            if not applies(source, effect, self._graph) or (alone and number):
+                continue
+            if formula := own_formula(source, effect, small):
+                yield source, formula
+            elif not alone:
+                if (number, effect) not in self._formulas:
+                    deadline.check("proving an interval")
+                    self._formulas[number, effect] = formula_of(source, effect, self._sizes, deadline)
+                if formula := self._formulas[number, effect]:
+                    yield source, formula
+
+    def _assuming(
+        self, assumption: object, component: Component, small: Graph, deadline: Deadline
+    ) -> Component | None:
+        """With the assumption, if it still says something linear about this component."""
+        if isinstance(assumption, Monotone) and assumption.effect in component.members:
+            cause, effect, parents = assumption.cause, assumption.effect, self._graph.parents
+            # A parent must not act through hidden variables too. An ancestor must be all that is left.
+            hidden = [parent for parent in parents[effect] if parent not in small.parents]
+            direct = cause in parents[effect] and cause not in reachable(hidden, parents, ends=small.parents)
+            whole = cause not in parents[effect] and small.parents[effect] == (cause,)
+            if cause in small.parents and (direct or whole):
+                more = monotone_constraints(assumption, small, self._sizes)
+                return replace(component, assumptions=component.assumptions + more)
+        elif isinstance(assumption, Statement) and isinstance(assumption.query, Query):
+            try:
+                if small.parents.keys() >= set(variables_of(assumption.query)):
+                    link = statement_link(assumption, small, self._sizes, deadline)
+                    if link.components == [component.members]:
+                        return link.applied(component.members, component, {}, deadline)
+            except InputError:
+                pass
+        return None
+
+
+def variables_of(query: Query) -> Iterator[str]:
+    def named(outcome: Outcome) -> Iterator[str]:
+        yield outcome.variable
+        for name, value in outcome.settings:
+            yield name
+            if isinstance(value, Outcome):
+                yield from named(value)
+
+    for event in (*query.condition, *(event for term in query.terms for event in term.events)):
+        yield from named(event.outcome)
+
+
+def limits_of(query: Query) -> tuple[float, float]:
+    """What holds whatever the model. Terms about the same outcomes exclude each other."""
+    cells: dict[frozenset[Outcome], dict[frozenset, float]] = {}
+    for term in query.terms:
+        own = cells.setdefault(frozenset(event.outcome for event in term.events), {})
+        own[frozenset(term.events)] = own.get(frozenset(term.events), 0) + term.weight
+    values = [[*own.values(), *[0.0] * bool(outcomes)] for outcomes, own in cells.items()]
+    return float(sum(map(min, values))), float(sum(map(max, values)))
