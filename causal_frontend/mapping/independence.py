@@ -90,7 +90,7 @@ def relaxation(
     if rows := list(_product_rows(cliques, kernels, around, deadline)):
         starts = np.cumsum([0, *(own.max() + 1 for own, _, _ in rows)])
         numbers = np.concatenate([start + own for start, (own, _, _) in zip(starts, rows, strict=False)])
-        columns, weights = (np.concatenate([each[part] for each in rows]) for part in (1, 2))
+        columns, weights = np.concatenate([own[1] for own in rows]), np.concatenate([own[2] for own in rows])
         zeros = np.zeros(starts[-1])
         polytope = polytope.restricted(
             matrix_of(numbers, columns, weights, (len(zeros), tree.size)), zeros, zeros

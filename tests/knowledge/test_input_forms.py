@@ -158,4 +158,4 @@ WIDE = [f"V{number}" for number in range(40)]
 )
 def test_limits_say_what_was_too_large(graph, data, query, what):
     with pytest.raises(TooLargeError, match=what):
-        cf.bounds(graph, pd.DataFrame(data), query)
+        cf.bounds(graph, pd.DataFrame(data), query, method="vertex")
