@@ -41,7 +41,7 @@ def _parser() -> argparse.ArgumentParser:
 
     def command(name: str, summary: str) -> Any:
         add = commands.add_parser(name, help=summary, description=summary).add_argument
-        add("network", metavar="NETWORK", help="a UAI, BIF or JSON file")
+        add("network", metavar="NETWORK", help="a UAI, BIF, JSON, Hugin, XMLBIF or GeNIe file")
         return add
 
     query = command("query", "bound probabilities in a network")

@@ -7,6 +7,7 @@ import numpy as np
 
 from causal_frontend.errors import ContradictionError, IncompatibleDataError
 from causal_frontend.knowledge.component import Component, Constraint, Space
+from causal_frontend.knowledge.constant_columns import constant_notes
 from causal_frontend.knowledge.frequencies import Level
 from causal_frontend.models.equations import States
 from causal_frontend.polytopes.responses import Linear
@@ -34,6 +35,7 @@ class Misfit:
     counted: bool  # whether the weights are numbers of individuals
     largest: float  # change in a conditional frequency
     worst: tuple[str, ...]  # the frequencies that it misses most clearly, in words
+    hint: str = ""  # a likely cause
 
     @property
     def p_value(self) -> float | None:
@@ -53,7 +55,9 @@ class Misfit:
         )
 
     def error(self) -> IncompatibleDataError:
-        message = f"{_refuted(self.component)}: {'; '.join(self.worst)}; {self.judgement()}; {_WAY_ON}"
+        message = (
+            f"{_refuted(self.component)}: {'; '.join(self.worst)}; {self.judgement()}; {self.hint}{_WAY_ON}"
+        )
         return IncompatibleDataError(message, self.component, self.statistic, self.p_value)
 
     def note(self) -> str:
@@ -98,7 +102,8 @@ def settle(
         cell = _cell_words(component, observed[never[0]], states)
         message = (
             f"{_refuted(component.members)}: it rules out {cell}, which occurs, "
-            "so neither noise nor a refit can explain it (G² is infinite); revise the model"
+            "so neither noise nor a refit can explain it (G² is infinite); "
+            f"{_hint(component)}revise the model"
         )
         raise IncompatibleDataError(message, component.members, math.inf, 0.0)
     try:
@@ -163,8 +168,23 @@ def misfit_of(component: Component, fitted: Floats, states: States) -> Misfit:
     ]
     counted = all(level.sample.counts.whole_counts for level, _, _ in component.observations)
     return Misfit(
-        component.members, max(float(statistic), 0.0), freedom, counted, float(largest), tuple(words)
+        component.members,
+        max(float(statistic), 0.0),
+        freedom,
+        counted,
+        float(largest),
+        tuple(words),
+        _hint(component),
     )
+
+
+def _hint(component: Component) -> str:
+    """A trial at one site differs from a survey of all sites, whatever the model."""
+    levels = (observation.level for observation in component.observations)
+    trials = dict.fromkeys(
+        level.sample for level in levels if level.sample.do and level.counts.any(axis=0).sum() == 1
+    )
+    return "".join(f"{note}; or " for trial in trials for note in constant_notes(trial))
 
 
 def _refuted(members: tuple[str, ...]) -> str:

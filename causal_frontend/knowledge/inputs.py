@@ -8,10 +8,12 @@ import numpy as np
 
 from causal_frontend.knowledge.frequencies import Sample, sample_of
 from causal_frontend.knowledge.knowledge import Knowledge
+from causal_frontend.knowledge.network_tables import network_knowledge
 from causal_frontend.language.graph import Graph
 from causal_frontend.language.query import quote_name
 from causal_frontend.models.equations import States
 from causal_frontend.models.model import CausalModel, declared_states
+from causal_frontend.models.model_files import NetworkModel
 from causal_frontend.options import Experiment, InputOptions, listed
 from credalnet import InputError, read_table
 from credalnet.limits import Deadline
@@ -31,6 +33,8 @@ def gather(model: CausalModel, data: object, options: InputOptions, deadline: De
     sources |= {
         f"experiment {n} (do {', '.join(trial.do)})": trial for n, trial in enumerate(trials, start=1)
     }
+    if not sources and isinstance(model, NetworkModel):
+        return network_knowledge(model, declared, options, deadline)
     if not sources:
         raise InputError("there are no data; give a table, or at least one experiment")
     declared = dict.fromkeys(graph.selected, (0, 1)) | declared

@@ -9,6 +9,7 @@ from causal_frontend.errors import ContradictionError, IncompatibleDataError
 from causal_frontend.knowledge.assumptions import Assumption, parsed
 from causal_frontend.knowledge.component import Component, Space
 from causal_frontend.knowledge.confidence import frequencies_of, widened
+from causal_frontend.knowledge.constant_columns import constant_notes
 from causal_frontend.knowledge.fit import Misfit, settle
 from causal_frontend.knowledge.frequencies import Sample
 from causal_frontend.knowledge.incomplete import Incomplete, sorted_out
@@ -55,6 +56,7 @@ class Knowledge:
         self.incomplete: list[Incomplete] = [rest for _, rest in parts if rest]
         self.refit = options.on_incompatible == "nearest"
         self.doubts = [note for sample in self.samples if (note := dependence_note(sample, sizes, deadline))]
+        self.doubts += [note for sample in samples for note in constant_notes(sample)]
         self.notes = [*(note for sample in samples for note in sample.counts.notes), *self.doubts]
         self.adopt(listed(options.assume), deadline)
 

@@ -79,8 +79,7 @@ def _log_likelihood(table: Floats) -> float:
 
 def _log_average(table: Floats) -> float:
     def log_rising(start: float, lengths: Floats) -> float:
-        return sum(
-            math.lgamma(start + length) - math.lgamma(start) for length in lengths[lengths > 0].tolist()
-        )
+        distinct, repeats = np.unique(lengths, return_counts=True)
+        return float(repeats @ [math.lgamma(start + each) - math.lgamma(start) for each in distinct.tolist()])
 
     return log_rising(0.5, table) - log_rising(table.shape[1] / 2, table.sum(axis=1))

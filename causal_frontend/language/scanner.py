@@ -1,14 +1,16 @@
 """The tokens that graphs and queries are written in, and errors that point at one of them."""
 
+import contextlib
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from credalnet import InputError
 from credalnet.limits import MAX_QUERY_DEPTH, require_at_most
 
 # Any script can be written bare, marks included; these few non-ASCII characters are syntax.
-_BLANK = r"\s\u200b\ufeff"
-_LETTER = rf"(?:[A-Za-z0-9_.]|[^\x00-\x9f{_BLANK}→←↔≤≥≠−–—×“”‘’])"
+BLANK = r"\s\u200b\ufeff"
+_LETTER = rf"(?:[A-Za-z0-9_.]|[^\x00-\x9f{BLANK}→←↔≤≥≠−–—×“”‘’])"
 WORD = re.compile(rf"{_LETTER}++")
 NUMBER = re.compile(rf"(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?(?!{_LETTER})")
 _QUOTED = r""" "(?:[^"\\\n]|\\.)*+" | '(?:[^'\\\n]|\\.)*+' | “[^”\n]{0,1000}+” | ‘[^’\n]{0,1000}+’ """
@@ -35,7 +37,7 @@ class Token(NamedTuple):
 def token_pattern(symbols: str, word: str = WORD.pattern, comment: str = "(?!)") -> re.Pattern[str]:
     """The tokens of a language whose symbols of several characters match `symbols`."""
     return re.compile(
-        rf"(?P<blank>[{_BLANK}]+|{comment})|(?P<word>{word})|(?P<quoted>(?x:{_QUOTED}))|(?P<symbol>{symbols}|.)"
+        rf"(?P<blank>[{BLANK}]+|{comment})|(?P<word>{word})|(?P<quoted>(?x:{_QUOTED}))|(?P<symbol>{symbols}|.)"
     )
 
 
@@ -101,6 +103,14 @@ class Scanner:
     def ascend(self, closing: str, instead: str = "") -> None:
         self.expect(closing, instead)
         self._depth -= 1
+
+    @contextlib.contextmanager
+    def blaming(self, token: Token) -> Iterator[None]:
+        """Gives any complaint about the input the place of this token."""
+        try:
+            yield
+        except InputError as error:
+            raise self.error(error, token, type(error)) from None
 
     def error(
         self, problem: object, token: Token | None = None, kind: type[InputError] = InputError

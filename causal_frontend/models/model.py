@@ -8,8 +8,8 @@ from dataclasses import replace
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
-from causal_frontend.language.dagitty import read_graph
 from causal_frontend.language.graph import Graph
+from causal_frontend.language.graph_sources import read_graph
 from causal_frontend.models.equations import Equation, States, inputs_of, tabulate
 from causal_frontend.models.evaluation import sample_from, value_in
 from causal_frontend.models.structure import Structure

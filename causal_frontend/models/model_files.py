@@ -1,4 +1,4 @@
-"""Models from files: `CAUSAL` UAI, or a graph."""
+"""Models from files: `CAUSAL` UAI, a Bayesian network, or a graph."""
 
 import math
 import os
@@ -6,25 +6,43 @@ import re
 
 import numpy as np
 
+from causal_frontend.language.graph import Graph
 from causal_frontend.models.model import CausalModel, model_of_tables
-from credalnet import InputError
-from credalnet.files.text import read_text
+from credalnet import CredalNetwork, InputError
+from credalnet.files import is_network, read
+from credalnet.files.text import read_text, require_unicode
 from credalnet.files.uai_reader import UaiReader
 
-_UAI = re.compile(r"\s*(?:#.*\s*)*(CAUSAL|BAYES|MARKOV|[VH]-CREDAL)\s+\d+\s", re.IGNORECASE)
+_EQUATIONS = re.compile(r"\s*+(?:#.*+\s*+)*+CAUSAL\s++(?:#.*+\s*+)*+\d+\s", re.IGNORECASE)
+
+
+class NetworkModel(CausalModel):
+    """A Bayesian network's arcs as a causal graph. Its tables stand in when a study has no data."""
+
+    def __init__(self, network: CredalNetwork) -> None:
+        parents = {str(name): tuple(map(str, network.parents(name))) for name in network.variables}
+        if not parents or len(parents) < len(network.variables):
+            raise InputError("the network needs variables whose names all differ as text; rename them")
+        super().__init__(Graph(parents))
+        self.network = network
 
 
 def read_model(source: object) -> CausalModel:
-    """The model in a `CAUSAL` UAI file, or the canonical model of a graph or a graph's file.
+    """The model in a `CAUSAL` UAI file, or the canonical model of a graph, a network or a file of either.
 
     A UAI file's variables are named "0", "1", and so on. If it has a valid distribution for every exogenous
     variable, the result is a `SpecifiedModel`.
     """
     if isinstance(source, CausalModel):
         return source
+    if isinstance(source, CredalNetwork):
+        return NetworkModel(source)
     if isinstance(source, str | os.PathLike) and os.path.isfile(path := os.path.expanduser(source)):
-        text = read_text(path)
-        if _UAI.match(text) or path.lower().endswith(".uai"):
+        text = read_text(path, strict=False)
+        if is_network(text):
+            return NetworkModel(read(path))
+        if _EQUATIONS.match(text) or path.lower().endswith(".uai"):
+            require_unicode(path, text)
             return _read_uai(UaiReader(path, ["CAUSAL"], text=text))
     return CausalModel(source)
 

@@ -1,4 +1,4 @@
-"""Network files: UAI in three dialects, BIF, and a JSON format that loses nothing."""
+"""Network files: UAI in three dialects, BIF, Hugin, XMLBIF, GeNIe, and a JSON format that loses nothing."""
 
 import os
 import re
@@ -9,9 +9,11 @@ import numpy as np
 from credalnet.errors import DataWarning, InputError
 from credalnet.files import writers
 from credalnet.files.bif import read_bif, read_bif_pair
+from credalnet.files.hugin import read_hugin
 from credalnet.files.json_format import json_pieces, read_json
-from credalnet.files.text import FilePath, path_text, read_text, shown, write_text
+from credalnet.files.text import FilePath, path_text, read_text, require_unicode, shown, write_text
 from credalnet.files.uai import BLOCK_ORDERS, KEYWORDS, read_uai
+from credalnet.files.xml_formats import read_xml
 from credalnet.names import unknown
 from credalnet.network import CredalNetwork
 
@@ -19,16 +21,29 @@ FORMATS = ("json", "uai", "bif", *map(str.lower, KEYWORDS))
 
 _FIRST_WORD = re.compile(r"(?:\s++|#.*+)*+([^\s#]{0,50})")
 _BIF_START = re.compile(r"//|/\*|(?:network|variable|probability)\b", re.IGNORECASE)
+_HUGIN_START = re.compile(r"%|(?:net|node|class|discrete|continuous|decision|potential)\b", re.IGNORECASE)
+_SURELY_NETWORK = re.compile(
+    r"""(?:\s++|(?:[#%]|//).*+|/\*(?s:.*?)\*/)*+(?:(?:BAYES|MARKOV|[VH]-CREDAL)\s++(?:\#.*+\s*+)*+\d"""
+    r"""|<|\{\s*+"\w++"\s*+:|(?:network|variable|net|node|class)\b(?:"[^"]*+"|[^{};<>"])*+\{)""",
+    re.IGNORECASE,
+)
+_READERS = {"BIF": read_bif, "JSON": read_json, "Hugin": read_hugin, "XML": read_xml}
+_FORMATS_READ = "BIF, JSON, Hugin NET, XMLBIF, GeNIe XDSL"
+
+
+def is_network(text: str) -> bool:
+    """Whether a text is meant as a network file, for callers that take other kinds of file too."""
+    return bool(_SURELY_NETWORK.match(text))
 
 
 def read(path: FilePath, *, upper: FilePath | None = None, block_order: str = "crema") -> CredalNetwork:
-    """The network in a UAI, BIF or JSON file. The content tells which, and not the extension.
+    """The network in a UAI, BIF, JSON, Hugin, XMLBIF or GeNIe file. The content tells which.
 
     With `upper`, `path` and `upper` are BIF files of lower and upper limits. `block_order` is the order
     of the parent configurations in V-CREDAL and H-CREDAL: "crema", or "usual" for the last parent fastest.
     """
     _require_block_order(block_order)
-    name, text = path_text(path), read_text(path)
+    name, text = path_text(path), read_text(path, strict=False)
     kind = _kind(name, text)
     with np.errstate(over="ignore", invalid="ignore"):  # absurd numbers are refused, with their place
         if upper is not None:
@@ -39,7 +54,7 @@ def read(path: FilePath, *, upper: FilePath | None = None, block_order: str = "c
             return read_bif_pair(name, text, upper_name, upper_text)
         if kind == "UAI":
             return read_uai(name, text, block_order)
-        return read_bif(name, text) if kind == "BIF" else read_json(name, text)
+        return _READERS[kind](name, text)
 
 
 def write(
@@ -87,16 +102,21 @@ def _require_block_order(block_order: str) -> None:
 def _kind(name: str, text: str) -> str:
     first = _FIRST_WORD.match(text)
     assert first is not None
-    if first[1].upper() in KEYWORDS:
+    if _HUGIN_START.match(first[1]):
+        return "Hugin"  # old files have Latin-1 in their comments and descriptions, which does no harm
+    require_unicode(name, text)
+    if first[1].upper() in (*KEYWORDS, "MARKOV"):
         return "UAI"
+    if first[1].startswith("<"):
+        return "XML"
     if first[1].startswith(("{", "[")) or (first[1].startswith("/") and name.lower().endswith(".json")):
         return "JSON"
     if _BIF_START.match(first[1]):
         return "BIF"
     if not first[1]:
-        raise InputError(f"{name} is empty; give a network in UAI, BIF or JSON")
+        raise InputError(f"{name} is empty; give a network in {_FORMATS_READ} or UAI")
     line = text.count("\n", 0, first.start(1)) + 1
-    advice = f"a network is BIF, JSON, or UAI that starts with {', '.join(KEYWORDS)}"
+    advice = f"a network is {_FORMATS_READ}, or UAI that starts with {', '.join(KEYWORDS)}"
     if first[1].isalpha() and first[1].isupper():
         advice += " (a UAI file of equations is for this package's other command)"
     raise InputError(f"{name}, line {line}: the file starts with {shown(first[1])}; {advice}")

@@ -1,7 +1,6 @@
 """Networks from BIF files: one precise file, or a file of lower limits with one of upper limits."""
 
-import itertools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,11 +8,11 @@ import numpy as np
 from credalnet.arrays import Floats, Ints
 from credalnet.errors import InputError
 from credalnet.files.bif_syntax import BifSyntax, Probability, Row, labels
+from credalnet.files.precise import first_bad_row
 from credalnet.files.structure import located, parents_first, require_tables_fit, row_text
-from credalnet.geometry.polytope import Hull
 from credalnet.names import unknown
 from credalnet.network import CredalNetwork
-from credalnet.sets import CredalSet, distributions
+from credalnet.sets import CredalSet
 
 
 @dataclass
@@ -49,6 +48,14 @@ class _Bif:
             return [self._codes[name][state] for state in states]
         except KeyError as error:
             raise unknown(f"state of {name!r}", error.args[0], self.states[name]) from None
+
+    def place(self, name: str, listed: int) -> str:
+        """Where a row of a table stands, by its number in the file."""
+        return self.syntax.place(self.tables[name].lines[listed])
+
+    def row_text(self, name: str, configuration: int) -> str:
+        cell, parents = np.unravel_index(configuration, self._shape(name)[:-1]), self.parents[name]
+        return row_text(name, parents, [self.states[p][at] for p, at in zip(parents, cell, strict=True)])
 
     def _shape(self, name: str) -> list[int]:
         return [len(self.states[member]) for member in (*self.parents[name], name)]
@@ -92,9 +99,7 @@ class _Bif:
             lines += [row.line] * count
         used[used < 0] = default
         if used.min() < 0:
-            missing = np.unravel_index(used.argmin(), shape)
-            states = [self.states[parent][at] for parent, at in zip(self.parents[name], missing, strict=True)]
-            where = row_text(name, self.parents[name], states)
+            where = self.row_text(name, int(used.argmin()))
             raise self.syntax.error(f"{where} has no probabilities; add its row, or a default", block.line)
         return _Table(np.array(rows), lines, used)
 
@@ -136,18 +141,14 @@ def read_bif_pair(lower_path: str, lower_text: str, upper_path: str, upper_text:
 
 
 def _add_precise(network: CredalNetwork, file: _Bif, name: str) -> None:
-    table = file.tables[name]
-
-    def build(row: int) -> CredalSet:
-        try:
-            point = distributions(table.rows[row : row + 1], "the table")
-        except InputError as error:
-            raise InputError(
-                f"{error} (if these are lower limits, give the upper file with upper=, --upper)"
-            ) from None
-        return CredalSet("vertices", (point,), Hull(point))
-
-    _add(network, file, name, [table.used], build, lambda row: file.syntax.place(table.lines[row]))
+    table, parents = file.tables[name], file.parents[name]
+    whole = table.rows[table.used]
+    if found := first_bad_row(whole.reshape(-1, whole.shape[-1])):
+        raise InputError(
+            f"{file.place(name, table.used.item(found[0]))}: {file.row_text(name, found[0])}: {found[1]} "
+            "(if these are lower limits, give the upper file with upper=, --upper)"
+        )
+    network.add(name, file.states[name], parents=parents, table=whole)
 
 
 def _add_intervals(network: CredalNetwork, lower: _Bif, upper: _Bif, name: str) -> None:
@@ -156,35 +157,14 @@ def _add_intervals(network: CredalNetwork, lower: _Bif, upper: _Bif, name: str) 
     used = high.used.transpose([upper.parents[name].index(parent) for parent in parents])
     for axis, parent in enumerate(parents):
         used = used.take(upper.codes(parent, lower.states[parent]), axis)
-    high_rows = high.rows[:, upper.codes(name, lower.states[name])]
-
-    def build(least: int, most: int) -> CredalSet:
-        return CredalSet.from_intervals(low.rows[least], high_rows[most])
-
-    def place(least: int, most: int) -> str:
-        return f"{lower.syntax.place(low.lines[least])} and {upper.syntax.place(high.lines[most])}"
-
-    _add(network, lower, name, [low.used, used], build, place)
-
-
-def _add(
-    network: CredalNetwork,
-    file: _Bif,
-    name: str,
-    used: list[Ints],
-    build: Callable[..., CredalSet],
-    place: Callable[..., str],
-) -> None:
-    """Adds a variable. `build` and `place` take a row's number in each file; equal rows share a set."""
-    parents = file.parents[name]
-    keys = list(zip(*(rows.ravel().tolist() for rows in used), strict=True))
-    built: dict[tuple[int, ...], CredalSet] = {}
-    for key, states in zip(
-        keys, itertools.product(*(file.states[parent] for parent in parents)), strict=True
-    ):
-        if key not in built:
-            try:
-                built[key] = build(*key)
-            except InputError as error:
-                raise InputError(f"{place(*key)}: {row_text(name, parents, states)}: {error}") from None
-    network.add(name, file.states[name], parents=parents, sets=[built[key] for key in keys])
+    least, most = low.rows[low.used], high.rows[:, upper.codes(name, lower.states[name])][used]
+    try:
+        network.add(name, lower.states[name], parents=parents, lower=least, upper=most)
+    except InputError:
+        # Only now are the rows taken one by one, to find the lines.
+        for row in np.sort(np.unique(low.used * len(high.rows) + used, return_index=True)[1]).tolist():
+            places = f"{lower.place(name, low.used.flat[row])} and {upper.place(name, used.flat[row])}"
+            with located(f"{places}: {lower.row_text(name, row)}"):
+                cell = np.unravel_index(row, used.shape)
+                CredalSet.from_intervals(least[cell], most[cell])
+        raise

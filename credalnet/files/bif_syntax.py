@@ -17,7 +17,9 @@ _COMMENT = re.compile(rf"{_QUOTED}|(?<!:)//[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
 _SPACE = re.compile(r"[\s;]*")
 _HEAD = re.compile(rf"(network|variable|probability)\b({_PLAIN}*+)\{{", re.IGNORECASE)
 _STATEMENT = re.compile(rf"((?:{_PLAIN}|\{{{_PLAIN}*+\}})++);")
-_PROPERTY = re.compile(rf'property\b(?:{_QUOTED}|[^"\n])*+\s*', re.IGNORECASE)
+# A property often lacks its ';'. Then it ends where a line starts like another statement.
+_RUNS_ON = r"\n\s*+(?!(?:property|type|table|default|variable|probability)\b|\()"
+_PROPERTY = re.compile(rf'property\b(?:{_QUOTED}|\{{[^{{}};]*+\}}|[^"\n;{{}}]++|{_RUNS_ON})*+', re.IGNORECASE)
 _TYPE = re.compile(r"type\s+discrete\s*\[\s*([0-9]{1,9})\s*\]\s*\{(.*)\}\s*", re.IGNORECASE | re.DOTALL)
 _SCOPE = re.compile(rf'((?:{_QUOTED}|[^"|]++)*+)(?:\|((?:{_QUOTED}|[^"|]++)*+))?')
 _ROW = re.compile(r"(?:(table|default)\b|\((.*)\))(.*)", re.IGNORECASE | re.DOTALL)
@@ -125,13 +127,14 @@ class BifSyntax:
         """Those of the block that `head` opens, other than properties."""
         end = head.end()
         while self._skip_to(end) != "}":
-            statement = _STATEMENT.match(self._text, self._at)
+            skipped = _PROPERTY.match(self._text, self._at)
+            statement = skipped or _STATEMENT.match(self._text, self._at)
             if statement is None:
                 raise self._unexpected("a statement that ends with ';', or the '}' that closes the block")
             end = statement.end()
-            if not _PROPERTY.fullmatch(statement[1]):
+            if not skipped:
                 yield statement[1]
-            elif "credal-set" in statement[1]:
+            elif "credal-set" in skipped[0]:
                 message = (
                     f"{self.place()}: the credal-set property is ignored, so the tables are read as precise"
                 )

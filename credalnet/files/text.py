@@ -1,19 +1,28 @@
 """Text files in and out: any Unicode form and line ends are read, and no half file is written."""
 
 import codecs
+import contextlib
 import os
+import re
 import stat
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import TypeAlias
 
+import numpy as np
+
 from credalnet import limits
+from credalnet.arrays import Floats
 from credalnet.errors import InputError
 from credalnet.limits import require_at_most
 
 FilePath: TypeAlias = str | os.PathLike[str]
 
+UNDECODED = re.compile("[\udc80-\udcff]")
+
 _GZIP = b"\x1f\x8b"
+_XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding\s*=\s*["']([\w-]{1,30})["']""")
+_CHUNK = re.compile(r"\S.{0,1000000}\S*", re.DOTALL)  # as strings, all tokens would dwarf the file
 
 
 def path_text(path: FilePath) -> str:
@@ -22,17 +31,55 @@ def path_text(path: FilePath) -> str:
     return os.fsdecode(path)
 
 
-def read_text(path: FilePath, *, max_bytes: int | None = None) -> str:
-    """A file's text, with every line ending in "\\n". It may be UTF-8, UTF-16 or UTF-32, and gzipped."""
+def read_text(path: FilePath, *, max_bytes: int | None = None, strict: bool = True) -> str:
+    """A file's text, with every line ending in "\\n". It may be UTF-8, UTF-16 or UTF-32, and gzipped.
+
+    XML may declare another encoding. Unless `strict`, bytes that are not UTF-8 are kept as `UNDECODED`.
+    """
     name = path_text(path)
     content = _read_bytes(name, limits.MAX_MODEL_FILE_BYTES if max_bytes is None else max_bytes)
     encoding = _encoding(content)
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError as error:
-        line = _unix_lines(content[: error.start].decode(encoding, "replace")).count("\n") + 1
-        raise InputError(f"{name}, line {line}: this is not Unicode text; save the file as UTF-8") from None
+        text = _as_declared(content) or ""
+        if not text and (strict or encoding != "utf-8"):
+            raise _not_unicode(name, content[: error.start].decode(encoding, "replace")) from None
+        text = text or content.decode(encoding, "surrogateescape")
     return _unix_lines(text.lstrip("\ufeff").rstrip("\x1a"))
+
+
+def _as_declared(content: bytes) -> str | None:
+    """Tried after UTF-8, because an editor that saves a file as that leaves the declaration as it was."""
+    if declared := _XML_ENCODING.match(content):
+        with contextlib.suppress(LookupError, ValueError):
+            name = codecs.lookup(declared[1].decode()).name
+            if name.startswith(("iso", "cp", "mac", "koi", "gb", "big5", "euc", "shift")):
+                # Windows programs declare Latin-1 and write their own superset of it.
+                return content.decode("cp1252" if name == "iso8859-1" else name)
+    return None
+
+
+def require_unicode(name: str, text: str) -> None:
+    if not text.isascii() and (found := UNDECODED.search(text)):
+        raise _not_unicode(name, text[: found.start()])
+
+
+def _not_unicode(name: str, before: str) -> InputError:
+    line = _unix_lines(before).count("\n") + 1
+    return InputError(f"{name}, line {line}: this is not Unicode text; save the file as UTF-8")
+
+
+def token_chunks(text: str, start: int = 0) -> Iterator[list[str]]:
+    return (chunk[0].split() for chunk in _CHUNK.finditer(text, start))
+
+
+def finite_numbers(tokens: list[str]) -> Floats | None:
+    try:
+        values = np.fromiter(map(float, tokens), float, len(tokens))
+    except ValueError:
+        return None
+    return values if np.isfinite(values).all() and "_" not in "".join(tokens) else None
 
 
 def write_text(path: FilePath, pieces: Iterable[str]) -> None:

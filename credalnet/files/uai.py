@@ -1,16 +1,18 @@
 """Reading the UAI dialects BAYES, V-CREDAL and H-CREDAL."""
 
+import bisect
 import itertools
 import math
 import re
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from credalnet.arrays import Floats, Ints
 from credalnet.errors import DataWarning, InputError
+from credalnet.files.precise import first_bad_row
 from credalnet.files.structure import located, require_tables_fit, row_text
 from credalnet.files.uai_reader import UaiReader
 from credalnet.geometry.polytope import Hull
@@ -37,30 +39,21 @@ def read_uai(path: str, text: str, block_order: str) -> CredalNetwork:
     with located(path):
         scopes = ((*parents, child) for child, parents in enumerate(reader.parents))
         require_tables_fit({scope[-1]: [reader.sizes[member] for member in scope] for scope in scopes})
-    if reader.keyword == "BAYES":
-        block_order = "usual"
-        for doubt in _doubts(reader, text):
-            warnings.warn(f"{path}: {doubt}", DataWarning, stacklevel=3)
-    sets = [_Table(reader, variable, block_order).read() for variable in range(len(reader.sizes))]
-    reader.finish()
-    network = CredalNetwork()
-    for variable in reader.order:
-        network.add(variable, reader.sizes[variable], parents=reader.parents[variable], sets=sets[variable])
-    return network
-
-
-def _doubts(reader: UaiReader, text: str) -> Iterator[str]:
-    """Signs that a BAYES file comes from a tool that orders its numbers in another way."""
-    if not reader.scopes_in_order:
-        yield (
-            "the scopes are not in the order of the variables; the tables are read in the order of the "
-            "variables, while some tools write them in the order of the scopes"
-        )
-    if any(len(parents) > 1 for parents in reader.parents) and _NAMED_SCOPE.search(text):
-        yield (
+    precise = reader.keyword == "BAYES"
+    if precise and any(len(parents) > 1 for parents in reader.parents) and _NAMED_SCOPE.search(text):
+        doubt = (
             "the scopes are commented as pyAgrum does, which writes the first parent fastest, while the "
             "tables are read with the last parent fastest; if pyAgrum wrote the file, save it as BIF"
         )
+        warnings.warn(f"{path}: {doubt}", DataWarning, stacklevel=3)
+    # The UAI format has the tables in the order of the scopes, and CREMA's dialects in that of the variables.
+    listed = reader.scope_order if precise else range(len(reader.sizes))
+    tables = {v: _Table(reader, v, "usual" if precise else block_order).read() for v in listed}
+    reader.finish()
+    network = CredalNetwork()
+    for variable in reader.order:
+        network.add(variable, reader.sizes[variable], parents=reader.parents[variable], **tables[variable])
+    return network
 
 
 class _Table:
@@ -72,16 +65,18 @@ class _Table:
         self._configurations = configurations_of_blocks(self._shape, block_order)
         self._blocks = len(self._configurations)
 
-    def read(self) -> list[CredalSet]:
-        """The sets, with the last parent fastest."""
-        dialects = {"BAYES": self._precise, "V-CREDAL": self._vertices, "H-CREDAL": self._halfspaces}
-        sets = dialects[self._reader.keyword]()
-        return [sets[block] for block in self._configurations.argsort().tolist()]
+    def read(self) -> dict[str, Any]:
+        """The keyword of `CredalNetwork.add` that gives this table."""
+        if self._reader.keyword == "BAYES":
+            return {"table": self._precise()}
+        sets = self._vertices() if self._reader.keyword == "V-CREDAL" else self._halfspaces()
+        return {"sets": [sets[block] for block in self._configurations.argsort().tolist()]}
 
-    def _precise(self) -> list[CredalSet]:
+    def _precise(self) -> Floats:
         table = self._reader.block(f"the table of variable {self._variable}", self._blocks * self._size)
-        start = self._reader.position + 1
-        return self._hulls(table, range(self._blocks + 1), lambda block: start + block * self._size)
+        if found := first_bad_row(table.reshape(-1, self._size)):
+            raise self._error(found[0], str(found[1]), self._reader.position + 1 + found[0] * self._size)
+        return table.reshape(*self._shape, self._size)
 
     def _vertices(self) -> list[CredalSet]:
         blocks, positions, ends = [], [], [0]
@@ -94,20 +89,11 @@ class _Table:
                 message = f"{found}; it needs one vertex or more, of {self._size} numbers each"
                 raise self._error(block, message, positions[-1])
             ends.append(ends[-1] + count)
-        return self._hulls(np.concatenate(blocks), ends, positions.__getitem__)
-
-    def _hulls(self, values: Floats, ends: Sequence[int], position: Callable[[int], int]) -> list[CredalSet]:
-        """Checks all rows at once, and goes through the blocks only to find the place of a fault."""
-        rows = values.reshape(-1, self._size)
-        try:
-            rows = distributions(rows, "the table")
-        except InputError:
-            for block, (start, end) in enumerate(itertools.pairwise(ends)):
-                try:
-                    distributions(rows[start:end], "the table")
-                except InputError as error:
-                    raise self._error(block, str(error), position(block)) from None
-            raise
+        rows = np.concatenate(blocks).reshape(-1, self._size)
+        if bad := first_bad_row(rows):
+            block = bisect.bisect_right(ends, bad[0]) - 1
+            raise self._error(block, str(bad[1]), positions[block])
+        rows = distributions(rows, "the table")
         pieces = (rows[start:end] for start, end in itertools.pairwise(ends))
         return [CredalSet("vertices", (points,), Hull(points)) for points in pieces]
 

@@ -10,12 +10,11 @@ from credalnet import limits
 from credalnet.arrays import Floats
 from credalnet.errors import InputError
 from credalnet.files.structure import located, parents_first, table_cells
-from credalnet.files.text import FilePath, path_text, read_text, shown
+from credalnet.files.text import FilePath, finite_numbers, path_text, read_text, shown, token_chunks
 from credalnet.limits import require_at_most
 
 _COMMENT = re.compile(r"#.*")
 _TOKEN = re.compile(r"\S+")
-_CHUNK = re.compile(r"\s*.{1,1000000}\S*", re.DOTALL)  # as strings, all tokens would dwarf the file
 
 
 class UaiReader:
@@ -32,6 +31,8 @@ class UaiReader:
         """Where the last count was, for `error` to point at later."""
         first = _TOKEN.search(self._text)
         self.keyword = first[0].upper() if first else ""
+        if self.keyword == "MARKOV":
+            raise self.error("a MARKOV file is an undirected model; give a directed network, such as BAYES")
         if first is None or self.keyword not in keywords:
             found = f"starts with {shown(first[0])}" if first else "is empty"
             raise self.error(f"the file {found}; it must start with {' or '.join(keywords)}")
@@ -40,6 +41,7 @@ class UaiReader:
         self.sizes = self._sizes()
         scopes = self._scopes()
         self.parents = tuple(scopes[variable] for variable in range(len(self.sizes)))
+        self.scope_order = tuple(scopes)
         self.scopes_in_order = list(scopes) == sorted(scopes)
         with located(self._name):
             self.order = tuple(parents_first(dict(enumerate(self.parents))))
@@ -79,11 +81,10 @@ class UaiReader:
 
     def _numbers(self, start: int) -> Floats:
         parts = [np.empty(0)]
-        for chunk in _CHUNK.finditer(self._text, start):
-            tokens = chunk[0].split()
-            values = _finite(tokens)
+        for tokens in token_chunks(self._text, start):
+            values = finite_numbers(tokens)
             if values is None:
-                bad = next(at for at, token in enumerate(tokens) if _finite([token]) is None)
+                bad = next(at for at, token in enumerate(tokens) if finite_numbers([token]) is None)
                 advice = "write numbers as in 0.25 or 3.7E-4, with only spaces between them"
                 raise self.error(
                     f"{shown(tokens[bad])} is not a number; {advice}", sum(map(len, parts)) + bad
@@ -129,11 +130,3 @@ class UaiReader:
                 raise type(error)(f"{self._place()}: {error}") from None
             scopes[scope[-1]] = tuple(scope[:-1])
         return scopes
-
-
-def _finite(tokens: list[str]) -> Floats | None:
-    try:
-        values = np.fromiter(map(float, tokens), float, len(tokens))
-    except ValueError:
-        return None
-    return values if np.isfinite(values).all() and "_" not in "".join(tokens) else None

@@ -71,6 +71,14 @@ class Counts:
         )
 
 
+class Probabilities(Counts):
+    """Weights that a model states. Even ones and zeros are then no sample."""
+
+    @property
+    def whole_counts(self) -> bool:
+        return False
+
+
 def renumber(keys: np.ndarray) -> tuple[np.ndarray, int]:
     """Replaces non-negative integers by their ranks among the distinct ones, and counts those."""
     if keys.max(initial=0) < 4 * len(keys):

@@ -50,6 +50,15 @@ def test_comments_properties_and_awkward_labels(tmp_path):
     assert described(credalnet.read(tmp_path / "again.bif")) == described(network)
 
 
+@pytest.mark.parametrize(
+    "text", ["property x\n", 'property a = "b"\n property c;', "property {a, b}\n more\n"]
+)
+@pytest.mark.parametrize("before", ["(no)", "type discrete", "table", "}\nvariable Rain"])
+def test_a_property_without_its_semicolon_swallows_nothing(tmp_path, text, before):
+    assert before in LAWN
+    assert described(read(tmp_path, LAWN.replace(before, text + before))) == described(read(tmp_path, LAWN))
+
+
 def test_a_credal_property_is_not_dropped_silently(tmp_path):
     with pytest.warns(DataWarning, match="line 1: the credal-set property is ignored"):
         read(tmp_path, LAWN.replace("lawn {", 'lawn { property "credal-set epsilon-contaminated 0.1";'))
@@ -62,7 +71,6 @@ def test_a_credal_property_is_not_dropped_silently(tmp_path):
         ("(no)", "(yes)", "line 14: variable 'Wet' has these probabilities already"),
         ("(no)", "(not)", "line 14: unknown state of 'Rain': 'not'; did you mean 'no'?"),
         ("(no)", "(no, no)", "line 14: a row of 'Wet' names 2 states"),
-        ("(no)", "property x\n(no)", "line 14: unexpected 'property x"),
         ("0.1, 0.9", "0,1, 0,9", "line 14: variable 'Wet' has 4 numbers here; it needs 2"),
         ("0.1, 0.9", "0.1, 0.8", "line 14: variable 'Wet' given Rain=no: the table has a row that is not"),
         ("0.1, 0.9", "0.1, 1e999", "line 14: '1e999' is not a number"),

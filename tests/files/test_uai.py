@@ -66,9 +66,14 @@ def test_scopes_in_any_order_and_children_before_parents(tmp_path):
     assert first_probabilities(network, 0) == {(0,): 0.1, (1,): 0.2}
 
 
+def test_precise_tables_follow_their_scopes(tmp_path):
+    network = read(tmp_path, "BAYES 2 2 2 2 1 1 2 1 0  2 .25 .75  4 .8 .2 .4 .6")
+    assert network.bounds({0: 0}).lower == pytest.approx(0.25 * 0.8 + 0.75 * 0.4)
+    assert first_probabilities(read(tmp_path, "BAYES 2 2 2 2 1 1 1 0 2 .1 .9 2 .2 .8"), 1) == {(): 0.1}
+    assert "undirected" in refusal(tmp_path, "MARKOV 1 2 1 1 0 2 1 3")
+
+
 def test_signs_of_other_tools_orders_are_warned_of(tmp_path):
-    with pytest.warns(DataWarning, match="order of the scopes"):
-        read(tmp_path, "BAYES 2 2 2 2 1 1 1 0 2 .1 .9 2 .2 .8")
     with pytest.warns(DataWarning, match="pyAgrum"):
         read(tmp_path, "BAYES\n3\n1 1 1\n3\n1 0   # A\n1 1   # B\n3 0 1 2   # C\n1 1 1 1 1 1")
 

@@ -40,7 +40,7 @@ def test_a_right_graph_is_left_in_peace_however_sparse_its_table(rows):
         truth = random_model(6, kind="quasi-Markovian", seed=seed)
         with warnings.catch_warnings(record=True, action="always") as caught:
             cf.Study(truth, truth.sample(rows, seed=seed))
-        alarms += len(caught)
+        alarms += sum("never var" not in str(each.message) for each in caught)
     assert alarms <= 1
 
 

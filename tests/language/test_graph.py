@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from causal_frontend.language.dagitty import MAX_GRAPH_BYTES, read_graph
 from causal_frontend.language.graph import Graph
+from causal_frontend.language.graph_sources import MAX_GRAPH_BYTES, read_graph
 from credalnet import InputError, TooLargeError
 
 INSTRUMENT = Graph({"Z": (), "X": ("Z",), "Y": ("X",)}, {"U1": ("X", "Y")})
@@ -161,9 +161,9 @@ def test_networkx_nodes_become_text():
         ("A @-> B", "no direction"),
         ("pdag { A -> B }", "many causal graphs"),
         ("mag { A -> B }", "many causal graphs"),
-        ("digraph G { A -> B }", "write one dag"),
+        ("graph G { A -- B }", "write one dag"),
         ("A -> S; S [selected, latent]", "both latent and selected"),
-        ("A -> B [dir=both]", "by its arrow"),
+        ("A -> B [dir=none]", "by its arrow"),
         ("A -> U [latent]", "mark the node on its own"),
         ("U [latnet]; U -> A", "did you mean 'latent'"),
         ("U [latent=maybe]", "without a value"),
@@ -204,7 +204,7 @@ def test_too_many_cliques_or_edges_are_refused():
 
 
 def test_the_usual_graph_does_not_import_networkx():
-    program = "import sys, causal_frontend.language.dagitty as d; d.read_graph('Z -> X <-> Y')"
+    program = "import sys, causal_frontend.language.graph_sources as d; d.read_graph('Z -> X <-> Y')"
     program += "; print('networkx' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "False\n"
 

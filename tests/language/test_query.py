@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from causal_frontend.language.dagitty import read_graph
 from causal_frontend.language.graph import Graph
+from causal_frontend.language.graph_sources import read_graph
 from causal_frontend.language.query import Event, Monotone, Outcome, Term, minimal, potential_outcome
 from causal_frontend.language.query_parser import parse_assumption, parse_query, quote_name, quote_state
 from credalnet import ImpossibleEvidenceError, InputError, TooLargeError

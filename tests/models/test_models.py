@@ -113,7 +113,7 @@ def test_bounds_need_no_exogenous_probabilities(read, tmp_path, ending):
         ("2 0 1\n", "2 0 2\n", "line 11.*gives 2"),
         ("2 0 1\n", "3 0 1 1\n", "line 11"),
         ("2 2 1\n", "2 0 1\n", "cycle"),
-        ("CAUSAL", "BAYES", "BAYES"),
+        ("CAUSAL", "CASUAL", "CASUAL"),
         ("1 1.0\n", "1 1.0 7\n", "line 14"),
     ],
 )
