@@ -56,7 +56,7 @@ def _parser() -> CommandParser:
         "model",
         metavar="MODEL",
         nargs="?",
-        help="a graph in DAGitty's syntax, its file, or a CAUSAL UAI file",
+        help="a graph or its file (DAGitty, DOT, GML), a Bayesian network, or a CAUSAL UAI file",
     )
     add("data", metavar="DATA", nargs="?", help=f"a table of observations, or {NONE} with experiments alone")
     add("queries", metavar="QUERY", nargs="*", help='such as "PNS(X, Y)" or "P(Y(X=0)=0 | X=1, Y=1)"')

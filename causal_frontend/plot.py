@@ -40,9 +40,9 @@ def dot(model: object) -> str:
     lines = ["digraph {", "  rankdir=LR;", "  node [shape=box, style=rounded];"]
     for name, number in numbers.items():
         label = printable(name).replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;")
-        lines.append(
-            f'  n{number} [label="{label}"{", shape=ellipse, style=dashed" * (name in shape.hidden)}];'
-        )
+        marks = ", shape=ellipse" * (name in shape.hidden) + ", selected=true" * (name in shape.selected)
+        marks += ', style=dashed, observed="no"' * is_unobserved(shape, name)
+        lines.append(f'  n{number} [label="{label}"{marks}];')
     for cause, effect in _edges(shape):
         lines.append(
             f"  n{numbers[cause]} -> n{numbers[effect]}{' [style=dashed]' * (cause in shape.hidden)};"
@@ -87,10 +87,14 @@ def draw_graph(model: object, ax: Axes | None, *, resize: bool) -> Axes:
         text.set(
             position=boxes[name][0], fontsize=FONT * scale, color="0.35" if name in shape.hidden else "black"
         )
-        _box(ax, *boxes[name], name in shape.hidden, scale)
+        _box(ax, *boxes[name], is_unobserved(shape, name), scale)
     for edge, points in arrows.items():
         _arrow(ax, points, edge[0] in shape.hidden, scale)
     return ax
+
+
+def is_unobserved(shape: Graph, name: str) -> bool:
+    return name in shape.hidden or name in shape.latent
 
 
 def drawn_nodes(shape: Graph) -> list[str]:

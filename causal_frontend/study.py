@@ -14,7 +14,8 @@ from causal_frontend.models.model_files import read_model
 from causal_frontend.options import AnswerOptions, Experiment, InputOptions, keywords_for, listed, takes
 from causal_frontend.reports.explain import explainable
 from causal_frontend.reports.findings import Findings
-from causal_frontend.reports.formulas.formula import Formula, formula_of
+from causal_frontend.reports.formulas.derivation import formula_of
+from causal_frontend.reports.formulas.formula import Formula
 from causal_frontend.reports.page.recipe import call
 from causal_frontend.reports.page.sections import page, page_path
 from causal_frontend.reports.ranking import cause_queries, ranked

@@ -11,7 +11,7 @@ import numpy as np
 from credalnet.canvas import plot_axes, plot_labels
 from credalnet.errors import InputError
 from credalnet.limits import require_at_most
-from credalnet.result import EXACT, Bounds, flattened, interval
+from credalnet.result import EXACT, Bounds, flattened, interval, quality_of
 from credalnet.sets import CredalSet
 
 if TYPE_CHECKING:
@@ -78,7 +78,11 @@ def draw_intervals(results: Any, labels: Iterable[object] | None, ax: Axes | Non
     figures = ax.secondary_yaxis("right")
     captions = [
         interval(each.lower, each.upper)
-        + (", refitted" * each.refitted if each.attained and not each.estimated else f", {each.status}")
+        + (
+            f", {each.status}"
+            if quality_of(each) in ("estimated", "outer only")
+            else ", refitted" * each.refitted
+        )
         for each in plain
     ]
     figures.set_yticks(range(len(rows)), captions, fontsize="small", color="0.3")

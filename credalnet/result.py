@@ -234,6 +234,8 @@ def interval(lower: float, upper: float) -> str:
 def figure(value: float) -> str:
     if 1e-12 < abs(value) < 1e-5:
         return f"{value:.2g}"
+    if math.isnan(value):
+        return "undefined"
     if abs(value) >= 1e15:  # also inf
         return f"{value:.6g}"
     return f"{round(value, 6) + 0.0:.6f}".rstrip("0").rstrip(".")

@@ -135,6 +135,38 @@ def test_an_identified_query_has_one_term():
     assert r"\max" not in formula.latex()
 
 
+@pytest.mark.parametrize(
+    "graph",
+    ["W -> Z -> X -> Y; W <-> X; W <-> Y", "X -> M -> Y; Z -> M; Z <-> X; X <-> Y"],
+    ids=["napkin", "chain"],
+)
+def test_the_do_calculus_needs_no_polytope(graph):
+    """Each hidden cause is a fair coin here, and the effect is known from the equations."""
+    shape, random = cf.CausalModel(graph), np.random.default_rng(0)
+    coins = shape.structure.graph.hidden
+    table = pd.DataFrame(itertools.product((0, 1), repeat=6), columns=[*shape.variables, *coins])
+    factors = {}
+    for v in shape.variables:
+        causes = [*shape.parents(v), *(coin for coin, children in coins.items() if v in children)]
+        ones = random.uniform(0.1, 0.9, [2] * len(causes))[tuple(table[c] for c in causes)]
+        factors[v] = np.where(table[v], ones, 1 - ones)
+    truth = (
+        np.prod([factors[v] for v in factors if v != "X"], axis=0)[(table.X == 1) & (table.Y == 1)].sum() / 4
+    )
+    table = table.assign(n=np.prod(list(factors.values()), axis=0))[[*shape.variables, "n"]]
+    formula = cf.Study(graph, table, count="n").formula("P(Y(X=1)=1)")
+    assert formula.identified and evaluate(formula.lower[0], table) == approx(truth) == formula.values[0][0]
+
+
+def test_a_large_graph_gets_its_adjustment_formula():
+    names = [f"V{number}" for number in range(40)]
+    graph = f"{' -> '.join(names)} -> Z; {' <-> '.join(names)}; {DRUG_GRAPH}"
+    table = pd.DataFrame(np.random.default_rng(0).integers(2, size=(500, 43)), columns=[*names, *"ZXY"])
+    (term,) = cf.Study(graph, table).formula("P(Y(X=1)=1)").lower
+    expected = evaluate("P(Z=0) * P(Y=1 | X=1, Z=0) + P(Z=1) * P(Y=1 | X=1, Z=1)", table.assign(n=1))
+    assert term.count("P(") == 4 and evaluate(term, table.assign(n=1)) == approx(expected)
+
+
 def test_empty_cells_keep_their_terms_and_empty_contexts_lose_them():
     lipid = pd.read_csv(DRUG_FILE.with_name("lipid.csv")).set_axis(["Z", "X", "Y", "n"], axis=1)
     assert len(cf.Study(INSTRUMENT, lipid, count="n").formula("ATE(X, Y)").lower) == 8

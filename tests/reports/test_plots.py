@@ -114,7 +114,11 @@ def test_arrows_join_the_right_boxes_and_cross_none(ax):
 
 def test_dot():
     lines = {line.strip() for line in cf.plot.dot("X -> Y; X <-> Y").splitlines()}
-    nodes = {'n0 [label="X"];', 'n1 [label="Y"];', 'n2 [label="U1", shape=ellipse, style=dashed];'}
+    nodes = {
+        'n0 [label="X"];',
+        'n1 [label="Y"];',
+        'n2 [label="U1", shape=ellipse, style=dashed, observed="no"];',
+    }
     assert nodes < lines
     assert {line for line in lines if "->" in line} == {
         "n0 -> n1;",

@@ -1,22 +1,14 @@
-"""A query's formula: derived, held against its bounds, and shown."""
+"""The result of asking for a formula."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cache
 from typing import Any
 
-from causal_frontend.knowledge.knowledge import Knowledge
-from causal_frontend.language.query import Query
-from causal_frontend.options import AnswerOptions
-from causal_frontend.reports.formulas.compound import compound_ends
-from causal_frontend.reports.formulas.expressions import LATEX, QUERY, Chance, value_of, written
-from causal_frontend.reports.formulas.linear import Ends, linear_ends
-from causal_frontend.routes.answer import answer
-from credalnet import Bounds, ImpossibleEvidenceError, InputError, TooLargeError
+from causal_frontend.reports.formulas.expressions import LATEX, written
+from causal_frontend.reports.formulas.linear import Ends
 from credalnet.display import printable
-from credalnet.limits import Deadline
-from credalnet.result import EXACT, figure
+from credalnet.result import figure
 
 _TIE = 1e-9
 
@@ -44,7 +36,11 @@ class Formula:
     def binding(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """The terms of each side that give its end on these data: one, unless several tie."""
         lower, upper = (
-            tuple(term for term, value in zip(terms, values, strict=True) if _same(value, best(values), _TIE))
+            tuple(
+                term
+                for term, value in zip(terms, values, strict=True)
+                if math.isclose(value, best(values), abs_tol=_TIE)
+            )
             for terms, values, best in zip((self.lower, self.upper), self.values, (max, min), strict=True)
         )
         return lower, upper
@@ -93,58 +89,3 @@ class Formula:
             lines.append(f"  {heading}:")
             lines += [f"  {' *'[binds]} {figure(value):<{width}}  {term}" for term, value, binds in rows]
         return "\n".join(map(printable, [*lines, *(f"  Note: {note}" for note in self.notes)]))
-
-
-def formula_of(knowledge: Knowledge, text: str, deadline: Deadline) -> Formula:
-    query = knowledge.parse(text)
-
-    def bounds(question: str) -> Bounds:
-        deadline.check("deriving a formula")
-        return answer(knowledge, question, AnswerOptions(), deadline)
-
-    @cache
-    def value(chance: Chance) -> float:
-        try:
-            found = bounds(written(chance, QUERY))
-        except ImpossibleEvidenceError:
-            return math.nan
-        return found.lower if found.identified else math.nan
-
-    def linear(own: Query) -> Ends:
-        return linear_ends(knowledge, own, value, deadline)
-
-    try:
-        if reason := knowledge.beyond_polytopes:
-            raise InputError(
-                f"formulas need complete tables and linear assumptions, but {reason}; use the bounds alone"
-            )
-        derived = linear(query) if isinstance(query, Query) else compound_ends(query, linear)
-    except ImpossibleEvidenceError:
-        raise
-    except InputError as error:
-        kind = TooLargeError if isinstance(error, TooLargeError) else InputError
-        raise kind(f"there is no formula for {query.text}: {error}") from None
-    texts = {term: written(term, QUERY) for side in derived for term in side}
-    ends = Ends(*(sorted(set(side), key=lambda term: (len(texts[term]), texts[term])) for side in derived))
-    found = bounds(text)
-    low, high = (tuple(value_of(term, value) for term in side) for side in ends)
-    if any(map(math.isnan, low + high)) or not (
-        _same(max(low), found.lower, EXACT) and _same(min(high), found.upper, EXACT)
-    ):
-        raise InputError(
-            f"there is no formula for {query.text} that gives its bounds on these data, as empty cells or "
-            "other knowledge take part in them; use the bounds alone"
-        )
-    lower, upper = (tuple(texts[term] for term in side) for side in ends)
-    return Formula(query.text, lower, upper, (low, high), tuple(_notes(found)), _ends=ends)
-
-
-def _notes(found: Bounds) -> Iterator[str]:
-    if found.refitted:
-        yield "The values are those of the refitted distribution, as the model cannot produce the data."
-    if any(note.startswith("No data on") for note in found.notes):
-        yield "Contexts without data are left out. On a table that has them, the bounds can be narrower."
-
-
-def _same(one: float, other: float, tolerance: float) -> bool:
-    return math.isclose(one, other, rel_tol=tolerance, abs_tol=tolerance)

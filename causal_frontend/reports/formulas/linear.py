@@ -4,7 +4,6 @@ The query is a sum of products, with one probability from each component. Where 
 component's, those are the weights of a cost on that one's polytope, and the engine lists its dual.
 """
 
-import math
 from collections.abc import Callable, Hashable, Sequence
 from fractions import Fraction
 from functools import cached_property
@@ -17,8 +16,8 @@ from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.language.query import Query, Term
 from causal_frontend.polytopes.responses import Event
 from causal_frontend.polytopes.worlds import Layout
-from causal_frontend.reports.formulas.expressions import ONE, Chance, Expression, product, ratio, total
-from causal_frontend.reports.formulas.measurements import as_measured, measurements
+from causal_frontend.reports.formulas.expressions import ONE, Expression, product, ratio, total
+from causal_frontend.reports.formulas.measurements import measurements
 from credalnet import InputError
 from credalnet.geometry.rational import Vector, plus, rational
 from credalnet.geometry.symbolic import Form, Measured, vectors
@@ -39,33 +38,19 @@ class Ends(NamedTuple):
 
 
 def linear_ends(
-    knowledge: Knowledge, query: Query, value: Callable[[Chance], float], deadline: Deadline
+    knowledge: Knowledge, query: Query, derive: Callable[[Query], Ends], deadline: Deadline
 ) -> Ends:
-    """`value` is NaN for a probability that the tables do not give."""
-    if (direct := _direct(knowledge, query, value)) is not None:
-        return Ends([direct], [direct])
+    """`derive` gives the formula of the query's condition."""
     ends = _joint_ends(knowledge, Layout(query, knowledge.graph, knowledge.sizes, deadline), deadline)
     if not query.condition:
         return ends
-    condition = linear_ends(knowledge, Query("", "", (Term(1.0, query.condition),), ()), value, deadline)
+    condition = derive(Query("", "", (Term(1.0, query.condition),), ()))
     if not condition.identified:
         raise InputError(
             "the tables do not fix the probability of its condition, so it is not linear; add an assumption "
             "that does, or ask for the joint probability"
         )
     return Ends(*([ratio(term, condition.lower[0]) for term in side] for side in ends))
-
-
-def _direct(knowledge: Knowledge, query: Query, value: Callable[[Chance], float]) -> Expression | None:
-    """The query in its own words, if each of its terms can be read off one table."""
-    terms = []
-    for term in query.terms:
-        found = as_measured(knowledge, term.events, query.condition)
-        name = next((each for each in found if not math.isnan(value(each))), None) if term.events else ONE
-        if name is None:
-            return None
-        terms.append((rational(term.weight), name))
-    return total(terms)
 
 
 class _Part:
@@ -88,7 +73,7 @@ class _Part:
         mentioned = [*self._events, *(event for cell in cells for event in cell)]
         tree, polytope = self.component.space(mentioned, self._deadline, with_data=False)
         what = f"the number of columns in the polytope of {self.component}"
-        require_at_most(polytope.size, _MOST_COLUMNS, what, "that is too many terms, so merge states")
+        require_at_most(polytope.size, _MOST_COLUMNS, what, "that is too many terms, so use the bounds alone")
         rows = vectors(tree.matrix([{event: 1.0} for event in self._events]))
         return Measured(polytope, tree.matrix(cells), self._deadline), rows
 

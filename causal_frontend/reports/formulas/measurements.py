@@ -4,15 +4,18 @@ import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from causal_frontend.knowledge.component import Component
 from causal_frontend.knowledge.frequencies import Level, Sample, blanket
 from causal_frontend.knowledge.knowledge import Knowledge
-from causal_frontend.language.query import Event, minimal, potential_outcome
+from causal_frontend.language.query import Event, Query, minimal, potential_outcome
 from causal_frontend.polytopes.responses import Linear
-from causal_frontend.reports.formulas.expressions import Chance, Expression, Values, product
+from causal_frontend.reports.formulas.expressions import ONE, Chance, Expression, Values, product, total
+from credalnet.arrays import Floats
+from credalnet.geometry.rational import rational
 from credalnet.limits import require_at_most
 
 MOST_CELLS = 5_000
@@ -91,9 +94,47 @@ def _arm(sample: Sample, given: Row) -> dict[str, int]:
     return {name: given.get(name, first[name]) for name in sample.do}
 
 
-def as_measured(
-    knowledge: Knowledge, events: Sequence[Event], condition: Sequence[Event]
-) -> Iterator[Chance]:
+class Frequencies:
+    """The tables' own frequencies, without any model."""
+
+    def __init__(self, knowledge: Knowledge) -> None:
+        self._knowledge, self._table = knowledge, cache(self._counted)
+
+    def of(self, asked: Chance) -> float:
+        """NaN where the condition has no data."""
+        values = (*asked.do, *asked.given, *asked.events)
+        counts = self._table(tuple(name for name, _ in values), len(asked.do))
+        cell = tuple(self._knowledge.states[name].index(state) for name, state in values)
+        whole = counts[cell[: -len(asked.events)]].sum()
+        return float(counts[cell] / whole) if whole else math.nan
+
+    def _counted(self, names: tuple[str, ...], set_first: int) -> Floats:
+        """The tables that set the first few of these variables, and record the others, added up."""
+        own = (
+            s
+            for s in self._knowledge.samples
+            if {*s.do} == {*names[:set_first]} and {*names} <= {*s.graph.parents}
+        )
+        return np.sum([sample.counts.table(names) for sample in own], axis=0)
+
+
+def as_measured(knowledge: Knowledge, query: Query, frequencies: Frequencies) -> Expression | None:
+    """The query in its own words, if each of its terms can be read off one table."""
+    terms = []
+    for term in query.terms:
+        events = [event for event in term.events if event not in query.condition]
+        found = (
+            each
+            for each in _readings(knowledge, events, query.condition)
+            if not math.isnan(frequencies.of(each))
+        )
+        if (name := next(found, None) if events else ONE) is None:
+            return None
+        terms.append((rational(term.weight), name))
+    return total(terms)
+
+
+def _readings(knowledge: Knowledge, events: Sequence[Event], condition: Sequence[Event]) -> Iterator[Chance]:
     """The probability of some events, in each table that records them all."""
     both = [*events, *condition]
     settings = {name: value for event in both for name, value in event.outcome.settings}

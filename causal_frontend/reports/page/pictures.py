@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from causal_frontend.language.graph import Graph
-from causal_frontend.plot import FONT, LABEL_WIDTH, arranged, drawn_nodes
+from causal_frontend.plot import FONT, LABEL_WIDTH, arranged, drawn_nodes, is_unobserved
 from causal_frontend.reports.page.markup import Markup, tag
 from causal_frontend.reports.sensitivity.curve import Sensitivity, bands, vertical_range
 from credalnet import Bounds
@@ -70,7 +70,7 @@ def graph_picture(shape: Graph) -> Markup:
             tag("polygon", points=_points([(x, y), (x - 7, y - 2.8), (x - 7, y + 2.8)]), fill=look["stroke"])
         )
     for name, ((x, y), (across, down)) in boxes.items():
-        hidden = name in shape.hidden
+        hidden = is_unobserved(shape, name)
         look = _stroke(hidden) | {
             "rx": min(across, down) / 2 if hidden else 3,
             "fill": "#fff" if hidden else "#e3eef9",

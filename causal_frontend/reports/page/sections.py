@@ -20,6 +20,7 @@ from credalnet.files.text import FilePath, path_text
 from credalnet.limits import Deadline
 from credalnet.plot import marks_of
 from credalnet.result import STATUSES, figure, interval, notes_of, quality_of
+from credalnet.tables.counts import Probabilities
 
 _MOST_STATES, _MOST_ROWS = 12, 16
 Parts = Iterator[Markup]
@@ -129,7 +130,7 @@ def _graph(knowledge: Knowledge) -> Parts:
         }
         yield listing(f"{variable} <- {', '.join(own)}" for variable, own in causes.items() if own)
     remarks = ["The graph is taken as true: where there is no arrow, there is no direct effect."]
-    remarks += ["Dashed nodes are hidden common causes." if graph.hidden else "No hidden cause is shared."]
+    remarks += [f"Hidden common causes are {'dashed' if graph.hidden else 'ruled out'}."]
     remarks += ["The equations are given."] * bool(knowledge.model.structure.equations)
     remarks += [f"{name} was not measured." for name in graph.latent]
     remarks += [f"Only individuals with {name}=1 were observed." for name in graph.selected]
@@ -137,6 +138,9 @@ def _graph(knowledge: Knowledge) -> Parts:
 
 
 def _data(knowledge: Knowledge) -> Parts:
+    if any(isinstance(sample.counts, Probabilities) for sample in knowledge.samples):
+        yield tag("p", "The probabilities are those of the network's own tables.")
+        return
     parts = (*knowledge.samples, *(rest.sample for rest in knowledge.incomplete))
     for sample in sorted({part.label: part for part in parts}.values(), key=lambda part: part.label):
         counts, total = sample.counts, float(sample.counts.weights.sum())
