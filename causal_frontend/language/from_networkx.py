@@ -16,7 +16,7 @@ GML_STARTS = re.compile(
     re.IGNORECASE,
 )
 _GML_PIECES = re.compile(
-    r'("[^"]*+")|#.*|\b(graph|directed|multigraph|node|edge|id|label|source|target)\b', re.IGNORECASE
+    r'("[^"]*+")|#.*|(?<![a-z_])(graph|directed|multigraph|node|edge|id|label|source|target)\b', re.IGNORECASE
 )
 
 

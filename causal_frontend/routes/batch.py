@@ -6,23 +6,19 @@ import os
 import pickle
 import signal
 import threading
-import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, as_completed
 from dataclasses import replace
-from functools import cache
 from typing import Any
 
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.options import AnswerOptions
 from causal_frontend.routes.answer import answer
-from credalnet import Bounds, CredalNetError, DataWarning, InexactWarning, InputError, TimeLimitError
+from credalnet import Bounds, InputError, TimeLimitError
 from credalnet.limits import Deadline
 from credalnet.result import BoundsList
 
 _progress = logging.getLogger("credalnet.progress.batch")
-_IMPORT = os.urandom(8)  # with the process number, tells this process from a worker on any machine
-_task = threading.local()
 
 
 class Interrupted(KeyboardInterrupt):
@@ -70,20 +66,15 @@ def _distribute(
     done: dict[int, Bounds],
 ) -> None:
     _report(done, queries)
-    # Fitted here, the data need no fit in each task. If that fails, it is for a task to say what it means.
-    with contextlib.suppress(CredalNetError):
-        knowledge.fit(Deadline(options.time_limit), refit=knowledge.refit or options.confidence is not None)
     # Each task unpacks a study of its own, so threads share no solver.
     packed, futures = pickle.dumps(knowledge), dict[Future, int]()
     try:
         for number, query in enumerate(queries):
-            futures[executor.submit(_work, packed, query, options, _process())] = number
+            futures[executor.submit(_work, packed, query, options)] = number
         for future in as_completed(futures):
             number = futures[future]
             with _about(queries[number], queries):
-                done[number], caught = future.result()
-            for warning in caught:
-                warnings.warn(warning, stacklevel=4)
+                done[number] = future.result()
             if done[number].interrupted:
                 raise KeyboardInterrupt
             _report(done, queries)
@@ -107,37 +98,9 @@ def _about(query: str, queries: list[str]) -> Iterator[None]:
         raise
 
 
-def _process() -> tuple[bytes, int]:
-    return _IMPORT, os.getpid()
-
-
-def _work(
-    packed: bytes, query: str, options: AnswerOptions, caller: tuple[bytes, int]
-) -> tuple[Bounds, list[Warning]]:
-    """The answer, and the warnings that the caller's process did not see."""
-    if caller != _process():
-        _divert_warnings()
-    _task.caught = caught = list[Warning]()
-    try:
-        return answer(pickle.loads(packed), query, options, Deadline(options.time_limit)), caught
-    finally:
-        del _task.caught
-
-
-@cache
-def _divert_warnings() -> None:
-    """Once for each worker, because `catch_warnings` is not safe among its threads."""
-    show = warnings.showwarning
-
-    def divert(message: Any, *place: Any, **more: Any) -> None:
-        if hasattr(_task, "caught"):
-            _task.caught.append(message)
-        else:
-            show(message, *place, **more)
-
-    warnings.showwarning = divert
-    for category in (DataWarning, InexactWarning):
-        warnings.simplefilter("always", category)
+def _work(packed: bytes, query: str, options: AnswerOptions) -> Bounds:
+    """An answer warns of nothing: it has notes, from which the caller's process warns."""
+    return answer(pickle.loads(packed), query, options, Deadline(options.time_limit))
 
 
 @contextlib.contextmanager

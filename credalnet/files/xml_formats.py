@@ -6,8 +6,8 @@ import warnings
 from credalnet.errors import DataWarning, InputError
 from credalnet.files.precise import Declarations
 from credalnet.files.text import shown
-from credalnet.files.xml_tree import Element, parse_xml
 from credalnet.network import CredalNetwork
+from credalnet.xml_tree import Element, parse_xml
 
 _LAST_REVERSING_AGRUM = (3, 3, 1)
 _AGRUM = re.compile(r"aGrUM (\d{1,4})\.(\d{1,4})\.(\d{1,4})", re.IGNORECASE)

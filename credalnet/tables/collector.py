@@ -9,12 +9,13 @@ import numpy as np
 
 from credalnet.errors import InputError
 from credalnet.names import State
-from credalnet.tables.counts import GAP, representatives
+from credalnet.tables.counts import GAP, merge_orders, representatives
 from credalnet.tables.decimals import MARKS, DecimalEvidence
 from credalnet.tables.gaps import Gap, describe, rows_to_drop, share
 from credalnet.tables.labels import Labels
 from credalnet.tables.request import Request
-from credalnet.tables.states import Seen, infer_states, match_declared, missing_values
+from credalnet.tables.states import Seen, infer_states, match_declared, missing_values, without_unused_marks
+from credalnet.tables.stray_rows import LastRow, refuse_totals, refuse_units
 from credalnet.tables.values import Value, is_missing, listed, meaning, plain
 
 SAMPLE_ROWS = 50
@@ -54,6 +55,8 @@ class Collector(ABC):
         located = request.locate(header)
         self.positions = list(located.values())
         self.sample: Sequence[Sequence[object]] = ()  # the first rows in full, to notice unnamed counts
+        self.last_row: Sequence[object] = ()  # in full, to notice totals
+        self._last = LastRow("", [], [])
         self.filling = "fill them in"  # the advice on empty cells
         self._columns = [Seen(name) for name in located if request.count is None or name != request.count]
         self._count_evidence = DecimalEvidence()
@@ -75,9 +78,21 @@ class Collector(ABC):
         for seen, position in zip(self._columns, self.positions, strict=False):
             seen.labels = labels.get(position, seen.labels)
 
+    def forget_order(self, positions: Sequence[int]) -> None:
+        """These columns had an order of their own, which the file has lost."""
+        for seen, position in zip(self._columns, self.positions, strict=False):
+            if position in positions and seen.name not in self._request.states:
+                seen.order_lost = True
+                self._request.warnings.append(
+                    f"column {seen.name!r} was saved as ordered categories, but Parquet keeps an order only "
+                    "for text; list its states from low to high in states (--states), or save it as Arrow"
+                )
+
     def add(self, columns: Sequence[Column], places: Sequence[int]) -> None:
         """Takes the columns at `positions` for some more rows, whose numbers are `places`."""
         self._request.deadline.check("reading the table")
+        if len(places) and not self._size:
+            self._refuse_units(columns, f"{self._unit} {places[0]}")
         # A last code marks rows without a count. Weights: rows, then the count under each decimal mark.
         codes = np.zeros((len(self._columns) + 1, len(places)), np.int32)
         for seen, column, target in zip(self._columns, columns, codes, strict=False):
@@ -89,8 +104,17 @@ class Collector(ABC):
             weights[1:] = np.where(empty, 0, counts)
             if not self._first_empty_count and empty.any():
                 self._first_empty_count = f"{self._unit} {places[int(empty.argmax())]}"
+        if len(places):
+            last = [plain(column.values[column.codes[-1]]) for column in columns[: len(self._columns)]]
+            self._last = LastRow(f"{self._unit} {places[-1]}", last, weights[1:, -1].tolist())
         self._store(codes, weights)
         self._size += len(places)
+
+    def _refuse_units(self, columns: Sequence[Column], place: str) -> None:
+        if all(isinstance(meaning(plain(column.values[column.codes[0]])), str) for column in columns):
+            cells = ([column.values[code] for code in column.codes[:SAMPLE_ROWS]] for column in columns)
+            rows = self.sample or list(zip(*cells, strict=True))
+            refuse_units(rows, self.positions if self.sample else range(len(columns)), place, self._request)
 
     def _register(self, seen: Seen, column: Column, places: Sequence[int]) -> np.ndarray:
         """The running code of each row's value."""
@@ -98,6 +122,8 @@ class Collector(ABC):
         lookup = [seen.codes.setdefault(value, len(seen.codes)) for value in values]
         seen.categorical &= column.categorical
         seen.ordered &= column.ordered
+        if seen.ordered:
+            seen.orders.add(tuple(lookup[:-1]))  # the last stands for a missing value
         if len(places) and any(value not in seen.places for value in values):
             for code, row in enumerate(representatives(column.codes, len(values)).tolist()):
                 if column.codes[row] == code:
@@ -131,6 +157,9 @@ class Collector(ABC):
         request, rows = self._request, weights[0]
         missing = [missing_values(seen, request) for seen in self._columns]
         gaps = self._gaps(codes, missing)
+        incomplete = np.logical_or.reduce([np.zeros(len(rows), bool), *(gap.rows for gap in gaps)])
+        last = self._last._replace(cells=self.last_row)
+        refuse_totals(self._columns, codes, weights, incomplete, last, request)
         dropped = rows_to_drop(gaps, rows, self.filling, request)
         kept = [
             self._kept_values(seen, absent, column if dropped is None else column[~dropped])
@@ -146,7 +175,6 @@ class Collector(ABC):
         if dropped is not None:
             request.warnings.append(f"dropped {share(dropped, rows, given)}: {describe(gaps, rows)}")
         elif gaps:
-            incomplete = np.logical_or.reduce([gap.rows for gap in gaps])
             request.notes.append(f"kept {share(incomplete, rows, given)} with gaps: {describe(gaps, rows)}")
         return counts, list(map(Reading, kept, marks))
 
@@ -163,7 +191,14 @@ class Collector(ABC):
     def _kept_values(self, seen: Seen, missing: set[Value], column: np.ndarray) -> list[Value]:
         """The values that make states. One that stands only in dropped rows goes with them."""
         values = [value for value in seen.codes if value not in missing]
-        if not seen.categorical:
+        if seen.ordered and len(seen.orders) > 1:  # each block listed some of the categories
+            index = {seen.codes[value]: place for place, value in enumerate(values)}
+            chains = [[index[code] for code in order if code in index] for order in seen.orders]
+            order, seen.ordered = merge_orders(seen.name, list(values), chains)
+            values = [values[place] for place in order]
+        if seen.categorical:
+            values = without_unused_marks(seen, values)
+        else:
             present = np.bincount(column, minlength=len(seen.codes))
             values = [value for value in values if present[seen.codes[value]]]
         if not values and seen.name not in self._request.states:
@@ -197,7 +232,11 @@ class Collector(ABC):
             totals = np.bincount(column, counts, len(seen.codes)).tolist()
             weighted = {value: totals[seen.codes[value]] for value in reading.values}
             states, index, in_order = infer_states(seen, weighted, reading.mark, self._request)
-        return states, np.array([index.get(value, GAP) for value in seen.codes]), in_order
+        return (
+            states,
+            np.array([index.get(value, GAP) for value in seen.codes]),
+            in_order and not seen.order_lost,
+        )
 
     def _notes(self, lists_cells: bool) -> tuple[str, ...]:
         self._notice_numeric_header()

@@ -183,7 +183,7 @@ def _union(name: Name, tables: list[Counts]) -> tuple[tuple[State, ...], bool]:
         return tuple(union if kept else sorted(union, key=str)), False
     if all(_are_numbers(states) and list(states) == sorted(states, key=_size) for states in lists):
         return tuple(sorted(union, key=_size)), True
-    order, settled = _merge_orders(name, union, chains)
+    order, settled = merge_orders(name, union, chains)
     return tuple(union[i] for i in order), settled
 
 
@@ -213,7 +213,7 @@ def _coded_differently(one: Sequence[State], other: Sequence[State], shared: boo
     return not shared and not one_each
 
 
-def _merge_orders(name: Name, union: list[State], chains: list[list[int]]) -> tuple[list[int], bool]:
+def merge_orders(name: Name, union: list[State], chains: list[list[int]]) -> tuple[list[int], bool]:
     """An order that agrees with every chain, and whether it is the only one."""
     sorter: graphlib.TopologicalSorter[int] = graphlib.TopologicalSorter()
     steps = {step for chain in chains for step in pairwise(chain)}

@@ -1,93 +1,111 @@
 """Excel workbooks."""
 
 import io
-import warnings
 import zipfile
-from collections.abc import Iterator
-from itertools import islice
-from typing import Any
+from collections.abc import Iterable, Sequence
+from itertools import dropwhile, islice, takewhile
 
 from credalnet.errors import InputError
 from credalnet.limits import require_at_most
 from credalnet.names import unknown
 from credalnet.tables import limits
-from credalnet.tables.collector import SAMPLE_ROWS, Collector
-from credalnet.tables.grid import Row, columns_at, find_header, is_empty, note_rows_above
+from credalnet.tables.collector import SAMPLE_ROWS, Collector, encode
+from credalnet.tables.grid import Row, Score, find_header, is_empty, note_rows_above
 from credalnet.tables.request import Request
 from credalnet.tables.rows import collector
-from credalnet.tables.values import fold, listed
+from credalnet.tables.values import fold, is_blank, listed
+from credalnet.tables.workbook import ADVICE, Formula, SheetRow, Workbook
 
 _BLOCK_ROWS = 2_000
-_ADVICE = "save the sheet as CSV"
 
 
 def read_workbook(file: io.BufferedReader, size: int, request: Request) -> Collector:
-    require_at_most(size, limits.MAX_WORKBOOK_BYTES, "the workbook's size in bytes", _ADVICE)
+    require_at_most(size, limits.MAX_WORKBOOK_BYTES, "the workbook's size in bytes", ADVICE)
     with zipfile.ZipFile(file) as archive:
         # zipfile reads no more of a part than its stated size.
         unpacked = sum(part.file_size for part in archive.infolist())
-        if not any(name.endswith("workbook.xml") for name in archive.namelist()):
-            raise InputError(
-                "the file is an archive but not an .xlsx workbook; unpack it, or save it as .xlsx"
-            )
-    require_at_most(
-        unpacked, limits.MAX_UNPACKED_WORKBOOK_BYTES, "the workbook's unpacked size in bytes", _ADVICE
-    )
-
-    import openpyxl
-
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions that it drops
-        book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-        try:
-            return _read_sheet(_choose_sheet(book.worksheets, request.sheet, request), request)
-        finally:
-            book.close()
+        require_at_most(
+            unpacked, limits.MAX_UNPACKED_WORKBOOK_BYTES, "the workbook's unpacked size in bytes", ADVICE
+        )
+        book = Workbook(archive, request.deadline)
+        return _read_sheet(book, _choose_sheet(book, request), request)
 
 
-def _rows(sheet: Any) -> Iterator[Row]:
-    sheet.reset_dimensions()  # some writers state a wrong range, which would hide rows
-    return sheet.iter_rows(values_only=True)
+def _in_full(cells: dict[int, object]) -> Row:
+    return [cells.get(column) for column in range(max(cells, default=-1) + 1)]
 
 
-def _header(sheet: Any, request: Request) -> tuple[tuple[bool, int], int, list[Row]]:
-    return find_header(islice(_rows(sheet), limits.MAX_LINES_ABOVE_HEADER + 1), request.score)
+def _header(book: Workbook, title: str, request: Request) -> tuple[Score, int, list[Row]]:
+    last = limits.MAX_LINES_ABOVE_HEADER + 1
+    top = {row.number: row.cells for row in takewhile(lambda row: row.number <= last, book.rows(title))}
+    return find_header((_in_full(top.get(number + 1, {})) for number in range(last)), request.score)
 
 
-def _choose_sheet(sheets: list[Any], name: object, request: Request) -> Any:
+def _choose_sheet(book: Workbook, request: Request) -> str:
     """The sheet that was named, or else the only one that has the columns."""
+    titles, name = list(book.sheets), request.sheet
     if name is not None:
-        for sheet in sorted(sheets, key=lambda sheet: sheet.title != name):
-            if fold(sheet.title) == fold(str(name)):
-                return sheet
-        raise unknown("sheet", name, [sheet.title for sheet in sheets])
-    if len(sheets) == 1:
-        return sheets[0]
-    scores = [_header(sheet, request)[0] for sheet in sheets]
-    fitting = [sheet.title for sheet, score in zip(sheets, scores, strict=True) if score[0]]
+        for title in sorted(titles, key=lambda title: title != name):
+            if fold(title) == fold(str(name)):
+                return title
+        raise unknown("sheet", name, titles)
+    if len(titles) == 1:
+        return titles[0]
+    scores = [_header(book, title, request)[0] for title in titles]
+    fitting = [title for title, score in zip(titles, scores, strict=True) if score[0]]
     if len(fitting) > 1:
         raise InputError(
             f"the sheets {listed(fitting)} all have the columns; choose one with sheet (--sheet)"
         )
-    chosen = sheets[scores.index(max(scores))]
-    request.notes.append(f"read the sheet {chosen.title!r}")
+    chosen = titles[scores.index(max(scores))]
+    request.notes.append(f"read the sheet {chosen!r}")
     return chosen
 
 
-def _read_sheet(sheet: Any, request: Request) -> Collector:
-    score, index, top = _header(sheet, request)
+def _read_sheet(book: Workbook, title: str, request: Request) -> Collector:
+    score, index, top = _header(book, title, request)
     if all(map(is_empty, top)):
-        raise InputError(f"the sheet {sheet.title!r} is empty; it needs a header and at least one row")
+        raise InputError(f"the sheet {title!r} is empty; it needs a header and at least one row")
     if score[0]:
         note_rows_above(top[:index], top[index], request)
+    else:
+        _refuse_unsaved([cell for cell in top[index] if isinstance(cell, Formula)], title)
     table, width = collector(request, top[index], "row"), len(top[index])
     table.filling = "fill them in (a merged cell fills only its first row)"
-    below = islice(enumerate(_rows(sheet), 1), index + 1, None)
-    while block := list(islice(below, _BLOCK_ROWS)):
-        require_at_most(block[-1][0], limits.MAX_SHEET_ROWS, "the number of rows in the sheet", _ADVICE)
-        rows = {
-            place: (*row[:width], *[None] * (width - len(row))) for place, row in block if not is_empty(row)
-        }
-        table.sample = table.sample or list(rows.values())[:SAMPLE_ROWS]
-        table.add(columns_at(list(rows.values()), table.positions), list(rows))
+    below = dropwhile(lambda row: row.number <= index + 1, book.rows(title))
+    filled = (
+        row for row in below if any(at < width and not is_blank(cell) for at, cell in row.cells.items())
+    )
+    zeros, computed = list[Formula](), False
+    while block := list(islice(filled, _BLOCK_ROWS)):
+        columns = [[row.cells.get(position) for row in block] for position in table.positions]
+        formulas = [
+            cell for cells in zip(*columns, strict=True) for cell in cells if isinstance(cell, Formula)
+        ]
+        _refuse_unsaved([formula for formula in formulas if not formula.zero], title)
+        zeros, computed = (zeros + formulas)[:10], computed or _any_computed(block, table.positions)
+        table.sample = table.sample or [_saved(_in_full(row.cells)) for row in block[:SAMPLE_ROWS]]
+        table.last_row = _saved(_in_full(block[-1].cells))
+        table.add([encode(_saved(column)) for column in columns], [row.number for row in block])
+    if not computed:
+        _refuse_unsaved(zeros, title)
     return table
+
+
+def _any_computed(rows: Iterable[SheetRow], positions: Sequence[int]) -> bool:
+    return any(column in positions for row in rows for column in row.computed)
+
+
+def _saved(cells: Row) -> Row:
+    return [(0 if cell.zero else None) if isinstance(cell, Formula) else cell for cell in cells]
+
+
+def _refuse_unsaved(formulas: Sequence[Formula], title: str) -> None:
+    if formulas:
+        cells = ", ".join(formula.cell for formula in formulas[:6]) + ", …" * (len(formulas) > 6)
+        held = "only a zero in place of a saved value" if formulas[0].zero else "no saved value"
+        start = f"the formulas in {cells} of the sheet {title!r} have"
+        raise InputError(
+            f"{start if formulas[1:] else f'{formulas[0]} of the sheet {title!r} has'} {held}, as happens "
+            "when a program writes a workbook; open it in Excel or LibreOffice, recalculate and save it"
+        )

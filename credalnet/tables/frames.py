@@ -1,24 +1,19 @@
-"""Tables with typed columns: pandas and Polars frames, and Parquet and Stata files."""
+"""Tables with typed columns: pandas and Polars frames."""
 
-import io
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from credalnet.errors import InputError
-from credalnet.limits import require_at_most
-from credalnet.tables import limits
 from credalnet.tables.collector import SAMPLE_ROWS, Collector, Column
-from credalnet.tables.labels import Labels
 from credalnet.tables.request import Request
 from credalnet.tables.rows import collector
 
 BLOCK_ROWS = 2**18
-_STATA_MISSING_FROM = 2_147_483_621
 
 
-def _add_blocks(
+def add_blocks(
     table: Collector, blocks: Iterable[list[Any]], convert: Callable[[Any], Column], request: Request
 ) -> Collector:
     """Adds blocks of series. Weights and measurements are not searched for repeats."""
@@ -35,6 +30,11 @@ def _add_blocks(
         table.add(columns, range(done + 1, done + size + 1))
         done += size
     return table
+
+
+def sliced(series: list[Any]) -> Iterator[list[Any]]:
+    for start in range(0, len(series[0]), BLOCK_ROWS):
+        yield [one.iloc[start : start + BLOCK_ROWS] for one in series]
 
 
 def _nested(name: object) -> InputError:
@@ -56,19 +56,26 @@ def _then_missing(values: Any) -> Sequence[Any] | np.ndarray:
     return [*values, None]
 
 
-def _pandas_column(series: Any) -> Column:
+def pandas_column(series: Any) -> Column:
     import pandas as pd
 
+    if getattr(getattr(series.dtype, "pyarrow_dtype", None), "ordered", None) is not None:
+        import pyarrow
+
+        series = pyarrow.array(series).to_pandas().rename(series.name)  # a dictionary, as a categorical
     categorical = isinstance(series.dtype, pd.CategoricalDtype)
+    cells = (
+        series.to_numpy() if isinstance(series.dtype, np.dtype) and series.dtype.kind in "biuf" else series
+    )
     try:
-        codes, values = (series.cat.codes, series.cat.categories) if categorical else pd.factorize(series)
+        codes, values = (series.cat.codes, series.cat.categories) if categorical else pd.factorize(cells)
     except (TypeError, NotImplementedError):
         raise _nested(series.name) from None
     # A missing value has the code -1, which becomes the last.
     codes = np.asarray(codes, np.intp) % (len(values) + 1)
     ordered = categorical and bool(series.cat.ordered)
     return Column(
-        _then_missing(values.to_numpy() if values.dtype.kind in "iuf" else values),
+        _then_missing(np.asarray(values) if values.dtype.kind in "iuf" else values),
         codes,
         categorical,
         ordered,
@@ -85,9 +92,7 @@ def read_pandas(frame: Any, request: Request) -> Collector:
     if request.count is None and len(table.positions) < frame.shape[1]:
         table.sample = frame.head(SAMPLE_ROWS).to_numpy(object).tolist()
     series = [frame.iloc[:, position] for position in table.positions]
-    starts = range(0, len(frame), BLOCK_ROWS)
-    blocks = ([one.iloc[start : start + BLOCK_ROWS] for one in series] for start in starts)
-    return _add_blocks(table, blocks, _pandas_column, request)
+    return add_blocks(table, sliced(series), pandas_column, request)
 
 
 def _polars_column(series: Any) -> Column:
@@ -113,69 +118,4 @@ def read_polars(frame: Any, request: Request) -> Collector:
     table = collector(request, frame.columns, "row")
     table.sample = frame.head(SAMPLE_ROWS).rows()
     blocks = ([part.to_series(i) for i in table.positions] for part in frame.iter_slices(BLOCK_ROWS))
-    return _add_blocks(table, blocks, _polars_column, request)
-
-
-def read_parquet(file: io.BufferedReader, request: Request) -> Collector:
-    try:
-        from pyarrow import parquet
-    except ImportError:
-        raise InputError(
-            "reading Parquet needs pyarrow; run pip install 'credalnet[parquet]', or save the table as CSV"
-        ) from None
-    source = parquet.ParquetFile(file, pre_buffer=False, buffer_size=2**20)
-    header = source.schema_arrow.names
-    table = collector(request, header, "row")
-    names = [header[position] for position in table.positions]
-    for group in map(source.metadata.row_group, range(source.num_row_groups)):
-        require_at_most(
-            group.total_byte_size,
-            limits.MAX_UNPACKED_ROW_GROUP_BYTES,
-            "the unpacked size in bytes of a row group",
-            "write the file with smaller row groups",
-        )
-    if request.count is None and len(names) < len(header):
-        for batch in source.iter_batches(SAMPLE_ROWS):
-            table.sample = batch.to_pandas(ignore_metadata=True).to_numpy(object).tolist()
-            break
-
-    def column(series: Any) -> Column:
-        # An unordered dictionary lists its values as they came, so it says no more than the rows do.
-        result = _pandas_column(series)
-        return result._replace(categorical=result.ordered or (result.categorical and from_pandas))
-
-    from_pandas = source.schema_arrow.pandas_metadata is not None
-    batches = source.iter_batches(BLOCK_ROWS, columns=names)
-    blocks = ([batch[name].to_pandas().rename(name) for name in names] for batch in batches)
-    return _add_blocks(table, blocks, column, request)
-
-
-def read_stata(file: io.BufferedReader, request: Request) -> Collector:
-    import pandas as pd
-
-    reader = pd.read_stata(file, iterator=True, convert_categoricals=False, convert_dates=False)
-    with reader:
-        header = list(reader.variable_labels())
-        table = collector(request, header, "row")
-        # pandas' own conversion fails on labels that repeat and varies by block when some are absent, and
-        # it has no public way to tell which set of labels a variable uses.
-        sets = reader.value_labels()
-        texts = (
-            {int(c): t for c, t in sets.get(key, {}).items() if c < _STATA_MISSING_FROM}
-            for key in reader._lbllist
-        )
-        table.label({position: Labels(dict(own.items())) for position, own in enumerate(texts)})
-
-        def blocks() -> Iterator[list[Any]]:
-            while len(part := _next_rows(reader, max(1, 8 * BLOCK_ROWS // len(header)))):
-                table.sample = table.sample or part.head(SAMPLE_ROWS).to_numpy(object).tolist()
-                yield [part.iloc[:, position] for position in table.positions]
-
-        return _add_blocks(table, blocks(), _pandas_column, request)
-
-
-def _next_rows(reader: Any, rows: int) -> Any:
-    try:
-        return reader.read(rows)
-    except StopIteration:
-        return ()
+    return add_blocks(table, blocks, _polars_column, request)

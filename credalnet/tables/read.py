@@ -3,6 +3,7 @@
 import io
 import os
 import re
+import threading
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -13,7 +14,7 @@ import numpy as np
 from credalnet.errors import CredalNetError, DataWarning, InputError
 from credalnet.limits import Deadline, require_at_most
 from credalnet.names import Name, State
-from credalnet.tables import frames, limits
+from credalnet.tables import arrow, frames, labelled, limits
 from credalnet.tables.collector import Collector
 from credalnet.tables.counts import GAP, Counts, recode
 from credalnet.tables.gaps import Gap, describe, rows_to_drop, share
@@ -22,16 +23,30 @@ from credalnet.tables.rows import Rows
 from credalnet.tables.text import read_text
 from credalnet.tables.values import listed, meaning, plain, tidy
 
-# Before version 117: the version, the byte order, a file type of 1 and a zero.
-_STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\x00")
+_SIGNATURES = {
+    "Excel": rb"PK\x03\x04",
+    "Parquet": rb"PAR1\x15",
+    "Arrow": rb"ARROW1\x00\x00",
+    # Before version 117: the version, the byte order, a file type of 1 and a zero.
+    "Stata": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\x00",
+    "SPSS": rb"\$FL[23]",
+    "SAS transport": rb"HEADER RECORD\*{7}LIB",
+    "SAS": rb"\x00{12}\xc2\xea\x81\x60",
+}
+_READSTAT = {"SPSS": "sav", "SAS transport": "xport", "SAS": "sas7bdat"}
+# pandas swaps the process's warning filters for a moment here and there, and two threads would mix them up.
+_USING_PANDAS = threading.RLock()
+_TO_PANDAS = ("compute", "toPandas", "to_pandas", "to_dataframe", "to_table", "df")
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old .xls workbook, or has a password; save it as .xlsx without one",
     b"\x1f\x8b": "compressed; unpack it first",
     b"BZh9": "compressed; unpack it first",
     b"\xfd7zXZ": "compressed; unpack it first",
     b"\x28\xb5\x2f\xfd": "compressed; unpack it first",
-    b"$FL2": "an SPSS file; save it as CSV or Stata",
-    b"ARROW1": "an Arrow file; save it as Parquet",
+    b"**COMPRESSED**": "a SAS CPORT file; save it as .sas7bdat or .xpt",
+    bytes(12) + b"\xc2\xea\x81\x63": "a SAS catalog of formats; give the .sas7bdat table beside it",
+    b"FEA1": "an old Feather file; save it again, or as Parquet",
+    b"SQLite format 3": "a database; query it into a frame, or export the table as CSV",
     b"%PDF": "a PDF; save the table as CSV",
 }
 
@@ -53,8 +68,9 @@ def read_table(
 ) -> Counts:
     """Reads `columns`, and those of `optional` that are present, and counts the distinct rows.
 
-    `source` is the path of a CSV, TSV, Excel, Parquet or Stata file, a pandas or Polars frame, or a
-    `Counts`. `count` names the column of counts or weights, if rows are not individuals. `states` lists
+    `source` is the path of a CSV, TSV, Excel, Parquet, Arrow, Stata, SPSS or SAS file, a pandas, Polars or
+    Arrow frame, or a `Counts`.
+    `count` names the column of counts or weights, if rows are not individuals. `states` lists
     the states of some columns in order. Rows with missing values are an error unless `drop_missing`, or
     `keep_missing`, which gives a gap the code -1 (None is as False, for a caller that cannot use gaps).
     `missing` lists further codes for missing values, such as 99.
@@ -175,10 +191,23 @@ def _collect(source: object, request: Request) -> Collector:
             raise InputError(f"{path!r} is not a valid path; check its characters") from None
     libraries = {kind.__module__.partition(".")[0] for kind in type(source).__mro__}
     if "pandas" in libraries and hasattr(source, "iloc"):
-        return frames.read_pandas(source, request)
+        with _USING_PANDAS:
+            return frames.read_pandas(source, request)
     if "polars" in libraries:
         return frames.read_polars(source, request)
-    raise InputError(f"the table must be a path or a pandas or Polars frame, not a {type(source).__name__}")
+    if "pyarrow" in libraries and hasattr(source, "column_names"):
+        with _USING_PANDAS:
+            return arrow.read_arrow(source, request)
+    library = type(source).__module__.partition(".")[0]
+    if call := next((name for name in _TO_PANDAS if hasattr(type(source), name)), None):
+        raise InputError(
+            f"the table is a {library} {type(source).__name__}, which is not read as it is; bring it into "
+            f"memory with .{call}(), after reducing it to counts if it is large"
+        )
+    raise InputError(
+        f"the table must be a path or a pandas, Polars or Arrow frame, not a {type(source).__name__}"
+        + f" of {library}" * (library != "builtins")
+    )
 
 
 def _read_file(file: io.BufferedReader, path: str, request: Request) -> Collector:
@@ -190,22 +219,24 @@ def _read_file(file: io.BufferedReader, path: str, request: Request) -> Collecto
     for signature, what in _OTHER_FORMATS.items():
         if start.startswith(signature):
             raise InputError(f"{path!r} is {what}")
-    if start.startswith(b"PK\x03\x04"):
-        kind = "Excel"
-    elif start.startswith(b"PAR1\x15"):
-        kind = "Parquet"
-    elif _STATA.match(start) or (path.lower().endswith(".dta") and b"\0" in start):
+    kind = next((kind for kind, signature in _SIGNATURES.items() if re.match(signature, start)), None)
+    if kind is None:
+        if not (path.lower().endswith(".dta") and b"\0" in start):
+            return read_text(file, start, request)
         kind = "Stata"
-    else:
-        return read_text(file, start, request)
     try:
         if kind == "Excel":
             from credalnet.tables.excel import read_workbook
 
             return read_workbook(file, size, request)
-        return frames.read_parquet(file, request) if kind == "Parquet" else frames.read_stata(file, request)
+        reader = {"Parquet": arrow.read_parquet, "Arrow": arrow.read_arrow_file, "Stata": labelled.read_stata}
+        with _USING_PANDAS:
+            if kind in _READSTAT:
+                return labelled.read_with_readstat(path, _READSTAT[kind], request)
+            return reader[kind](file, request)
     except CredalNetError:
         raise
     except Exception as error:  # each library has its own exceptions for a damaged file, and many of them
         cause = tidy(str(error))[:100] or type(error).__name__
-        raise InputError(f"{path!r} is not a readable {kind} file ({cause}); save it again") from error
+        advice = "name its encoding (--encoding)" if re.search("encod|codec", cause) else "save it again"
+        raise InputError(f"{path!r} is not a readable {kind} file ({cause}); {advice}") from error

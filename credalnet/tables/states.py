@@ -53,6 +53,8 @@ class Seen:
     places: dict[Value, str] = field(default_factory=dict)
     categorical: bool = True  # until a block says otherwise
     ordered: bool = True
+    orders: set[tuple[int, ...]] = field(default_factory=set)  # of the codes, as ordered blocks list them
+    order_lost: bool = False
     labels: Labels = field(default_factory=Labels)
     evidence: DecimalEvidence = field(default_factory=DecimalEvidence)
 
@@ -94,6 +96,16 @@ def _find(index: StateIndex, seen: Seen, value: Value, mark: str = ".") -> int |
     return index.find(seen.labels.texts[value] if by_label >= by_code else value)
 
 
+def without_unused_marks(seen: Seen, categories: list[Value]) -> list[Value]:
+    """A category such as Refused that no row has is no state. It would turn yes and no into mere words."""
+    kept = [
+        value
+        for value in categories
+        if value in seen.places or not isinstance(value, str) or fold(value) not in DOUBTFUL - {"none", "nil"}
+    ]
+    return kept or categories
+
+
 def match_declared(seen: Seen, used: Sequence[Value], mark: str, states: Sequence[State]) -> dict[Value, int]:
     index, result = StateIndex(seen.name, states), {}
     for value in used:
@@ -125,6 +137,11 @@ def infer_states(
             numbers = [0, 1]
         elif not seen.ordered:
             numbers.sort()
+        elif numbers == [1, 0] and fold(str(spellings[1][0])) in TRUTH:
+            request.warnings.append(
+                f"the categories of column {seen.name!r} put {spellings[1][0]!r} below {spellings[0][0]!r}, "
+                f"and that order was kept; to change it, {_DECLARE}"
+            )
         kind = int if all(isinstance(number, int) for number in numbers) else float
         labels: dict[Value, State] = {number: kind(number) for number in numbers}
         _refuse_words_among_numbers(seen, spellings)

@@ -136,9 +136,14 @@ class _TextTable:
             else:
                 rows, places = self._parse(block)
                 columns = columns_at(rows, table.positions)
+            table.last_row = self._last_row(block) or table.last_row
             table.add([self._decoded(column) for column in columns], places)
             block = self._next_block()
         return table
+
+    def _last_row(self, block: str) -> Row:
+        line = block.rstrip("\n " + self._delimiter).rpartition("\n")[2]
+        return next(_leading_rows([line], self._delimiter, []), [])
 
     def _decoded(self, column: Column) -> Column:
         if "".join(column.values).isascii():

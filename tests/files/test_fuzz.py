@@ -6,6 +6,7 @@ import pytest
 
 import credalnet
 from credalnet import InputError
+from tests.files.test_other_tools import HUGIN, XDSL, XMLBIF
 from tests.files.test_uai import LAWN_HALFSPACES, collider
 from tests.network_files import EXAMPLES, VERSION_1, read
 
@@ -17,6 +18,9 @@ SAMPLES = {
     "halfspaces": LAWN_HALFSPACES,
     "bif": (EXAMPLES / "lawn.bif").read_text(),
     "pair": (EXAMPLES / "lawn-lower.bif").read_text(),
+    "hugin": HUGIN,
+    "xmlbif": XMLBIF,
+    "xdsl": XDSL,
     "json": VERSION_1.read_text(encoding="utf-8"),
 }
 PIECES = [
@@ -26,7 +30,7 @@ PIECES = [
 ]
 
 
-def mutated(rng, text):
+def mutated(rng, text, pieces=PIECES):
     tokens = re.findall(r'"[^"]*"|[\w.-]+|\s+|.', text)
     for _ in range(rng.choice([1, 1, 2, 4])):
         start = rng.randrange(len(tokens))
@@ -34,7 +38,7 @@ def mutated(rng, text):
         end = start + rng.choice([0, 1, 1, 1, 3])
         if tokens[start] == "]" and lists:  # a whole list, so that the syntax often stays valid
             start, end = lists[-1], start + 1
-        tokens[start:end] = [rng.choice(rng.choice([PIECES, tokens]))]
+        tokens[start:end] = [rng.choice(rng.choice([pieces, tokens]))]
     return "".join(tokens)
 
 
@@ -60,9 +64,9 @@ def test_damaged_files_are_refused_or_valid(tmp_path, kind):
     assert 0 < fuzz(tmp_path, kind, seed=0, runs=200) < 200
 
 
-@pytest.mark.parametrize("kind", ["vertices", "bif", "json"])
+@pytest.mark.parametrize("kind", ["vertices", "bif", "json", "hugin", "xmlbif", "xdsl"])
 def test_no_truncated_file_is_accepted(tmp_path, kind):
     text = SAMPLES[kind].rstrip()
-    for length in range(0, len(text), 7 if kind == "json" else 1):
+    for length in range(0, len(text), 1 if kind in ("vertices", "bif") else 7):
         with pytest.raises(credalnet.InputError):
             read(tmp_path, text[:length])
