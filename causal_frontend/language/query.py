@@ -10,6 +10,10 @@ from causal_frontend.language.scanner import NUMBER, WORD, quoted
 from credalnet.compound.arithmetic import Operation
 
 
+class Measurements(tuple):
+    """States that stand for the values of a numeric outcome, so that even two of them are no yes and no."""
+
+
 @dataclass(frozen=True)
 class Outcome:
     """The value that `variable` takes when others are set, each to a state or to an outcome of its own.

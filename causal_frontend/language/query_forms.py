@@ -11,6 +11,7 @@ from causal_frontend.language.query import (
     Comparison,
     Event,
     Meaning,
+    Measurements,
     Outcome,
     minimal,
     potential_outcome,
@@ -233,7 +234,7 @@ class Forms:
         y, count = effect.variable, len(self.states[effect.variable])
         if effect.other is not None and count > 2:
             raise InputError(f"{name} compares one state of {y!r} with all the others; drop the 'vs'")
-        if effect.state is None and count > 2:
+        if effect.state is None and (count > 2 or isinstance(self.states[y], Measurements)):
             return self.numbers(y), f"the mean of {y}"
         happens = self.true_state(effect)
         return [float(state == happens) for state in range(count)], self._is(y, happens)

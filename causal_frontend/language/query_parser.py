@@ -104,8 +104,6 @@ class _Parser(EventParser):
             raise self.error("expected +, -, *, / or the end")
         if isinstance(phrase, Combined):
             return Expression(self.text.strip(), phrase.words, phrase.tree)
-        if phrase.condition is None:
-            raise self.error("there are only numbers here; ask for a probability, as in P(Y=1 | do(X=1))")
         # Finite weights may still add up to infinity.
         return Expression(self.text.strip(), phrase.words, self._scaled(phrase, 1.0, self.last))
 
@@ -142,7 +140,10 @@ class _Parser(EventParser):
         right = self.sum()
         if self.at(*_RELATIONS, "<", ">"):
             raise self.error("an assumption makes one comparison; give each on its own")
-        query = lowered(self.finish(self._joined(left, "-", _bracketed(right), start)), self._states)
+        excess = self._joined(left, "-", _bracketed(right), start)
+        query = lowered(self.finish(excess), self._states)
+        if isinstance(_tree(excess), float):
+            raise self.error("there are only numbers here; compare a probability, as in P(Y=1) <= 0.1")
         return Statement(query.text, query, _RELATIONS[relation])
 
     def sum(self) -> Phrase:

@@ -140,7 +140,6 @@ def test_words(text, words):
         ("1e999 * P(Y=1)", "finite"),
         ("1e200 * P(Y=1) * 1e200", "finite"),
         ("1e308 * P(Y=1) + 1e308 * P(Y=0)", "finite"),
-        ("1 + 2", "only numbers"),
         ("E(Colour)", "no mean"),
         ("E(Y=1)", "use P"),
         ("ATE(X, Colour)", "no mean"),

@@ -1,0 +1,204 @@
+"""The rest goes to SCIP. Its bounds rest on its tolerances, but its models are recomputed."""
+
+import itertools
+import logging
+import math
+from collections.abc import Iterable, Mapping, Sequence
+
+from credalnet.arrays import Floats
+from credalnet.compound.arithmetic import Operation, Tree, leaves, mapped, range_of
+from credalnet.compound.found import Found
+from credalnet.compound.fractions import fraction, value_at
+from credalnet.compound.polish import Polisher
+from credalnet.compound.polynomial import ONE, ZERO, Polynomial
+from credalnet.compound.programme import Model, Side, Sum
+from credalnet.compound.reduction import Reduced
+from credalnet.compound.scip import Scip
+from credalnet.errors import ImpossibleEvidenceError, NumericalError
+from credalnet.geometry.lp import InfeasibleError
+from credalnet.limits import Deadline
+from credalnet.result import EXACT, interval
+
+_progress = logging.getLogger("credalnet.progress")
+_HUGE = 1e6  # a ratio that can pass this is taken for unbounded
+_FLOORS = (1e-3, 1e-5, 1e-7)  # for what must be positive, when the best points make it zero
+_VALUE, _SCORE = -1, -2  # atoms of the search's own. Further ones hold the leaves' ratios.
+
+
+class Search:
+    """Over the blocks that are tied to some atoms."""
+
+    def __init__(self, reduced: Reduced, atoms: Iterable[int], seed: int) -> None:
+        self._reduced, self._seed = reduced, seed
+        blocks, self._sides = reduced.tied(atoms)
+        self.block = reduced.joined(blocks)
+
+        def inside(polynomial: Polynomial) -> bool:
+            return bool(polynomial.degree) and set(reduced.blocks_of(polynomial.atoms)) <= set(blocks)
+
+        self._positive = list(filter(inside, reduced.positive))
+        self._cuts = [side for side in self._current(reduced.binomials.cuts()) if inside(side.polynomial)]
+        self._polisher = Polisher(reduced, self.block, self._sides, self._positive)
+        self.nodes = 0
+
+    def any_model(self, deadline: Deadline) -> Model | None:
+        """None if time ran out. Raises an error if there is no model."""
+        for floor in (*_FLOORS, 0.0) if self._positive else (0.0,):
+            scip = self._scip({}, floor)
+            own = deadline.share(0.5 if floor else 1)
+            while not (scip.finished or own.passed):
+                scip.run(own)
+            for start in scip.points():
+                if (point := self._polisher.polished(start, deadline)) is not None:
+                    return self.block.model(point)
+            if floor == _FLOORS[-1]:
+                never_positive = scip.finished and scip.bound == -math.inf
+        if not scip.finished:
+            return None
+        if scip.bound == -math.inf:
+            raise InfeasibleError("the side constraints cannot all hold")
+        if self._positive and never_positive:
+            raise ImpossibleEvidenceError(
+                "the condition is impossible: no model gives it a probability above 1e-07"
+            )
+        raise NumericalError("SCIP's models did not pass the check; round the tiniest inputs to zero")
+
+    def likeliest(self, counts: Mapping[Polynomial, float], deadline: Deadline) -> tuple[Model, bool] | None:
+        """The model that maximises a weighted sum of logarithms, and whether that is proved."""
+        for floor in _FLOORS if self._positive else (0.0,):
+            scip, total = self._scip({}, floor), sum(counts.values())
+            scip.maximise_logs({each: count / total for each, count in counts.items()}, 1e-9)
+            while not (scip.finished or deadline.passed):
+                scip.run(deadline)
+            for start in scip.points():
+                if (point := self._polisher.polished(start, deadline)) is not None:
+                    return self.block.model(point), scip.finished
+        if scip.finished and scip.bound == -math.inf:
+            raise InfeasibleError("no model makes every count possible")
+        return None
+
+    def improve(self, tree: Tree[Sum], found: Found, starts: Sequence[Model], deadline: Deadline) -> None:
+        """What was found survives an interruption."""
+        for start in starts:
+            self._offer(tree, found, self.block.point(start), deadline)
+        best = self._race(tree, found, 0.0, deadline)
+        # The best points may lie where something positive has just become zero, and so be no models.
+        for floor in _FLOORS if self._positive or self._has_poles(tree) else ():
+            if deadline.passed or not any(not found.closed(end) for end in best):
+                break
+            self._race(tree, found, floor, deadline.share(0.5))
+            for end, share in itertools.product(best, (1e-3, 1e-5, 1e-7, 1e-9)):
+                if (model := found.models[end]) is not None and not found.closed(end):
+                    self._offer(
+                        tree, found, best[end] + share * (self.block.point(model) - best[end]), deadline
+                    )
+
+    def _race(self, tree: Tree[Sum], found: Found, floor: float, deadline: Deadline) -> dict[int, Floats]:
+        """Searches both ends in turn. Returns the points of those that it finished."""
+        ends = [end for end in (0, 1) if not found.closed(end)]
+        runs = [(end, scip) for end in ends for scip in self._models(tree, found, end, floor)]
+        bounds, best = dict.fromkeys(runs, math.inf), {}
+        # Where the best points are no models, some time is left for looking beside them.
+        while active := [
+            (e, scip) for e, scip in runs if not (scip.finished or found.closed(e) or deadline.passed)
+        ]:
+            for end, scip in active:
+                before = scip.nodes if bounds[end, scip] < math.inf else 0
+                scip.run(deadline)
+                self.nodes += scip.nodes - before
+                bounds[end, scip] = scip.bound
+                points = list(itertools.islice(scip.points(), 3))
+                for point in points:
+                    if self._offer(tree, found, point, deadline):
+                        break
+                if scip.finished and points:
+                    best[end] = points[0]
+                if not floor:
+                    bound = max(bounds[run] for run in runs if run[0] == end)
+                    if bound == -math.inf and found.models[end] is None:
+                        return best
+                    if -math.inf < bound < _HUGE * (1 - 1e-6) * _size(tree):
+                        found.prove((-math.inf, bound) if end else (-bound, math.inf))
+                    _progress.info("searching: proved %s", interval(*found.outer))
+        return best
+
+    def _offer(self, tree: Tree[Sum], found: Found, start: Floats, deadline: Deadline) -> bool:
+        point = self._polisher.polished(start, deadline)
+        if point is None:
+            return False
+        model = self.block.model(point)
+        value = value_at(tree, self._reduced.programme.values(model))
+        end = int(value > 0)
+        unbounded = abs(value) >= _HUGE * (1 - 1e-3) * _size(tree) and math.isinf(found.outer[end])
+        found.offer(found.outer[end] if unbounded else value, model)
+        return not math.isnan(value)
+
+    def _has_poles(self, tree: Tree[Sum]) -> bool:
+        return not all(map(math.isfinite, range_of(tree, self._limits)))
+
+    def _limits(self, leaf: Sum) -> tuple[float, float]:
+        top, bottom = (
+            self._reduced.range(part) if part.degree == 1 else part.span(self._reduced.ranges)
+            for part in leaf[:2]
+        )
+        low, high = range_of(Operation("/", top, (max(bottom[0], 0.0), bottom[1])), tuple)
+        return max(low, leaf.limits[0]), min(high, leaf.limits[1])
+
+    def _models(self, tree: Tree[Sum], found: Found, end: int, floor: float) -> Iterable[Scip]:
+        """Each maximises the value, or its negative for the lower end, where the divisor has one sign."""
+        extra: dict[int, tuple[float, float]] = {}
+        sides: list[Side] = []
+
+        def named(leaf: Sum) -> Sum:
+            if leaf.denominator == ONE or not all(map(math.isfinite, limits := self._limits(leaf))):
+                return leaf
+            atom = _SCORE - 1 - len(extra)
+            extra[atom], ratio = limits, Polynomial({(atom,): 1.0})
+            sides.append(Side(ratio * leaf.denominator - leaf.numerator, 0.0, 0.0))
+            return Sum(ratio)
+
+        top, bottom = fraction(tree)
+        # Where conditions would multiply in one fraction, each leaf gets a variable.
+        if bottom.degree > max(
+            part.degree for leaf in leaves(tree) for part in leaf[:2]
+        ) and not self._has_poles(tree):
+            top, bottom = fraction(mapped(tree, named))
+        sign, huge = 1.0 if end else -1.0, _HUGE * _size(tree)
+        low, high = sorted(sign * min(max(limit, -huge), huge) for limit in found.outer)
+        if found.models[end] is not None and math.isfinite(found.values[end]):
+            low = min(max(low, sign * found.values[end] - EXACT), high)
+        score = Polynomial({(_SCORE,): 1.0})
+        extra[_SCORE] = low, high
+        if implied := self._current(self._reduced.binomials.about(top, bottom, _VALUE)):
+            extra[_VALUE] = 0.0, math.inf
+            sides += [*implied, Side(Polynomial({(_VALUE,): sign}) - score, 0.0, math.inf)]
+        evident = bottom.non_negative and min(bottom.atoms, default=0) >= 0
+        for way in (1.0,) if evident else (1.0, -1.0):
+            scip = self._scip(extra, floor)
+            scip.require([*sides, Side((top * sign - score * bottom) * way, 0.0, math.inf)])
+            if not evident:
+                scip.require([Side(bottom * way, floor * floor, math.inf)])
+            elif floor and bottom.degree:
+                scip.require([Side(bottom + (top if top.non_negative else ZERO), floor * floor, math.inf)])
+            scip.maximise(score, EXACT / 5)
+            yield scip
+
+    def _scip(self, extra: Mapping[int, tuple[float, float]], floor: float) -> Scip:
+        scip = Scip(self._reduced, self.block, extra, self._seed)
+        scip.require([*self._sides, *self._cuts])
+        if floor:
+            ranges = self._reduced.ranges
+            scip.require(
+                Side(each, floor * min(each.span(ranges)[1], 1), math.inf) for each in self._positive
+            )
+        return scip
+
+    def _current(self, sides: Iterable[Side]) -> list[Side]:
+        return [side._replace(polynomial=side.polynomial.given(self._reduced.fixed)) for side in sides]
+
+
+def _size(tree: Tree[Sum]) -> float:
+    """How large a bounded value can be, as a unit for what counts as huge."""
+    ends = [abs(end) for leaf in leaves(tree) for end in leaf.limits if math.isfinite(end)]
+    whole = [abs(end) for end in range_of(tree, lambda leaf: leaf.limits) if math.isfinite(end)]
+    return max(1.0, *ends, *whole)
