@@ -17,7 +17,7 @@ ORDER = {
         nodes polytree inference member network files learning generators
         canvas plot commands cli toolkit __init__""",
     "causal_frontend": """errors options language polytopes models knowledge identification mapping emcc
-        estimation routes plot reports credible generators study hardness flags cli __init__""",
+        programme estimation routes plot reports credible generators study hardness flags cli __init__""",
 }
 
 

@@ -6,7 +6,7 @@ data says nothing, and nothing is filled in for it.
 
 import math
 from collections.abc import Hashable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -100,6 +100,24 @@ def sample_of(
     return Sample(counts, do, Graph(numbered, seen.hidden), label, selected)
 
 
+def spoilt(sample: Sample) -> set[str]:
+    """The variables with gaps, and their descendants."""
+    counts = sample.counts
+    found = {str(name) for name, codes in zip(counts.columns, counts.codes.T, strict=True) if codes.min() < 0}
+    for variable, parents in sample.graph.parents.items() if found else ():
+        if found.intersection(parents):
+            found.add(variable)
+    return found
+
+
+def complete_part(sample: Sample) -> Sample | None:
+    """What can be read as any other table."""
+    if not (sample.selected or sample.counts.has_gaps):
+        return sample
+    kept = () if sample.selected else sample.graph.parents.keys() - spoilt(sample)
+    return replace(sample, graph=sample.graph.restricted(kept)) if kept else None
+
+
 def unrecorded_inputs(seen: Graph, members: Iterable[str], graph: Graph) -> list[str]:
     """The variables that a sample's graph leaves out, and that act on its members."""
     inputs = [parent for variable in members for parent in graph.parents[variable]]
@@ -130,14 +148,19 @@ def levels_of(sample: Sample, members: tuple[str, ...], sizes: Mapping[str, int]
 
 def blanket(graph: Graph, earlier: tuple[str, ...], variable: str) -> set[str]:
     """The variable's parents in the endogenous Bayesian network."""
+    joined = confounded(graph, earlier, variable)
+    return joined.union(*(graph.parents[member] for member in joined)) - {variable}
+
+
+def confounded(graph: Graph, earlier: tuple[str, ...], variable: str) -> set[str]:
+    """The variable's component among itself and the earlier ones."""
     placed = {*earlier, variable}
     links: dict[Hashable, list[Hashable]] = {member: [] for member in placed}
     for cause, children in graph.hidden.items() if earlier else ():
         links[cause,] = [child for child in children if child in placed]
         for child in links[cause,]:
             links[child].append((cause,))
-    joined = placed & reachable([variable], links)
-    return joined.union(*(graph.parents[member] for member in joined)) - {variable}
+    return placed & reachable([variable], links)
 
 
 def ordered(graph: Graph, members: tuple[str, ...], sizes: Mapping[str, int]) -> tuple[str, ...]:

@@ -1,7 +1,8 @@
 """Reads a study's tables and brings them to one set of states."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,13 @@ from credalnet.tables.values import truth
 _OF_ONE_TABLE = ("count", "encoding", "sheet", "decimal")
 
 
-def gather(model: CausalModel, data: object, options: InputOptions, deadline: Deadline) -> Knowledge:
+def gather(
+    model: CausalModel,
+    data: object,
+    options: InputOptions,
+    deadline: Deadline,
+    read: Callable[..., Counts] = read_table,
+) -> Knowledge:
     """`data` are the observations, or None."""
     model = revealed(model, options.states)
     graph = model.structure.graph
@@ -39,14 +46,16 @@ def gather(model: CausalModel, data: object, options: InputOptions, deadline: De
         raise InputError("there are no data; give a table, or at least one experiment")
     declared = dict.fromkeys(graph.selected, (0, 1)) | declared
     shared = {
-        "states": declared,
         "drop_missing": options.drop_missing,
         "keep_missing": options.keep_missing,
         "missing": listed(options.missing),
         "deadline": deadline,
     }
     tables = align(
-        [_read(label, source, model, len(sources) == 1, shared) for label, source in sources.items()]
+        [
+            _read(label, source, model, len(sources) == 1, declared, partial(read, **shared))
+            for label, source in sources.items()
+        ]
     )
     recorded = {str(name): own for table in tables for name, own in table.states.items()}
     for variable in model.variables:
@@ -130,16 +139,27 @@ def _experiments(experiments: Any, model: CausalModel) -> list[Experiment]:
 
 
 def _read(
-    label: str, source: Experiment, model: CausalModel, alone: bool, shared: Mapping[str, Any]
+    label: str,
+    source: Experiment,
+    model: CausalModel,
+    alone: bool,
+    states: States,
+    read: Callable[..., Counts],
 ) -> Counts:
     graph = model.structure.graph
-    measured = [variable for variable in model.variables if variable not in graph.latent]
+    measured = [
+        variable for variable in model.variables if variable not in graph.latent or variable in source.do
+    ]
     # A table may lack a column that another has.
     needed = source.do or [variable for variable in measured if alone and variable not in graph.selected]
     own = {name: getattr(source, name) for name in _OF_ONE_TABLE}
     try:
-        table = read_table(
-            source.data, needed, optional=model.variables if label else measured, **own, **shared
+        table = read(
+            source.data,
+            needed,
+            optional=measured,
+            states={v: states[v] for v in measured if v in states},
+            **own,
         )
     except InputError as error:
         message = str(error)

@@ -11,8 +11,7 @@ from causal_frontend.knowledge.component import Component, Space
 from causal_frontend.knowledge.confidence import frequencies_of, widened
 from causal_frontend.knowledge.constant_columns import constant_notes
 from causal_frontend.knowledge.fit import Misfit, settle
-from causal_frontend.knowledge.frequencies import Sample
-from causal_frontend.knowledge.incomplete import Incomplete, sorted_out
+from causal_frontend.knowledge.frequencies import Sample, complete_part
 from causal_frontend.knowledge.linear import Link, Members
 from causal_frontend.knowledge.missing_arrows import dependence_note
 from causal_frontend.knowledge.sorting import Sorted
@@ -38,7 +37,7 @@ class Fit:
 
 
 class Knowledge:
-    """`samples` are the complete tables, and the complete part of the others. The rest is in `incomplete`."""
+    """`samples` has the `tables` that are complete, and the complete part of the `incomplete` ones."""
 
     def __init__(
         self,
@@ -51,9 +50,9 @@ class Knowledge:
     ) -> None:
         self.model, self.graph, self.states, self.ordered = model, model.structure.graph, states, ordered
         self.sizes = sizes = {variable: len(own) for variable, own in states.items()}
-        parts = [sorted_out(sample, sizes) for sample in samples]
-        self.samples = [complete for complete, _ in parts if complete]
-        self.incomplete: list[Incomplete] = [rest for _, rest in parts if rest]
+        self.tables = tuple(samples)
+        self.samples = [part for sample in samples if (part := complete_part(sample))]
+        self.incomplete = [sample for sample in samples if sample not in self.samples]
         self.refit = options.on_incompatible == "nearest"
         self.doubts = [note for sample in self.samples if (note := dependence_note(sample, sizes, deadline))]
         self.doubts += [note for sample in samples for note in constant_notes(sample)]
@@ -83,9 +82,8 @@ class Knowledge:
     @property
     def beyond_polytopes(self) -> str | None:
         """Why the components and the links are not all that is known, if they are not."""
-        for rest in self.incomplete:
-            fault = "is selected" if rest.sample.selected else "has gaps"
-            return f"{rest.sample.label or 'the table'} {fault}"
+        for sample in self.incomplete:
+            return f"{sample.label or 'the table'} {'is selected' if sample.selected else 'has gaps'}"
         for statement in self.statements:
             return f"the assumption {statement.text!r} is not linear"
         return None

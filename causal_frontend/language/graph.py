@@ -46,6 +46,12 @@ class Graph:
         """The variables themselves, and all that have a directed path to one of them."""
         return reachable(variables, self.parents)
 
+    def restricted(self, kept: Collection[str]) -> "Graph":
+        """The graph of variables that include all their ancestors."""
+        hidden = {cause: tuple(v for v in children if v in kept) for cause, children in self.hidden.items()}
+        parents = {variable: own for variable, own in self.parents.items() if variable in kept}
+        return Graph(parents, {cause: children for cause, children in hidden.items() if len(children) > 1})
+
     def components(self) -> list[tuple[str, ...]]:
         """The c-components, the groups that hidden causes join, in the order of their first members."""
         neighbours: dict[str, set[str]] = {variable: set() for variable in self.parents}

@@ -116,6 +116,7 @@ class Statement:
     text: str
     query: Query | Compound
     relation: Literal["<=", ">=", "=="]
+    written: Expression | None = None  # the query before its comparisons were spelled out
 
 
 def potential_outcome(variable: str, settings: Mapping[str, int | Outcome]) -> Outcome:

@@ -141,10 +141,10 @@ class _Parser(EventParser):
         if self.at(*_RELATIONS, "<", ">"):
             raise self.error("an assumption makes one comparison; give each on its own")
         excess = self._joined(left, "-", _bracketed(right), start)
-        query = lowered(self.finish(excess), self._states)
+        written = self.finish(excess)
         if isinstance(_tree(excess), float):
             raise self.error("there are only numbers here; compare a probability, as in P(Y=1) <= 0.1")
-        return Statement(query.text, query, _RELATIONS[relation])
+        return Statement(written.text, lowered(written, self._states), _RELATIONS[relation], written)
 
     def sum(self) -> Phrase:
         total = self._product()

@@ -6,7 +6,7 @@ from dataclasses import replace
 from causal_frontend.emcc.batches import first_fit
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.options import AnswerOptions
-from causal_frontend.routes.by_programme import by_programme
+from causal_frontend.routes.by_programme import by_programme, check_programme
 from causal_frontend.routes.linear import linear
 from causal_frontend.routes.run import Run, noted
 from credalnet import Bounds
@@ -26,7 +26,8 @@ def answer(knowledge: Knowledge, text: str, options: AnswerOptions, deadline: De
 
 def check(knowledge: Knowledge, deadline: Deadline) -> None:
     """The merged model can prove that the data are incompatible, and only a run of EM that they are not."""
-    for component in knowledge.fit(deadline, refit=False).components.values():
+    check_programme(knowledge, deadline)
+    for component in knowledge.fit(deadline, refit=False, partly=True).components.values():
         if len(component.causes) > 1:
             first_fit(knowledge, component, deadline, refit=False)
 

@@ -122,7 +122,7 @@ def _merged_notes(fit: Fit, layout: Layout) -> Iterator[str]:
 
 
 def require_counts(knowledge: Knowledge) -> None:
-    for sample in knowledge.samples:
+    for sample in knowledge.tables:
         if not sample.counts.whole_counts:
             raise InputError(
                 f"confidence needs counts of individuals, but the weights of {sample.label or 'the data'} "

@@ -38,8 +38,9 @@ def simplified(tree: Tree[Sum], known: Callable[[Polynomial], Polynomial]) -> Tr
     return folded(tree, leaf, float, combine)
 
 
-def fraction(tree: Tree[Sum]) -> Fraction:
-    """It has the tree's value wherever that is defined."""
+def fraction(tree: Tree[Sum], *, cancel: bool = True) -> Fraction:
+    """It has the tree's value wherever that is defined. Without `cancel`, it is 0/0 wherever a leaf is."""
+    shortened = _cancelled if cancel else lambda top, bottom: (top, bottom)
 
     def number(value: float) -> Fraction:
         if math.isfinite(value):
@@ -49,10 +50,10 @@ def fraction(tree: Tree[Sum]) -> Fraction:
     def combine(operator: str, left: Fraction, right: Fraction) -> Fraction:
         (a, b), (c, d) = left, right
         if operator == "*":
-            return _cancelled(a * c, b * d)
+            return shortened(a * c, b * d)
         if b != d:
             a, c, b = a * d, c * b, b * d if operator != "/" else b
-        return _cancelled(a, c) if operator == "/" else _cancelled(a + c if operator == "+" else a - c, b)
+        return shortened(a, c) if operator == "/" else shortened(a + c if operator == "+" else a - c, b)
 
     return folded(tree, lambda leaf: (leaf.numerator, leaf.denominator), number, combine)
 

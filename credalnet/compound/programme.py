@@ -49,6 +49,7 @@ class Programme:
         self.positive: dict[Polynomial, None] = {}
         """Never negative. Models in which one of them is zero do not count."""
         self._count = 0
+        self._shares: dict[tuple[Polynomial, Polynomial], Polynomial] = {}
 
     def atom(self) -> int:
         """A new atom, which `define` must explain before the programme is solved."""
@@ -71,6 +72,16 @@ class Programme:
 
     def require(self, polynomial: Polynomial, lower: float = 0.0, upper: float = 0.0) -> None:
         self.sides.append(Side(polynomial, lower, upper))
+
+    def share(self, part: Polynomial, rest: Polynomial) -> Polynomial:
+        """An atom for `part / (part + rest)`. It stays as it is when both shrink, which helps a search."""
+        if (rest, part) in self._shares:
+            return ONE - self._shares[rest, part]
+        if (part, rest) not in self._shares:
+            (share,) = self.linear(Polytope(np.ones((1, 2)), np.ones(1), np.ones(1)), np.eye(1, 2))
+            self._shares[part, rest] = share
+            self.require(share * (part + rest) - part)
+        return self._shares[part, rest]
 
     def sum(self, problem: Problem, deadline: Deadline) -> Sum:
         """A problem's value. Its parts must have `Polytope`s and two-dimensional images."""

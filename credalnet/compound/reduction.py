@@ -56,8 +56,10 @@ class Reduced:
         self._ranged_in: dict[int, Block] = {}
         self.binomials = Binomials(self._positive)
         while True:
+            before = len(self.sides)
             self._absorb()
-            if not self._narrow([*read, *positive, *(side.polynomial for side in self.sides)]):
+            settled = self._narrow([*read, *positive, *(side.polynomial for side in self.sides)])
+            if not (settled or 0 < len(self.sides) < before):
                 break
         self.positive = list(dict.fromkeys(each.given(self.fixed) for each in positive))
         self._tied_up = set(self.blocks_of(atom for side in self.sides for atom in side.polynomial.atoms))
@@ -97,6 +99,9 @@ class Reduced:
             low -= block.polytope.maximise(-cost, self._deadline)[1]
             high += block.polytope.maximise(cost, self._deadline)[1]
         return low, high
+
+    def span(self, polynomial: Polynomial) -> tuple[float, float]:
+        return self.range(polynomial) if polynomial.degree == 1 else polynomial.span(self.ranges)
 
     def rows(self, linears: Sequence[Polynomial], block: Block) -> Matrix:
         """The terms of first degree that read this block."""
@@ -152,7 +157,7 @@ class Reduced:
             self.blocks |= dict.fromkeys(block.starts, Block(polytope, block.starts))
 
     def _simplest(self, side: Side) -> Iterator[Side]:
-        polynomial = side.polynomial.given(self.fixed)
+        polynomial = self._with_fixed_sum(side.polynomial.given(self.fixed))
         shift = polynomial.constant
         lower, upper = (end - shift if abs(end - shift) > 1e-12 * abs(shift) else 0.0 for end in side[1:])
         polynomial -= shift
@@ -178,6 +183,15 @@ class Reduced:
             yield from self._simplest(Side(polynomial, lower, upper))
         else:
             yield Side(polynomial, lower, upper)
+
+    def _with_fixed_sum(self, polynomial: Polynomial) -> Polynomial:
+        """What one atom is multiplied by may be fixed as a whole, as the chance of a condition often is."""
+        products = [monomial for monomial in polynomial.terms if len(monomial) > 1]
+        if len(products) > 1 and polynomial.degree == 2:
+            shared = Polynomial({monomial: polynomial.terms[monomial] for monomial in products})
+            if (atom := shared.common) and not (factor := self.known(shared.without(atom))).degree:
+                return polynomial - shared + factor * Polynomial({tuple(atom): 1.0})
+        return polynomial
 
     def _narrow(self, polynomials: Sequence[Polynomial]) -> bool:
         """Finds the ranges of the atoms in products. True if that settles something."""

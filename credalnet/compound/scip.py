@@ -1,5 +1,6 @@
 """A polynomial programme in SCIP, which prints nothing and hands control back often enough for Ctrl-C."""
 
+import itertools
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
@@ -7,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from credalnet.arrays import Floats, entries
+from credalnet.arrays import Floats, Matrix, entries
 from credalnet.compound.polynomial import Polynomial
 from credalnet.compound.programme import Side
 from credalnet.compound.reduction import Block, Reduced
@@ -15,12 +16,22 @@ from credalnet.errors import NumericalError
 from credalnet.limits import Deadline
 
 TOLERANCE = 1e-9
+# Below a tolerance of 1e-7, SCIP's LP solver complains on the terminal. So variables run up to 100 instead.
+_FULL = 100.0
 _SLICE = 0.7  # seconds
+_MOST_LIFTED = 1500  # products of two columns
 _SETTINGS = {
     "misc/catchctrlc": False,  # its handler would print, and take the signal from Python
-    "numerics/feastol": TOLERANCE,
+    "numerics/feastol": TOLERANCE * _FULL,
+    "propagating/obbt/dualfeastol": 1e-7,
     "constraints/nonlinear/tightenlpfeastol": False,
-    "limits/memory": 3000,
+    # Without these, rounding has made SCIP call programmes infeasible that have a model.
+    "presolving/donotaggr": True,
+    "presolving/donotmultaggr": True,
+    "constraints/nonlinear/varboundrelax": "b",
+    "constraints/nonlinear/varboundrelaxamount": 1e-7,
+    "constraints/nonlinear/conssiderelaxamount": 1e-7,
+    "limits/memory": 1500,
     "limits/maxsol": 10,
     "misc/usesymmetry": 0,
     "heuristics/multistart/freq": -1,
@@ -28,29 +39,43 @@ _SETTINGS = {
     "heuristics/undercover/freq": -1,
     "separating/aggregation/freq": -1,
 }
+Row = tuple[dict[int, float], float]  # an equation: weights by column, and their total
 
 
 class Scip:
-    """Atoms below zero are the caller's own, with the ranges in `extra`."""
+    """Atoms below zero are the caller's own, with the ranges in `extra`.
+
+    If `lifted`, two small blocks that meet in a product are multiplied column by column, and each one's rows
+    by the other's columns (Sherali and Adams). A node then costs more, but far fewer may be needed.
+    """
 
     def __init__(
-        self, reduced: Reduced, block: Block, extra: Mapping[int, tuple[float, float]], seed: int
+        self,
+        reduced: Reduced,
+        block: Block,
+        extra: Mapping[int, tuple[float, float]],
+        seed: int,
+        *,
+        lifted: bool,
     ) -> None:
         import pyscipopt
 
         self._library, self._reduced, self._block = pyscipopt, reduced, block
-        self._model = model = pyscipopt.Model()
-        model.hideOutput()
-        model.setParams({**_SETTINGS, "randomization/randomseedshift": seed % 2**31})
+        self._model = pyscipopt.Model()
+        self._model.hideOutput()
+        self._model.setParams(
+            {**_SETTINGS, "randomization/randomseedshift": seed % 2**31}
+        )
         self._ranges = {**reduced.ranges, **extra}
-        self._columns = [model.addVar(lb=0, ub=1) for _ in range(block.polytope.size)]
+        self._columns = [self._variable(0, 1) for _ in range(block.polytope.size)]
         self._atoms = {atom: (self._variable(*ends), 1.0) for atom, ends in extra.items()}
         self._named: dict[Polynomial, tuple[Any, float]] = {}
-        self._scale, self.finished = 1.0, False
-        for terms, lower, upper in zip(
-            self._sums(block.polytope.matrix), block.polytope.lower, block.polytope.upper, strict=True
-        ):
-            self._constrain(terms, lower, upper)
+        self._equations: dict[Block, tuple[list[Any], list[Row]]] = {}
+        self.products: dict[tuple[Block, Block], dict[tuple[int, int], Any]] = {}
+        self._room, self._scale, self.finished = _MOST_LIFTED * lifted, 1.0, False
+        polytope = block.polytope
+        for terms, lower, upper in zip(_rows(polytope.matrix), polytope.lower, polytope.upper, strict=True):
+            self._constrain(self._sum(terms, self._columns), lower, upper)
 
     def require(self, sides: Iterable[Side]) -> None:
         for polynomial, lower, upper in sides:
@@ -58,28 +83,27 @@ class Scip:
 
     def maximise(self, polynomial: Polynomial, gap: float) -> None:
         goal, self._scale = self._name(polynomial)
-        self._model.setObjective(goal, "maximize")
-        self._model.setParam("limits/absgap", gap / self._scale)
+        self._model.setObjective(goal * _FULL, "maximize")
+        self._model.setParam("limits/absgap", gap * _FULL / self._scale)
 
     def maximise_logs(self, weights: Mapping[Polynomial, float], gap: float) -> None:
         goals = []
         for polynomial, weight in weights.items():
             own, goal = self._name(polynomial)[0], self._variable(-40.0, 0.0)
-            self._model.addCons(goal <= self._library.log(own))
+            self._model.addCons(_FULL * goal <= _FULL * self._library.log(own))
             goals.append(weight * goal)
-        self._model.setObjective(self._library.quicksum(goals), "maximize")
-        self._model.setParam("limits/absgap", gap)
+        self._model.setObjective(self._library.quicksum(goals) * _FULL, "maximize")
+        self._model.setParam("limits/absgap", gap * _FULL)
 
     def run(self, deadline: Deadline) -> None:
         """One slice of the search."""
-        self._model.setParam(
-            "limits/time", self._model.getSolvingTime() + min(_SLICE, deadline.remaining + 0.01)
-        )
+        model = self._model
+        model.setParam("limits/time", model.getSolvingTime() + min(_SLICE, deadline.remaining + 0.01))
         try:
-            self._model.optimize()
+            model.optimize()
         except Exception as error:  # pyscipopt has no class of its own
             raise NumericalError(f"SCIP failed ({error}); round the tiniest inputs to zero") from None
-        self.finished = self._model.getStatus() != "timelimit"
+        self.finished = model.getStatus() != "timelimit"
 
     @property
     def bound(self) -> float:
@@ -87,7 +111,7 @@ class Scip:
         if self._model.getStatus() == "infeasible":
             return -math.inf
         bound = self._model.getDualbound()
-        return math.inf if abs(bound) > 1e19 else bound * self._scale
+        return math.inf if abs(bound) > 1e19 else bound * self._scale / _FULL
 
     @property
     def nodes(self) -> int:
@@ -99,19 +123,20 @@ class Scip:
             yield np.clip([self._model.getSolVal(solution, column) for column in self._columns], 0, 1)
 
     def _variable(self, lower: float, upper: float) -> Any:
-        return self._model.addVar(lb=_finite(lower), ub=_finite(upper))
+        return self._model.addVar(lb=_finite(lower * _FULL), ub=_finite(upper * _FULL)) * (1 / _FULL)
 
-    def _sums(self, matrix: Any) -> list[Any]:
-        terms: list[list[Any]] = [[] for _ in range(matrix.shape[0])]
-        for row, column, weight in zip(*(part.tolist() for part in entries(matrix)), strict=True):
-            terms[row].append(weight * self._columns[column])
-        return [self._library.quicksum(each) for each in terms]
+    def _sum(self, weights: Mapping[Any, float], variables: Any) -> Any:
+        return self._library.quicksum(weight * variables[key] for key, weight in weights.items())
 
-    def _constrain(self, expression: Any, lower: float, upper: float) -> None:
-        size = max(map(abs, expression.terms.values()), default=0) or 1.0
+    def _constrain(self, expression: Any, lower: float = 0.0, upper: float = 0.0) -> None:
+        sizes = (abs(weight) * _FULL ** len(term) for term, weight in expression.terms.items())
+        scale = _FULL / (max(sizes, default=0) or 1.0)
         self._model.addCons(
-            self._library.ExprCons(expression * (1 / size), _finite(lower / size), _finite(upper / size))
+            self._library.ExprCons(expression * scale, _finite(lower * scale), _finite(upper * scale))
         )
+
+    def _weights(self, atom: int, block: Block) -> dict[int, float]:
+        return _rows(self._reduced.rows([Polynomial({(atom,): 1.0})], block))[0]
 
     def _atom(self, atom: int) -> tuple[Any, float]:
         """A variable, and its unit: tolerances are absolute, so each runs up to about one."""
@@ -119,23 +144,19 @@ class Scip:
             low, high = self._ranges.get(atom, (0.0, 1.0))
             unit = high or 1.0
             self._atoms[atom] = variable, _ = self._variable(low / unit, 1.0), unit
-            (terms,) = self._sums(self._reduced.rows([Polynomial({(atom,): 1.0})], self._block))
-            self._constrain(terms - unit * variable, 0, 0)
+            self._constrain(self._sum(self._weights(atom, self._block), self._columns) - unit * variable)
         return self._atoms[atom]
 
     def _name(self, polynomial: Polynomial) -> tuple[Any, float]:
         if polynomial not in self._named:
-            low, high = self._span(polynomial)
+            low, high = -math.inf, math.inf
+            if min(polynomial.atoms, default=0) >= 0:
+                low, high = self._reduced.span(polynomial)
             unit = min(max(abs(low), abs(high)), 1.0) or 1.0
             variable = self._variable(low / unit, high / unit)
-            self._constrain(self._expression(polynomial) - unit * variable, 0, 0)
+            self._constrain(self._expression(polynomial) - unit * variable)
             self._named[polynomial] = variable, unit
         return self._named[polynomial]
-
-    def _span(self, polynomial: Polynomial) -> tuple[float, float]:
-        if min(polynomial.atoms, default=0) < 0:
-            return -math.inf, math.inf
-        return self._reduced.range(polynomial) if polynomial.degree == 1 else polynomial.span(self._ranges)
 
     def _expression(self, polynomial: Polynomial) -> Any:
         """Of second degree: longer products share their factors, as the tables that they came from did."""
@@ -148,10 +169,60 @@ class Scip:
             (first, a), (second, b) = self._atom(atom), self._name(rest * (1 / size))
             parts.append(size * a * b * first * second)
         for monomial, weight in terms.items():
+            if len(monomial) == 2 and monomial[0] >= 0 and (product := self._lifted(*monomial)) is not None:
+                parts.append(weight * product)
+                continue
             factors = [self._atom(atom) for atom in monomial]
             unit = weight * math.prod(unit for _, unit in factors)
             parts.append(math.prod((variable for variable, _ in factors), start=unit))
         return self._library.quicksum(parts)
+
+    def _lifted(self, first: int, second: int) -> Any:
+        one, other = map(self._reduced.block_of, (first, second))
+        if (other, one) in self.products:
+            return self._lifted(second, first)
+        if (one, other) not in self.products:
+            if one is other or one.polytope.size * other.polytope.size > self._room:
+                return None
+            self._room -= one.polytope.size * other.polytope.size
+            self.products[one, other] = self._multiplied(one, other)
+        pairs = itertools.product(self._weights(first, one).items(), self._weights(second, other).items())
+        return self._sum({(i, j): a * b for (i, a), (j, b) in pairs}, self.products[one, other])
+
+    def _multiplied(self, one: Block, other: Block) -> dict[tuple[int, int], Any]:
+        (left, left_rows), (right, right_rows) = self._standard(one), self._standard(other)
+        products = {}
+        for (i, u), (j, v) in itertools.product(enumerate(left), enumerate(right)):
+            products[i, j] = self._variable(0, math.inf)
+            self._constrain(products[i, j] - u * v)
+        for (terms, end), (j, v) in itertools.product(left_rows, enumerate(right)):
+            self._constrain(self._sum({(i, j): weight for i, weight in terms.items()}, products) - end * v)
+        for (terms, end), (i, u) in itertools.product(right_rows, enumerate(left)):
+            self._constrain(self._sum({(i, j): weight for j, weight in terms.items()}, products) - end * u)
+        return products
+
+    def _standard(self, block: Block) -> tuple[list[Any], list[Row]]:
+        """A block's columns and slacks, and its rows as equations in them."""
+        if block not in self._equations:
+            polytope, start = block.polytope, self._block.starts[next(iter(block.starts))]
+            columns, rows = self._columns[start : start + polytope.size], []
+            for terms, low, high in zip(_rows(polytope.matrix), polytope.lower, polytope.upper, strict=True):
+                if low == high:
+                    rows.append((terms, low))
+                for sign, end in ((-1.0, low), (1.0, high)) if low != high else ():
+                    if math.isfinite(end):
+                        rows.append((terms | {len(columns): sign}, end))
+                        columns.append(self._variable(0, sum(map(abs, terms.values())) + abs(end)))
+                        self._constrain(self._sum(rows[-1][0], columns), end, end)
+            self._equations[block] = columns, rows
+        return self._equations[block]
+
+
+def _rows(matrix: Matrix) -> list[dict[int, float]]:
+    rows: list[dict[int, float]] = [{} for _ in range(matrix.shape[0])]
+    for row, column, weight in zip(*(part.tolist() for part in entries(matrix)), strict=True):
+        rows[row][column] = weight
+    return rows
 
 
 def _finite(end: float) -> float | None:

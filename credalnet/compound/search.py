@@ -3,7 +3,7 @@
 import itertools
 import logging
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from credalnet.arrays import Floats
 from credalnet.compound.arithmetic import Operation, Tree, leaves, mapped, range_of
@@ -94,33 +94,44 @@ class Search:
                     )
 
     def _race(self, tree: Tree[Sum], found: Found, floor: float, deadline: Deadline) -> dict[int, Floats]:
-        """Searches both ends in turn. Returns the points of those that it finished."""
-        ends = [end for end in (0, 1) if not found.closed(end)]
-        runs = [(end, scip) for end in ends for scip in self._models(tree, found, end, floor)]
-        bounds, best = dict.fromkeys(runs, math.inf), {}
-        # Where the best points are no models, some time is left for looking beside them.
-        while active := [
-            (e, scip) for e, scip in runs if not (scip.finished or found.closed(e) or deadline.passed)
-        ]:
-            for end, scip in active:
-                before = scip.nodes if bounds[end, scip] < math.inf else 0
-                scip.run(deadline)
-                self.nodes += scip.nodes - before
-                bounds[end, scip] = scip.bound
-                points = list(itertools.islice(scip.points(), 3))
-                for point in points:
-                    if self._offer(tree, found, point, deadline):
-                        break
-                if scip.finished and points:
-                    best[end] = points[0]
-                if not floor:
-                    bound = max(bounds[run] for run in runs if run[0] == end)
-                    if bound == -math.inf and found.models[end] is None:
-                        return best
-                    if -math.inf < bound < _HUGE * (1 - 1e-6) * _size(tree):
-                        found.prove((-math.inf, bound) if end else (-bound, math.inf))
+        """Searches both ends in turn. Returns the best points of those that it finished."""
+        best: dict[int, Floats] = {}
+        turns = {end: self._turns(tree, found, end, floor, deadline) for end in (0, 1)}
+        while turns and not deadline.passed:
+            for end in list(turns):
+                runs = None if found.closed(end) else next(turns[end], None)
+                if runs is None:
+                    del turns[end]
+                    continue
+                points = [list(itertools.islice(scip.points(), 3)) for scip in runs]
+                for own in points:
+                    any(self._offer(tree, found, point, deadline) for point in own)
+                if all(scip.finished for scip in runs) and any(points):
+                    best[end] = next(own[0] for own in points if own)
+                bound, sign = _bound(runs), 1 if end else -1
+                # A bound that a recomputed model beats is SCIP's mistake.
+                if not floor and sign * found.values[end] - EXACT < bound < _HUGE * (1 - 1e-6) * _size(tree):
+                    found.prove((-math.inf, bound) if end else (-bound, math.inf))
                     _progress.info("searching: proved %s", interval(*found.outer))
         return best
+
+    def _turns(
+        self, tree: Tree[Sum], found: Found, end: int, floor: float, deadline: Deadline
+    ) -> Iterator[list[Scip]]:
+        """Each turn is a slice of the plain or of the lifted search, mostly of the one that has proved more."""
+        searches = [list(self._models(tree, found, end, floor, lifted=False))]
+        for turn in itertools.count():
+            if turn == 1 and (lifted := list(self._models(tree, found, end, floor, lifted=True)))[0].products:
+                searches.append(lifted)
+            runs = searches[-1] if turn < 2 else (max if turn % 5 == 0 else min)(searches, key=_bound)
+            for scip in runs:
+                if not scip.finished:
+                    self.nodes -= scip.nodes if turn > 1 or (turn and runs is searches[0]) else 0
+                    scip.run(deadline)
+                    self.nodes += scip.nodes
+            yield runs
+            if all(scip.finished for scip in runs):
+                return
 
     def _offer(self, tree: Tree[Sum], found: Found, start: Floats, deadline: Deadline) -> bool:
         point = self._polisher.polished(start, deadline)
@@ -137,14 +148,13 @@ class Search:
         return not all(map(math.isfinite, range_of(tree, self._limits)))
 
     def _limits(self, leaf: Sum) -> tuple[float, float]:
-        top, bottom = (
-            self._reduced.range(part) if part.degree == 1 else part.span(self._reduced.ranges)
-            for part in leaf[:2]
-        )
+        top, bottom = map(self._reduced.span, leaf[:2])
         low, high = range_of(Operation("/", top, (max(bottom[0], 0.0), bottom[1])), tuple)
         return max(low, leaf.limits[0]), min(high, leaf.limits[1])
 
-    def _models(self, tree: Tree[Sum], found: Found, end: int, floor: float) -> Iterable[Scip]:
+    def _models(
+        self, tree: Tree[Sum], found: Found, end: int, floor: float, *, lifted: bool
+    ) -> Iterable[Scip]:
         """Each maximises the value, or its negative for the lower end, where the divisor has one sign."""
         extra: dict[int, tuple[float, float]] = {}
         sides: list[Side] = []
@@ -174,7 +184,7 @@ class Search:
             sides += [*implied, Side(Polynomial({(_VALUE,): sign}) - score, 0.0, math.inf)]
         evident = bottom.non_negative and min(bottom.atoms, default=0) >= 0
         for way in (1.0,) if evident else (1.0, -1.0):
-            scip = self._scip(extra, floor)
+            scip = self._scip(extra, floor, lifted=lifted)
             scip.require([*sides, Side((top * sign - score * bottom) * way, 0.0, math.inf)])
             if not evident:
                 scip.require([Side(bottom * way, floor * floor, math.inf)])
@@ -183,8 +193,8 @@ class Search:
             scip.maximise(score, EXACT / 5)
             yield scip
 
-    def _scip(self, extra: Mapping[int, tuple[float, float]], floor: float) -> Scip:
-        scip = Scip(self._reduced, self.block, extra, self._seed)
+    def _scip(self, extra: Mapping[int, tuple[float, float]], floor: float, *, lifted: bool = False) -> Scip:
+        scip = Scip(self._reduced, self.block, extra, self._seed, lifted=lifted)
         scip.require([*self._sides, *self._cuts])
         if floor:
             ranges = self._reduced.ranges
@@ -195,6 +205,10 @@ class Search:
 
     def _current(self, sides: Iterable[Side]) -> list[Side]:
         return [side._replace(polynomial=side.polynomial.given(self._reduced.fixed)) for side in sides]
+
+
+def _bound(runs: Sequence[Scip]) -> float:
+    return max(scip.bound for scip in runs)
 
 
 def _size(tree: Tree[Sum]) -> float:

@@ -78,7 +78,9 @@ def _planar(
         linear: Polynomial.summing([((), shift), ((0,), a), ((1,), b)])
         for linear, shift, (a, b) in zip(linears, shifts.tolist(), weights.tolist(), strict=True)
     }
-    return rows[chosen], fraction(mapped(tree, lambda leaf: Sum(planar.get(leaf[0], leaf[0]), planar.get(leaf[1], leaf[1]))))
+    return rows[chosen], fraction(
+        mapped(tree, lambda leaf: Sum(planar.get(leaf[0], leaf[0]), planar.get(leaf[1], leaf[1])))
+    )
 
 
 def _corners(polytope: Polytope, forms: Floats, deadline: Deadline) -> list[Floats] | None:

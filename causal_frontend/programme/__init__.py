@@ -1,0 +1,1 @@
+"""Compound queries and incomplete data, as a polynomial programme for the engine."""
