@@ -104,6 +104,7 @@ def spoilt(sample: Sample) -> set[str]:
     """The variables with gaps, and their descendants."""
     counts = sample.counts
     found = {str(name) for name, codes in zip(counts.columns, counts.codes.T, strict=True) if codes.min() < 0}
+    found &= sample.graph.parents.keys()
     for variable, parents in sample.graph.parents.items() if found else ():
         if found.intersection(parents):
             found.add(variable)
@@ -112,7 +113,7 @@ def spoilt(sample: Sample) -> set[str]:
 
 def complete_part(sample: Sample) -> Sample | None:
     """What can be read as any other table."""
-    if not (sample.selected or sample.counts.has_gaps):
+    if not (sample.selected or (sample.counts.has_gaps and spoilt(sample))):
         return sample
     kept = () if sample.selected else sample.graph.parents.keys() - spoilt(sample)
     return replace(sample, graph=sample.graph.restricted(kept)) if kept else None

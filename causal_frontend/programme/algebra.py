@@ -78,7 +78,7 @@ class Algebra:
         self.programme.require(top, -math.inf if relation == "<=" else 0, math.inf if relation == ">=" else 0)
 
     def responses(self, seen: Graph, members: tuple[str, ...], row: Mapping[str, int]) -> Polynomial:
-        """The chance that each member responds to the row's states of its parents in `seen` as the row has it."""
+        """The chance that each member responds to its parents in `seen` as the row has it."""
         if not members:
             return ONE
         key = id(seen), members

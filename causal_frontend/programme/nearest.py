@@ -1,6 +1,7 @@
 """The likeliest tables that a case allows, when no model gives its own."""
 
 import math
+from collections import ChainMap
 from dataclasses import replace
 
 import numpy as np
@@ -21,18 +22,18 @@ from credalnet.geometry.lp import InfeasibleError
 from credalnet.limits import Deadline
 
 
-def without_data(case: Case, deadline: Deadline, *, strict: bool) -> Case:
-    """The same knowledge, with all data on the components that side constraints read moved into its tables."""
+def without_data(case: Case, deadline: Deadline) -> Case:
+    """With all data on the components that side constraints read moved into its tables."""
     knowledge = case.knowledge
     whole = Case.of(knowledge, case.components, knowledge.links, deadline)
     involved = whole.involved()
     bare = {m: replace(knowledge.components[m], levels=[], indirect=[]) for m in involved}
     tables = []
     for sample in knowledge.tables:
-        table = table_of(sample, set(sample.graph.parents), knowledge.sizes, strict=strict)
+        table = table_of(sample, set(sample.graph.parents), knowledge.sizes, strict=False)
         if steps := [step for step in table.steps if whole.read(table, step) & involved]:
             tables.append(replace(table, steps=steps))
-    return replace(whole, components={**case.components, **bare}, tables=tables)
+    return replace(whole, components=ChainMap(bare, case.components), tables=tables)  # type: ignore[arg-type]
 
 
 def require_consistent(case: Case, deadline: Deadline) -> None:
@@ -44,7 +45,7 @@ def require_consistent(case: Case, deadline: Deadline) -> None:
 
 
 def refitted(case: Case, deadline: Deadline, seed: int) -> tuple[Case, Misfit, bool]:
-    """`case` is `without_data`. Also says how far the fit is from the data, and whether it is proved the best."""
+    """For a case `without_data`. Also says how far the fit is from the data, and if it is proved the best."""
     algebra = Algebra(case.knowledge, case.components, deadline)
     for tree, relation in case.statements:
         algebra.assume(tree, relation)

@@ -104,7 +104,7 @@ class Spread:
 
     @staticmethod
     def free(rows: Rows, held: Sequence[str]) -> "Spread":
-        """Any table with the same totals over the columns `held`. Rows after the given ones take what is left."""
+        """Any table with the same totals over the columns `held`. Further rows take what is left."""
         totals, group = rows.on(held)
         spare = np.full((len(totals.codes), len(rows.columns)), GAP)
         spare[:, [*map(rows.columns.index, held)]] = totals.codes
@@ -154,7 +154,7 @@ class Spread:
         return shares
 
     def _pairs(self, keys: Ints) -> tuple[Ints, Ints, np.ndarray]:
-        """Of the pairs of a group and a key: a cell of each, each cell's pair, and whether it is the whole group."""
+        """For the pairs of a group and a key: a cell of each, each cell's pair, and the whole groups."""
         pairs = self._group * (int(keys.max()) + 1) + keys
         _, first, pair, lengths = np.unique(pairs, return_index=True, return_inverse=True, return_counts=True)
         return first, pair, lengths == self._lengths[self._group[first]]

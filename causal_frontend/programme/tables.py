@@ -79,7 +79,7 @@ class Table:
                 self._require_within(algebra, step, own, None, deadline)
 
     def require_nearly(self, algebra: Algebra, spread: Spread, rate: float, deadline: Deadline) -> None:
-        """Each frequency lies in an interval that holds the Clopper–Pearson one of any filling of the gaps."""
+        """Each frequency lies in the Clopper–Pearson interval of some filling of the gaps."""
         for step in self.steps:
             self._require_positive(algebra, step, spread, spread.cells.cells(step.given, step.variables))
         for step in self._widened_steps():

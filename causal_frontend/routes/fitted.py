@@ -21,6 +21,7 @@ from credalnet import Bounds, ImpossibleEvidenceError, InputError, NumericalErro
 from credalnet.limits import Deadline
 from credalnet.result import witnesses_of
 
+UNCLOSED = "The search did not close, so only the proved interval is sure to have the confidence."
 _TINY, _RARE = 1e-10, 1e-4  # with a tolerance of 1e-10, a commoner condition keeps the error within 1e-6
 
 
@@ -70,7 +71,7 @@ def fitted_bounds(run: Run, solver: Solver, spaces: Spaces | None = None) -> Bou
     if isinstance(covering, BoundsWithRuns) and plain is not None and not plain.refitted:
         covering = _around(covering, plain)
     if not covering.exact:
-        notes.append("The search did not close, so only the proved interval is sure to have the confidence.")
+        notes.append(UNCLOSED)
     interrupted = covering.interrupted or (plain is not None and plain.interrupted)
     covering = replace(covering, confidence=confidence, plain=plain, interrupted=interrupted)
     return noted(covering, notes)

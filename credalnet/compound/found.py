@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
-from credalnet.compound.programme import Model
 from credalnet.result import EXACT
 
 
@@ -12,9 +12,9 @@ from credalnet.result import EXACT
 class Found:
     outer: list[float]
     values: list[float] = field(default_factory=lambda: [math.inf, -math.inf])
-    models: list[Model | None] = field(default_factory=lambda: [None, None])
+    models: list[Any] = field(default_factory=lambda: [None, None])
 
-    def offer(self, value: float, model: Model) -> None:
+    def offer(self, value: float, model: Any) -> None:
         for end, better in enumerate((value < self.values[0], value > self.values[1])):
             if better or (self.models[end] is None and not math.isnan(value)):
                 self.values[end], self.models[end] = value, model

@@ -63,9 +63,7 @@ class Scip:
         self._library, self._reduced, self._block = pyscipopt, reduced, block
         self._model = pyscipopt.Model()
         self._model.hideOutput()
-        self._model.setParams(
-            {**_SETTINGS, "randomization/randomseedshift": seed % 2**31}
-        )
+        self._model.setParams({**_SETTINGS, "randomization/randomseedshift": seed % 2**31})
         self._ranges = {**reduced.ranges, **extra}
         self._columns = [self._variable(0, 1) for _ in range(block.polytope.size)]
         self._atoms = {atom: (self._variable(*ends), 1.0) for atom, ends in extra.items()}

@@ -118,7 +118,7 @@ class Search:
     def _turns(
         self, tree: Tree[Sum], found: Found, end: int, floor: float, deadline: Deadline
     ) -> Iterator[list[Scip]]:
-        """Each turn is a slice of the plain or of the lifted search, mostly of the one that has proved more."""
+        """Slices of the plain and of the lifted search, mostly of the one that has proved more."""
         searches = [list(self._models(tree, found, end, floor, lifted=False))]
         for turn in itertools.count():
             if turn == 1 and (lifted := list(self._models(tree, found, end, floor, lifted=True)))[0].products:
