@@ -141,8 +141,7 @@ def _data(knowledge: Knowledge) -> Parts:
     if any(isinstance(sample.counts, Probabilities) for sample in knowledge.samples):
         yield tag("p", "The probabilities are those of the network's own tables.")
         return
-    parts = (*knowledge.samples, *(rest.sample for rest in knowledge.incomplete))
-    for sample in sorted({part.label: part for part in parts}.values(), key=lambda part: part.label):
+    for sample in knowledge.tables:
         counts, total = sample.counts, float(sample.counts.weights.sum())
         size = f"{total:,.0f} individuals" if counts.whole_counts else f"a total weight of {figure(total)}"
         name = f"Experiment that set {', '.join(sample.do)}" if sample.do else "Observations"
