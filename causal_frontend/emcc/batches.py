@@ -32,7 +32,8 @@ def batches(
     fitters: Sequence[Fitter], total: int, seed: int, deadline: Deadline, executor: Executor | None = None
 ) -> Generator[tuple[range, list[Batch]], None, None]:
     """The runs' numbers and their results on each component, in order. Closing it cancels the rest."""
-    spans = _spans(total, max((fitter.numbers for fitter in fitters), default=1))
+    first = min((max(1, 2 * fitter.affordable) for fitter in fitters), default=_FIRST)
+    spans = _spans(total, max((fitter.numbers for fitter in fitters), default=1), min(first, _FIRST))
     if executor is None or not fitters:
         for span in spans:
             yield span, _work(fitters, span, seed, deadline.remaining)
@@ -60,11 +61,11 @@ def batches(
 def first_fit(knowledge: Knowledge, component: Component, deadline: Deadline, *, refit: bool) -> Pool:
     """Runs on one component until one reproduces its data."""
     fitter = Fitter(component, family_of(knowledge, component, [], plain=False), plain=False)
-    pool = Pool(fitter)
+    pool = Pool(fitter, knowledge.graph)
     try:
         for _, (batch,) in batches([fitter], MOST_FAILURES, 0, deadline.share(0.6)):
             pool.add(batch)
-            if batch.accepted.any():
+            if batch.accepted.any() or pool.hopeless:
                 break
     except TimeLimitError:
         if not len(pool.points):
@@ -79,11 +80,11 @@ def quick_fit(knowledge: Knowledge, component: Component, deadline: Deadline) ->
     return any(fitter.runs([(0, 0, run)], [False], deadline).accepted.any() for run in range(4))
 
 
-def _spans(total: int, numbers: int) -> Iterator[range]:
+def _spans(total: int, numbers: int, first: int) -> Iterator[range]:
     """Small batches first, so that an easy query ends early."""
     start, most = 0, min(_LARGEST, max(2, _MOST_NUMBERS // numbers))
     while start < total:
-        end = min(total, start + min(most, max(start, _FIRST)))
+        end = min(total, start + min(most, max(start, first)))
         yield range(start, end)
         start = end
 

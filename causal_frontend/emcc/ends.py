@@ -1,11 +1,12 @@
-"""The search for the two ends: finished runs, pushed outwards one component at a time."""
+"""The search for the two ends: finished runs, pushed outwards."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from causal_frontend.emcc.ascent import Ascent, Course
 from causal_frontend.emcc.moves import GAIN, Choice, Mover, Reader
 from causal_frontend.emcc.objective import Objective
 from causal_frontend.knowledge.linear import Members
@@ -19,8 +20,10 @@ State = dict[Members, Choice]  # a whole model, as far as the query reads it
 
 _CLOSED = 2e-8
 _SLACK = 5e-7  # a value further than this outside the proved interval is rounding in a rare condition
-_SWEEPS, _ROUNDS = 30, 4
-_DRAWN_OUT, _FINALISTS = 12, 2
+_SWEEPS = 30
+_STAGE = 5  # steps between two looks at the other components
+_LEAST_BARRIER, _FAINT_BARRIER = 1e-9, 1e-4
+_FAST_FADING = 0.7
 
 
 @dataclass
@@ -31,17 +34,22 @@ class End:
     score: float = -math.inf  # the value, times the way
 
     @property
-    def closed(self) -> bool:
-        return self.score >= self.way * self.bound - _CLOSED
+    def gap(self) -> float:
+        return self.way * self.bound - self.score
 
     @property
     def met(self) -> bool:
         """Close enough to be called exact, though a push could still gain a digit."""
-        return self.score >= self.way * self.bound - _SLACK
+        return self.gap <= _SLACK
 
     def offer(self, state: State, score: float) -> None:
         if self.score < score <= self.way * self.bound + _SLACK:
             self.state, self.score = state, score
+
+    def prove(self, bound: float) -> None:
+        """One that a model already beats rests on rounding, and is passed over."""
+        if self.score - _SLACK <= self.way * bound < self.way * self.bound:
+            self.bound = bound
 
 
 class Pusher:
@@ -55,28 +63,29 @@ class Pusher:
     ) -> None:
         self._layout, self._objective, self._readers, self._random = layout, objective, readers, random
         free = [members for members, reader in readers.items() if reader.free.any()]
-        self._movers = {
-            m: movers[m] for m in free if m in movers and len(movers[m].pool.component.causes) > 1
-        }
-        self._exact = [members for members in free if members not in self._movers]
+        self.movers = {m: movers[m] for m in free if m in movers and len(movers[m].pool.component.causes) > 1}
+        """The free components with several hidden causes."""
+        self._exact = [members for members in free if members not in self.movers]
 
     def score(self, state: State, way: int) -> float:
         value = float(self._objective.values(_probabilities(state), np.array([_floor(state)]))[0])
         return -math.inf if math.isnan(value) else way * value
 
     def ascend(self, end: End, state: State, deadline: Deadline) -> None:
-        """LPs over one hidden cause at a time, until none gains."""
-        order, score = [*self._movers, *self._exact], self.score(state, end.way)
+        """LPs over one hidden cause at a time, until none gains. Learned equations are left to `anneal`."""
+        order = [*(m for m, mover in self.movers.items() if mover.given), *self._exact]
+        score = self.score(state, end.way)
+        end.offer(state, score)
         self._random.shuffle(order)
         for _ in range(_SWEEPS):
             before = score
             for members in order:
-                if end.closed:
+                if end.gap <= _CLOSED:
                     return
                 deadline.check("pushing EMCC runs outwards")
-                cost = self._objective.cost(_probabilities(state), members, end.way, _floor(state))
-                if members in self._movers:
-                    choice = self._movers[members].pushed(state[members], cost, deadline)
+                cost = self._cost(state, members, end.way)
+                if members in self.movers:
+                    choice = self.movers[members].pushed(state[members], cost, deadline)
                 else:
                     choice = self._readers[members].best(cost, deadline)
                 if (moved := self.score(state | {members: choice}, end.way)) >= score:
@@ -85,53 +94,43 @@ class Pusher:
             if score <= before + 100 * GAIN:
                 return
 
-    def refine(self, end: End, deadline: Deadline, *, solving: bool) -> None:
-        """From the best model so far: joint moves of each component's causes, and the engine on the rest."""
-        for _ in range(_ROUNDS):
-            before = end.score
-            if solving:
-                self.solve_rest(end, deadline)
-            for members in self._movers:
-                if end.state is not None and not end.met:
-                    self.draw_out(end, end.state, members, deadline)
-            if end.score <= before + 1e-7:
+    def anneal(
+        self,
+        end: End,
+        state: State,
+        starts: Mapping[Members, tuple[Course, Floats]],
+        *,
+        width: float,
+        barrier: float,
+        fading: float,
+        deadline: Deadline,
+    ) -> None:
+        """Moves these components together while a barrier fades. It is a share of the interval's `width`."""
+        ascents = {m: Ascent(course, point, self._random, barrier) for m, (course, point) in starts.items()}
+        state, patience = dict(state), deadline.share(0.8)
+        while barrier > _LEAST_BARRIER and not patience.passed:
+            for members, ascent in ascents.items():
+                cost = self._cost(state, members, end.way) / width
+                for step in range(_STAGE):
+                    ascent.step(cost, barrier * fading**step)
+                probabilities = ascent.course.probabilities(ascent.point)
+                state[members] = Choice(probabilities, ascent.course.family, ascent.point)
+            for members in self._exact:
+                state[members] = self._readers[members].best(self._cost(state, members, end.way), deadline)
+            barrier *= fading**_STAGE
+            if barrier < _FAINT_BARRIER:
+                # What is left of the barrier holds back about its own height for each block.
+                if self.score(state, end.way) + width * (300 * barrier + 0.01) < end.score:
+                    return
+                fading = min(fading, (fading + _FAST_FADING) / 2)
+        for members, ascent in ascents.items():
+            if (choice := self.movers[members].settled(ascent.course, ascent.point, deadline)) is None:
                 return
+            state[members] = choice
+        self.ascend(end, state, deadline)
 
-    def draw_out_all(self, end: End, guide: State, deadline: Deadline) -> None:
-        """From an end of the merged model, replaces each merged component with a true model near its best."""
-        state = guide
-        for members in self._movers:
-            state = state | {members: self._drawn_out(end, state, members, None, deadline)[0]}
-        if all(state[members].source is mover.pool.family for members, mover in self._movers.items()):
-            end.offer(state, self.score(state, end.way))
-            self.ascend(end, state, deadline)
-
-    def draw_out(self, end: End, state: State, members: Members, deadline: Deadline) -> None:
-        for choice in self._drawn_out(end, state, members, state[members].point, deadline):
-            moved = state | {members: choice}
-            end.offer(moved, self.score(moved, end.way))
-            self.ascend(end, moved, deadline)
-
-    def _drawn_out(
-        self, end: End, state: State, members: Members, start: Floats | None, deadline: Deadline
-    ) -> Sequence[Choice]:
-        """The best few models of one component that joint moves reach, the best first."""
-        mover, reader = self._movers[members], self._readers[members]
-        fitted = mover.pool.points[mover.pool.accepted]
-        count = max(1, min(_DRAWN_OUT, mover.pool.fitter.affordable))
-        points = self._random.permutation(fitted)[:count]
-        if start is not None:
-            points = np.vstack([start, points[: max(1, count - 1)]])
-        cost = self._objective.cost(_probabilities(state), members, end.way, _floor(state))
-        if np.abs(cost[reader.free]).max() > 0:
-            aim = np.maximum(cost, 0).sum()
-            if reader.space is not None:
-                aim = cost @ reader.best(cost, deadline).probabilities
-            points = np.vstack([mover.drawn_out(points, cost, float(aim), deadline), points[:1]])
-        others = {m: choice for m, choice in state.items() if m != members}
-        trial = _probabilities(state) | {members: mover.probabilities(points)}
-        scores = end.way * self._objective.values(trial, np.maximum(mover.floors(points), _floor(others)))
-        return [mover.at(points[run]) for run in np.argsort(-scores, kind="stable")[:_FINALISTS]]
+    def _cost(self, state: State, members: Members, way: int) -> Floats:
+        return self._objective.cost(_probabilities(state), members, way, _floor(state))
 
     def solve_rest(self, end: End, deadline: Deadline) -> None:
         """Fixes the components with several causes, and gives the engine the others' polytopes together."""
@@ -143,7 +142,7 @@ class Pusher:
             for m, reading in readings.items()
         ]
         try:
-            found = solve(self._layout.problem(factors), dict, method="auto", deadline=deadline.share(0.3))
+            found = solve(self._layout.problem(factors), dict, method="auto", deadline=deadline)
         except ImpossibleEvidenceError:
             return
         points = found.argmin if end.way < 0 else found.argmax

@@ -24,6 +24,9 @@ class Rows(Protocol):
     def jacobian(self, points: Floats) -> Floats:
         """By (run, row, coordinate)."""
 
+    def gradient(self, points: Floats, weights: Floats) -> Floats:
+        """Of a weighted sum of the rows."""
+
     def expected(self, points: Floats, counts: Floats) -> tuple[Floats, Floats]:
         """The E-step: each coordinate's expected count, given these counts of the rows. Also the values."""
 
@@ -51,6 +54,18 @@ class Family(ABC):
 
     @abstractmethod
     def piece(self, point: Floats) -> Piece: ...
+
+    def larger(self) -> "Family | None":
+        """One with more hidden states, if these could matter and can be afforded."""
+        return None
+
+    def taken_over(self, smaller: "Family", point: Floats) -> Floats:
+        """The same model, from a point of a family that this one grew from."""
+        return point
+
+    def masses(self, point: Floats) -> Floats:
+        """For each coordinate, the share of individuals who draw from its distribution."""
+        return np.ones(self.size)
 
     def totals(self, values: Floats) -> Floats:
         """For each coordinate, the sum over its distribution."""

@@ -1,8 +1,9 @@
 """Components of a bare graph, whose equations EM learns along with the hidden causes' distributions.
 
-Given its hidden causes, each variable draws its mechanism with noise of its own. Where the mechanisms are too
-many to list, it draws a response for each context instead. Those contexts are sorted into layers, such that
-no event reads two of one layer. A layer then needs one source of noise, and enters every event linearly.
+Given its hidden causes, each variable draws its responses with noise of its own. Contexts that some event
+reads together form a group, which draws them all at once. A layer is several groups of which no event reads
+two, so it needs one source of noise, and enters every event linearly. A group with too many mechanisms to
+list is spread over several layers.
 """
 
 import math
@@ -16,34 +17,36 @@ from causal_frontend.emcc.contraction import SumProduct
 from causal_frontend.emcc.family import Family, Rows, log_mechanisms, mechanisms_of, ruled_out
 from causal_frontend.knowledge.component import Component
 from causal_frontend.knowledge.knowledge import Knowledge
+from causal_frontend.language.graph import reachable
 from causal_frontend.mapping.witness import Piece, cause_name
-from causal_frontend.polytopes.responses import Event, Linear, happens
-from credalnet.arrays import Floats, Ints, matrix_of
+from causal_frontend.polytopes.responses import Event, Linear
+from credalnet.arrays import Floats, Ints
 from credalnet.limits import MAX_TABLE_CELLS, require_at_most
 
-_COMFORTABLE = 2**16  # numbers in the Jacobian of one run
-_LOG_MOST_LISTED, _LOG_MOST_FILTERED, _MOST_KEPT = 5, 16, 256
+_COMFORTABLE, _BEARABLE = 2**16, 2**21  # numbers in the Jacobian of one run
+_LOG_MOST_FILTERED, _MOST_KEPT, _MOST_WITH_MANY_CAUSES = 16, 256, 16
 
 
 class _Layer(NamedTuple):
     variable: str
     causes: tuple[str, ...]
-    mechanisms: Ints | None  # if listed; else there is one distribution over states for each of `contexts`
-    contexts: list[int]
-    length: int
+    groups: Ints  # contexts, by (group, place)
+    mechanisms: Ints  # states, by (draw, place)
 
     @property
     def width(self) -> int:
-        return self.length * max(len(self.contexts), 1)
+        return len(self.groups) * len(self.mechanisms)
 
 
 class Learned(Family):
-    def __init__(self, knowledge: Knowledge, component: Component, events: Sequence[Event]) -> None:
-        """`events` are all that will be read, besides the component's own."""
+    def __init__(
+        self, knowledge: Knowledge, component: Component, events: Sequence[Event], states: int | None = None
+    ) -> None:
+        """`events` are all that will be read, besides the component's own. `states` are each cause's."""
         model, members = knowledge.model, component.members
         children = {cause: knowledge.graph.hidden[cause] for cause in component.causes}
         children = children or {cause_name(model, members): members}
-        self._contexts = component.responses.contexts
+        self._contexts, self._arguments = component.responses.contexts, (knowledge, component, events)
         cells = [cell for _, rows, _ in component.observations for row in rows for cell in row]
         sums = [*cells, *(each.terms for each in component.assumptions)]
         read = list(dict.fromkeys([*events, *(event for terms in sums for event in terms)])) or [frozenset()]
@@ -55,49 +58,94 @@ class Learned(Family):
         ]
         # By Carathéodory's theorem, more states than this could give no other value with the same data.
         free = len(cells) - sum(len(rows) for _, rows, _ in component.observations)
-        enough = free + len(component.assumptions) + 2
-        scopes = [*((cause,) for cause in children), *(layer.causes for layer in self._layers)]
-
-        def width(states: int) -> int:
-            work = SumProduct(scopes, dict.fromkeys(children, states)).work
-            return max(work, sum(states ** len(layer.causes) * layer.width for layer in self._layers))
-
-        states = 2
-        while states < enough and width(states + 1) * len(read) <= _COMFORTABLE:
-            states += 1
-        self.width, self._states, self._causes = width(states), states, list(children)
+        self._enough = enough = free + len(component.assumptions) + 2
+        self._scopes = [*((cause,) for cause in children), *(layer.causes for layer in self._layers)]
+        self._causes = list(children)
+        if states is None:
+            states = 2
+            while states < enough and self._numbers(states + 1) <= (
+                _COMFORTABLE if states > 3 else _BEARABLE
+            ):
+                states += 1
         what = f"the size of one EMCC run on {component}"
-        require_at_most(self.width * len(read), MAX_TABLE_CELLS // 4, what, "merge states or variables")
-        self._sum = SumProduct(scopes, dict.fromkeys(children, states))
+        require_at_most(self._numbers(states), MAX_TABLE_CELLS // 4, what, "merge states or variables")
+        self.width, self._states = self._numbers(states) // len(read), states
+        self._sum = SumProduct(self._scopes, dict.fromkeys(children, states))
         draws = [states ** len(layer.causes) for layer in self._layers]
         tables = [
-            (n * each.width // each.length, each.length) for n, each in zip(draws, self._layers, strict=True)
+            (n * len(each.groups), len(each.mechanisms)) for n, each in zip(draws, self._layers, strict=True)
         ]
         super().__init__([*[(1, states)] * len(children), *tables])
         for block, count in zip(self.blocks[len(children) :], draws, strict=True):
             self.mobility[block] = count
-        self.complete = states == enough
+        self.complete = states >= enough
         self.description = f"learned equations, and {states} states for each hidden cause" + (
             "" if self.complete else f", where {enough:,} would be sure to lose nothing"
         )
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_arguments": None}  # only the process that searches makes it larger
+
+    def _numbers(self, states: int) -> int:
+        work = SumProduct(self._scopes, dict.fromkeys(self._causes, states)).work
+        return len(self._read) * max(
+            work, sum(states ** len(each.causes) * each.width for each in self._layers)
+        )
+
+    def larger(self) -> Family | None:
+        for states in range(min(self._states * 3 // 2, self._enough), self._states, -1):
+            if self._numbers(states) <= _BEARABLE:
+                return Learned(*self._arguments, states)
+        return None
+
+    def taken_over(self, smaller: Family, point: Floats) -> Floats:
+        """The likeliest states are split."""
+        parts, start, copied, states = [], 0, {}, int(smaller.lengths[0])
+        for cause in self._causes:
+            weights, start = point[start : start + states], start + states
+            copies = np.ones(states, np.intp)
+            for _ in range(self._states - states):
+                copies[(weights / copies).argmax()] += 1
+            copied[cause] = np.repeat(np.arange(states), copies)
+            parts.append((weights / copies)[copied[cause]])
+        for layer in self._layers:
+            shape = [*[states] * len(layer.causes), layer.width]
+            table, start = point[start : start + math.prod(shape)].reshape(shape), start + math.prod(shape)
+            parts.append(table[np.ix_(*(copied[cause] for cause in layer.causes))].ravel())
+        return np.concatenate(parts)
+
+    def masses(self, point: Floats) -> Floats:
+        weights = {cause: point[block] for cause, block in zip(self._causes, self.blocks, strict=False)}
+        parts = [np.ones(self.blocks[len(weights)].start)]
+        for layer in self._layers:
+            joint = np.ones(1)
+            for cause in layer.causes:
+                joint = np.multiply.outer(joint, weights[cause])
+            parts.append(np.repeat(joint, layer.width))
+        return np.concatenate(parts)
 
     def rows(self, sums: Sequence[Linear]) -> Rows:
         events = list(dict.fromkeys(event for terms in sums for event in terms)) or [frozenset()]
         numbers = {event: number for number, event in enumerate(events)}
         entries = [(row, numbers[e], weight) for row, terms in enumerate(sums) for e, weight in terms.items()]
         rows, columns, weights = np.reshape(entries, (-1, 3)).T
-        weighting = matrix_of(
-            rows.astype(np.intp), columns.astype(np.intp), weights, (len(sums), len(events))
-        )
+        weighting = None
+        if (
+            len(events) != len(sums)
+            or len(entries) != len(sums)
+            or (rows != columns).any()
+            or (weights != 1).any()
+        ):
+            weighting = np.zeros((len(sums), len(events)))
+            weighting[rows.astype(np.intp), columns.astype(np.intp)] = weights
         shapes = [(self._states,) * len(layer.causes) for layer in self._layers]
         masks = [_masks(layer, events) for layer in self._layers]
-        dense = weighting if isinstance(weighting, np.ndarray) else weighting.toarray()
-        return _Rows(self._sum, self.blocks, shapes, masks, dense)
+        return _Rows(self._sum, self.blocks, shapes, masks, weighting)
 
     def piece(self, point: Floats) -> Piece:
         weights = {cause: point[block] for cause, block in zip(self._causes, self.blocks, strict=False)}
         tables = [
-            point[block].reshape(*[self._states] * len(layer.causes), -1, layer.length)
+            point[block].reshape(*[self._states] * len(layer.causes), -1, len(layer.mechanisms))
             for layer, block in zip(self._layers, self.blocks[len(weights) :], strict=True)
         ]
         masks = [(layer.causes, _masks(layer, self._read)) for layer in self._layers]
@@ -106,48 +154,58 @@ class Learned(Family):
         for layer, own in zip(self._layers, draws, strict=True):
             blank = np.zeros((*own.shape[:-1], self._contexts[layer.variable]), dtype=np.intp)
             _, equation = piece.equations.setdefault(layer.variable, (layer.causes, blank))
-            if layer.mechanisms is None:
-                equation[..., layer.contexts] = own
-            else:
-                equation[...] = layer.mechanisms[own[..., 0]]
+            equation[..., layer.groups] = layer.mechanisms[own]
         return piece
 
 
 def _layers(
     component: Component, variable: str, causes: tuple[str, ...], events: Iterable[Event]
 ) -> list[_Layer]:
-    responses, bits = component.responses, log_mechanisms(component, variable)
+    responses, size = component.responses, component.sizes[variable]
     filtered = any(response[0] == variable for event in ruled_out(component) for response in event)
-    if variable in responses.listed or bits <= (_LOG_MOST_FILTERED if filtered else _LOG_MOST_LISTED):
+    if variable in responses.listed or (
+        filtered and log_mechanisms(component, variable) <= _LOG_MOST_FILTERED
+    ):
         mechanisms = mechanisms_of(component, variable)
         if variable in responses.listed or len(mechanisms) <= _MOST_KEPT:
-            return [_Layer(variable, causes, mechanisms, [], len(mechanisms))]
+            return [_Layer(variable, causes, np.arange(mechanisms.shape[1])[None], mechanisms)]
     together: dict[int, set[int]] = {}
     for event in events:
         contexts = {context for name, context, _ in event if name == variable}
         for context in contexts:
             together.setdefault(context, set()).update(contexts)
-    groups: list[list[int]] = []
-    for context in sorted(together):
-        home = next((group for group in groups if together[context].isdisjoint(group)), None)
-        if home is None:
-            groups.append(home := [])
-        home.append(context)
-    return [_Layer(variable, causes, None, group, responses.sizes[variable]) for group in groups or [[0]]]
+    most = _MOST_KEPT if len(causes) == 1 else _MOST_WITH_MANY_CAUSES
+    longest = max(1, int(math.log(most + 0.5, max(size, 2))))
+    layers: list[list[list[int]]] = []
+    for whole in sorted({tuple(sorted(reachable([context], together))) for context in together}) or [(0,)]:
+        for start in range(0, len(whole), longest):
+            group = list(whole[start : start + longest])
+            near = set().union(*(together.get(context, ()) for context in group))
+            fitting = (own for own in layers if len(own[0]) == len(group) and all(map(near.isdisjoint, own)))
+            if (home := next(fitting, None)) is None:
+                layers.append(home := [])
+            home.append(group)
+    return [
+        _Layer(variable, causes, np.array(own), np.indices([size] * len(own[0])).reshape(len(own[0]), -1).T)
+        for own in layers
+    ]
 
 
 def _masks(layer: _Layer, events: Sequence[Event]) -> Floats:
     """For each event, the layer's draws that it allows, and last a one if it does not read the layer."""
-    masks = np.zeros((len(events), layer.width + 1))
-    for mask, event in zip(masks, events, strict=True):
-        own = frozenset(r for r in event if r[0] == layer.variable and r[1] in (layer.contexts or [r[1]]))
-        if not own:
-            mask[-1] = 1
-        elif layer.mechanisms is not None:
-            mask[:-1] = happens(own, {layer.variable: layer.mechanisms})
+    places = {context: place for place, context in np.ndenumerate(layer.groups)}
+    masks, length = np.zeros((len(events), layer.width + 1)), len(layer.mechanisms)
+    first: dict[Event, int] = {}
+    for number, event in enumerate(events):
+        own = frozenset(r for r in event if r[0] == layer.variable and r[1] in places)
+        if first.setdefault(own, number) < number:
+            masks[number] = masks[first[own]]
+        elif not own:
+            masks[number, -1] = 1
         else:
-            ((_, context, state),) = own
-            mask[layer.contexts.index(context) * layer.length + state] = 1
+            start = length * places[next(iter(own))[1]][0]
+            holds = [layer.mechanisms[:, places[context][1]] == state for _, context, state in own]
+            masks[number, start : start + length] = np.all(holds, axis=0)
     return masks
 
 
@@ -155,8 +213,14 @@ class _Rows:
     """Within the sum, every array has the axes (*causes, run, event)."""
 
     def __init__(
-        self, total: SumProduct, blocks: list[slice], shapes: list, masks: list[Floats], weighting: Floats
+        self,
+        total: SumProduct,
+        blocks: list[slice],
+        shapes: list,
+        masks: list[Floats],
+        weighting: Floats | None,
     ) -> None:
+        """Without a `weighting`, the rows are the events."""
         self._sum, self._weighting = total, weighting
         self._causes = blocks[: len(blocks) - len(masks)]
         self._layers = list(zip(blocks[len(self._causes) :], shapes, masks, strict=True))
@@ -169,8 +233,11 @@ class _Rows:
             arrays.append(chances.reshape(*shape, len(points), len(mask)))
         return self._sum.partial_sums(arrays)
 
+    def _weighted(self, events: Floats) -> Floats:
+        return events if self._weighting is None else events @ self._weighting.T
+
     def values(self, points: Floats) -> Floats:
-        return self._sums(points)[-1] @ self._weighting.T
+        return self._weighted(self._sums(points)[-1])
 
     def _slopes(self, sums: list[Floats]) -> list[Floats]:
         """For each block, by (run, event, joint state of its causes)."""
@@ -181,14 +248,21 @@ class _Rows:
         for number, (_, _, mask) in enumerate(self._layers, len(self._causes)):
             slope = np.ascontiguousarray(slopes[number])
             slopes[number] = np.einsum("reu,ew->reuw", slope, mask[:, :-1]).reshape(*slope.shape[:2], -1)
-        return self._weighting @ np.concatenate(slopes, axis=2)
+        whole = np.concatenate(slopes, axis=2)
+        return whole if self._weighting is None else self._weighting @ whole
 
-    def expected(self, points: Floats, counts: Floats) -> tuple[Floats, Floats]:
-        sums = self._sums(points)
-        values = sums[-1] @ self._weighting.T
-        pull = (counts / np.maximum(values, 1e-300)) @ self._weighting
+    def _pulled(self, sums: list[Floats], weights: Floats) -> Floats:
+        pull = weights if self._weighting is None else weights @ self._weighting
         slopes = [slope * pull[:, :, None] for slope in self._slopes(sums)]
         parts = [slope.sum(axis=1) for slope in slopes[: len(self._causes)]]
         for slope, (_, _, mask) in zip(slopes[len(parts) :], self._layers, strict=True):
-            parts.append((slope.swapaxes(1, 2) @ mask[:, :-1]).reshape(len(points), -1))
-        return points * np.hstack(parts), values
+            parts.append((slope.swapaxes(1, 2) @ mask[:, :-1]).reshape(len(pull), -1))
+        return np.hstack(parts)
+
+    def gradient(self, points: Floats, weights: Floats) -> Floats:
+        return self._pulled(self._sums(points), weights)
+
+    def expected(self, points: Floats, counts: Floats) -> tuple[Floats, Floats]:
+        sums = self._sums(points)
+        values = self._weighted(sums[-1])
+        return points * self._pulled(sums, counts / np.maximum(values, 1e-300)), values

@@ -82,6 +82,9 @@ class _Rows:
             parts.append((others @ own.T).reshape(len(points), len(grid), self._shape[axis]))
         return np.concatenate(parts, axis=2)
 
+    def gradient(self, points: Floats, weights: Floats) -> Floats:
+        return np.asarray((weights[:, None] @ self.jacobian(points))[:, 0])
+
     def expected(self, points: Floats, counts: Floats) -> tuple[Floats, Floats]:
         joint = _joint(points, self._blocks)
         values = joint @ self._matrix.T

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from causal_frontend.emcc.ascent import Course
 from causal_frontend.emcc.family import Family
-from causal_frontend.emcc.fitting import Limits
-from causal_frontend.emcc.newton import Loss, descend
+from causal_frontend.emcc.listed import Listed
 from causal_frontend.emcc.pool import Pool
-from causal_frontend.knowledge.component import Component, Space
+from causal_frontend.knowledge.component import Space
 from causal_frontend.polytopes.junction import JunctionTree
 from causal_frontend.polytopes.responses import Event
 from causal_frontend.polytopes.worlds import Reading
@@ -22,7 +22,6 @@ from credalnet.limits import Deadline
 GAIN = 1e-10  # less is rounding
 _DIGITS = 1e6  # how many times the error of a fit a condition's probability must be
 _ROUNDING, _REFIT_ERROR = 1e-15, 1e-11
-_SOFTNESSES = (1.0, 30.0, 1e3, 3e4)
 
 
 class Choice(NamedTuple):
@@ -37,8 +36,8 @@ class Choice(NamedTuple):
 class Reader:
     """The probabilities of the query's events in one component."""
 
-    def __init__(self, component: Component, events: Sequence[Event], space: Space | None) -> None:
-        self.events, self.space, self.known = events, space, component.known(events)
+    def __init__(self, known: Floats, events: Sequence[Event], space: Space | None) -> None:
+        self.events, self.space, self.known = events, space, known
         self.free = np.isnan(self.known)
         if space is not None:
             self._image = space.tree.matrix(
@@ -71,6 +70,8 @@ class Mover:
     def __init__(self, pool: Pool, events: Sequence[Event]) -> None:
         self.pool, self._family, self._events = pool, pool.family, events
         self._rows = pool.family.rows([{event: 1.0} for event in events])
+        self.given = isinstance(pool.family, Listed)
+        self._families, self._courses = [pool.family], dict[Family, Course]()
 
     def probabilities(self, points: Floats) -> Floats:
         """By (run, event)."""
@@ -78,7 +79,9 @@ class Mover:
 
     def floors(self, points: Floats) -> Floats:
         """`Choice.floor` for each run."""
-        misses = np.concatenate([self.pool.limits.largest_miss(some) for some in _chunks(points)])
+        return self._floors(np.concatenate([self.pool.limits.largest_miss(some) for some in _chunks(points)]))
+
+    def _floors(self, misses: Floats) -> Floats:
         return _DIGITS * np.maximum(misses, _REFIT_ERROR if self.pool.note else _ROUNDING)
 
     def at(self, point: Floats) -> Choice:
@@ -120,24 +123,23 @@ class Mover:
             np.vstack([matrix, 1 - family.allowed[block]]), np.append(lower, 0), np.append(upper, 0)
         )
 
-    def drawn_out(self, points: Floats, cost: Floats, aim: float, deadline: Deadline) -> Floats:
-        """Moves all the causes of some runs together, where one at a time is stuck. Those that fit come back.
+    def grown(self, choice: Choice, times: int) -> tuple[Course, Floats]:
+        """The same model among those with more hidden states, as far as these can be afforded."""
+        while len(self._families) <= times and (larger := self._families[-1].larger()):
+            self._families.append(larger)
+        assert isinstance(choice.source, Family)
+        family = self._families[max(min(times, len(self._families) - 1), self._families.index(choice.source))]
+        if family not in self._courses:
+            self._courses[family] = Course(self.pool.component, family, self._events)
+        return self._courses[family], family.taken_over(choice.source, choice.point)
 
-        The sum is pulled towards `aim`, ever more weakly against the pull of the data.
-        """
-        family, component, scale = self._family, self.pool.component, np.abs(cost).max()
-        wanted = {event: weight / scale for event, weight in zip(self._events, cost, strict=True) if weight}
-        both = Limits(family, component.assumptions + component.data, [wanted])
-        points = family.normalised(points, 1e-3 / family.lengths.max())
-        for softness in _SOFTNESSES:
-            loss = Loss(
-                np.append(aim / scale, both.loss.lower[1:]),
-                both.loss.upper,
-                np.append(softness, both.loss.softness[1:]),
-            )
-            points = descend(family, both.rows, loss, points, deadline, steps=30, stall=1e-4)
-        points, accepted = self.pool.limits.restored(points, deadline)
-        return points[accepted]
+    def settled(self, course: Course, point: Floats, deadline: Deadline) -> Choice | None:
+        """A model that meets every constraint, near a point that nearly does."""
+        points, accepted = course.limits.restored(point[None], deadline)
+        floor = self._floors(course.limits.largest_miss(points))[0]
+        return (
+            Choice(course.probabilities(points[0]), course.family, points[0], floor) if accepted[0] else None
+        )
 
 
 def _chunks(points: Floats) -> list[Floats]:

@@ -55,7 +55,7 @@ class Objective:
         if not self.conditional:
             return way * above
         top, bottom = (float(side @ probabilities[members]) for side in (above, *below))
-        return way * (above - top / bottom * below[0]) if bottom > floor else below[0]
+        return way * (above - top / bottom * below[0]) / bottom if bottom > floor else below[0]
 
     def _sums(self, probabilities: Mapping[Members, Floats]) -> list[Floats]:
         tables = [

@@ -1,13 +1,16 @@
 """The runs on one component so far, and what to do when none reproduces its data."""
 
 import logging
+from functools import cached_property
 
 import numpy as np
 
 from causal_frontend.emcc.fitting import Batch, Fitter, Limits
 from causal_frontend.errors import IncompatibleDataError
+from causal_frontend.identification.factors import MOST_CELLS, ROUNDING, Factors, cells_of
 from causal_frontend.knowledge.fit import Misfit, misfit_of, pinned
 from causal_frontend.knowledge.knowledge import Knowledge
+from causal_frontend.language.graph import Graph
 from credalnet import InputError, NumericalError, TimeLimitError
 from credalnet.arrays import Floats
 from credalnet.limits import Deadline
@@ -15,7 +18,7 @@ from credalnet.limits import Deadline
 _progress = logging.getLogger("credalnet.progress.emcc")
 _ROUNDING = 2e-7  # weights typed to seven digits can miss an equality by this much
 _SAME_LIKELIHOOD = 1e-7  # for each individual
-_CHUNK = 16
+_CHUNK, _STARTS = 16, 96
 
 
 class FitNotFoundError(IncompatibleDataError):
@@ -27,7 +30,8 @@ class NoModelError(NumericalError):
 
 
 class Pool:
-    def __init__(self, fitter: Fitter) -> None:
+    def __init__(self, fitter: Fitter, graph: Graph) -> None:
+        self._graph = graph
         self.fitter, self.family = fitter, fitter.family
         self.component, self.limits = fitter.component, fitter.limits  # of the best fit, after a refit
         self.points: Floats = np.zeros((0, self.family.size))
@@ -38,6 +42,20 @@ class Pool:
         self.points = np.vstack([self.points, batch.points])
         self.accepted = np.append(self.accepted, batch.accepted)
 
+    @cached_property
+    def refuted(self) -> bool:
+        """Whether the frequencies break an equality that the separate causes imply."""
+        component = self.fitter.component
+        if cells_of(component.members, self._graph, component.sizes) > MOST_CELLS:
+            return False
+        return Factors(component, self._graph, Deadline(None)).disagreement > ROUNDING
+
+    @property
+    def hopeless(self) -> bool:
+        """No run can fit, and there are enough of them to start the search for the best fit from."""
+        enough = len(self.points) >= min(_STARTS, max(2, 16 * self.fitter.affordable))
+        return enough and not self.accepted.any() and self.refuted
+
     def settle(self, knowledge: Knowledge, deadline: Deadline, *, refit: bool) -> None:
         """Leaves at least one accepted run, with `refit` by taking the best fit for the data, or raises."""
         if self.accepted.any():
@@ -45,6 +63,7 @@ class Pool:
         likelihoods = self._maximised(deadline)
         best = likelihoods.max()
         if best == -np.inf:
+            self._require_reach()
             raise FitNotFoundError(
                 f"{self._failure()}, or even made every observation possible under the assumptions; this is "
                 "no proof that the model cannot; try more runs, or revise the model",
@@ -59,6 +78,7 @@ class Pool:
         misfit = misfit_of(self.component, fitted, knowledge.states)
         if misfit.largest > _ROUNDING:
             if not refit:
+                self._require_reach()
                 raise self._error(misfit)
             self._require_unlinked(knowledge)
             self.note = (
@@ -74,9 +94,10 @@ class Pool:
     def _maximised(self, deadline: Deadline) -> Floats:
         """Takes the runs to their local maxima, as far as time allows."""
         likelihoods, share = np.full(len(self.points), -np.inf), deadline.share(0.4)
-        for start in range(0, len(self.points), _CHUNK):
+        chunk = min(_CHUNK, max(1, self.fitter.affordable))
+        for start in range(0, len(self.points), chunk):
             _progress.info("EMCC: best fit of %s, %d of %d runs", self.component, start, len(self.points))
-            own = slice(start, start + _CHUNK)
+            own = slice(start, start + chunk)
             try:
                 self.points[own], likelihoods[own] = self.fitter.likeliest(
                     self.points[own], share if start else deadline
@@ -91,10 +112,15 @@ class Pool:
         points, accepted = self.limits.restored(self.points[runs], deadline)
         self.points[runs[accepted]], self.accepted[runs] = points[accepted], accepted
 
+    def _require_reach(self) -> None:
+        if not (self.family.complete or self.refuted):
+            raise NoModelError(self._failure())
+
     def _failure(self) -> str:
         count = len(self.points)
         runs = "the one EMCC run did not reach" if count == 1 else f"none of {count:,} EMCC runs reached"
-        return f"{runs} the maximum likelihood of the frequencies of {self.component}"
+        cut = "" if self.family.complete else ", with fewer hidden states than a model may have"
+        return f"{runs} the maximum likelihood of the frequencies of {self.component}{cut}"
 
     def _error(self, misfit: Misfit) -> FitNotFoundError:
         message = (

@@ -12,16 +12,19 @@ import numpy as np
 from causal_frontend.emcc.batches import MOST_FAILURES, MOST_RUNS, batches, is_plain
 from causal_frontend.emcc.ends import End, Pusher, State
 from causal_frontend.emcc.fitting import Fitter, family_of
-from causal_frontend.emcc.merged import Merged, merged
+from causal_frontend.emcc.merged import Merged
 from causal_frontend.emcc.models import whole_model
 from causal_frontend.emcc.moves import Choice, Mover, Reader
 from causal_frontend.emcc.objective import Objective
-from causal_frontend.emcc.pool import FitNotFoundError, Pool
+from causal_frontend.emcc.pool import FitNotFoundError, NoModelError, Pool
+from causal_frontend.emcc.prover import Prover
 from causal_frontend.emcc.record import PROBABILITY, TOLERANCE, BoundsWithRuns, Runs
+from causal_frontend.emcc.rounds import FIRST, Round, later_rounds, play
 from causal_frontend.identification.sources import fitted_sources
 from causal_frontend.knowledge.component import Component
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.knowledge.linear import Members
+from causal_frontend.language.query import Query
 from causal_frontend.mapping.floor import Floor
 from causal_frontend.polytopes.worlds import Layout
 from credalnet import NumericalError, TimeLimitError, TooLargeError
@@ -47,23 +50,25 @@ class Search:
         self,
         knowledge: Knowledge,
         components: Mapping[Members, Component],
+        query: Query,
         layout: Layout,
         settings: Settings,
-        floor: Floor,
         deadline: Deadline,
     ) -> None:
         self._knowledge, self._components, self._layout = knowledge, dict(components), layout
         self._settings, self._deadline, self._plain = settings, deadline, settings.method == "emcc-plain"
         self._objective, self._random = Objective(layout), np.random.default_rng(settings.seed)
-        self.pools = {m: Pool(fitter) for m in layout.readings if (fitter := self._fitter(m))}
+        self.pools = {
+            m: Pool(fitter, knowledge.graph) for m in layout.readings if (fitter := self._fitter(m))
+        }
         kept = (settings.runs or 0) * sum(pool.family.size for pool in self.pools.values())
         require_at_most(kept, 4 * MAX_TABLE_CELLS, "the size of the EMCC runs", "ask for fewer runs")
         self._movers = {m: Mover(pool, layout.readings[m].events) for m, pool in self.pools.items()}
         self._ends = [End(way, bound) for way, bound in zip((-1, 1), layout.limits, strict=True)]
-        self._floor = floor
-        self._merged: Merged | None = None
+        self._query, self._fitting = query, deadline.share(1 if settings.runs or self._plain else 0.8)
+        self._prover: Prover | None = None
         self._held: State = {}  # the components without runs
-        self._made = self._pushed = 0
+        self._made = 0
         self._stop = "as asked" if settings.runs else "at the cap, as the stopping rule was not met"
         self._remarks: list[str] = []
 
@@ -86,7 +91,7 @@ class Search:
         try:
             self._run(executor)
             self._prepare()
-            self._push()
+            self._finish()
         except (TimeLimitError, KeyboardInterrupt) as stop:
             if any(end.state is None for end in self._ends):
                 raise
@@ -101,9 +106,9 @@ class Search:
     def _run(self, executor: Executor | None) -> None:
         settings, fitters = self._settings, [pool.fitter for pool in self.pools.values()]
         self._stop, finished = "early", self._stop
-        # The pushes, and a refit if there must be one, need time too.
-        patience = self._deadline.share(0.9 if self._plain else 0.6)
-        stream = batches(fitters, settings.runs or MOST_RUNS, settings.seed, self._deadline, executor)
+        # The pushes need time too, and so do a refit or the floor if no run fits.
+        patience = self._deadline.share(0.9 if self._plain else 0.6 if settings.runs else 0.35)
+        stream = batches(fitters, settings.runs or MOST_RUNS, settings.seed, self._fitting, executor)
         with contextlib.closing(stream):
             for span, results in stream:
                 for pool, batch in zip(self.pools.values(), results, strict=True):
@@ -111,9 +116,8 @@ class Search:
                 self._made = span.stop
                 _progress.info("EMCC: %d runs%s", self._made, self._standing())
                 fitted = all(pool.accepted.any() for pool in self.pools.values())
-                if fitted and self._merged is None:
+                if fitted:
                     self._prepare()
-                    self._push(self._deadline.share(0.5))
                 if settings.runs is None and (reason := self._reason_to_stop(fitted)):
                     finished = reason
                     break
@@ -125,20 +129,28 @@ class Search:
 
     def _reason_to_stop(self, fitted: bool) -> str | None:
         if not fitted:
-            return "as none reached the maximum likelihood" if self._made >= MOST_FAILURES else None
-        if all(end.met for end in self._ends):
+            hopeless = all(pool.hopeless or pool.accepted.any() for pool in self.pools.values())
+            failed = hopeless or self._made >= MOST_FAILURES
+            return "as none reached the maximum likelihood" if failed else None
+        if self._met:
             return "as the attained interval met the proved one"
+        if self._settings.method == "auto":
+            return "as the local solves only need somewhere to start"
         # Whatever they missed, runs that cover their own reach have nothing more to find.
         own = replace(self._runs(), doubt="")
         return "by the stopping rule" if own.coverage() >= PROBABILITY else None
+
+    @property
+    def _met(self) -> bool:
+        return all(end.met for end in self._ends)
 
     def _standing(self) -> str:
         lower, upper = self._ends
         return "" if lower.state is None else f", attained {interval(-lower.score, upper.score)}"
 
     def _prepare(self) -> None:
-        """Settles what the runs must reproduce, and then bounds the merged model of the same."""
-        if self._merged is not None:
+        """Settles what the runs must reproduce, proves what is quick to prove, and pushes once."""
+        if self._prover is not None:
             return
         for members, pool in list(self.pools.items()):
             if not pool.accepted.any() and len(pool.component.causes) <= 1:
@@ -149,6 +161,10 @@ class Search:
                     )
                 del self.pools[members], self._movers[members]
             elif not pool.accepted.any() and self._settings.widened:
+                if not pool.family.complete:
+                    raise NoModelError(
+                        f"no EMCC run on {pool.component} came within the confidence intervals"
+                    )
                 raise FitNotFoundError(
                     f"none of {self._made:,} EMCC runs came within the confidence intervals of the "
                     f"frequencies of {pool.component}, which suggests, but does not prove, that no model "
@@ -156,30 +172,29 @@ class Search:
                     members,
                 )
             else:
-                pool.settle(self._knowledge, self._deadline, refit=self._settings.refit)
+                pool.settle(self._knowledge, self._fitting, refit=self._settings.refit)
                 self._components[members] = pool.component
-        self._merged = found = merged(
-            self._knowledge,
+        settings, layout = self._settings, self._layout
+        merged = Merged(
+            self._knowledge.graph,
             self._components,
-            self._layout,
+            layout,
             self.pools,
-            self._settings.seed,
             self._deadline,
-            tighten=not self._settings.widened,
+            tighten=not settings.widened,
         )
-        for end, bound in zip(self._ends, found.outer, strict=True):
-            end.bound = bound
-        if not self._settings.widened:
-            sources = fitted_sources(self._knowledge, self._components)
-            self._floor = self._floor.on(sources, Deadline(0.2 * min(self._deadline.remaining, 1e9) + 0.2))
-            for end, bound in zip(self._ends, self._floor.outer, strict=True):
-                end.bound = end.way * min(end.way * end.bound, end.way * bound)
-        self._pusher = Pusher(self._layout, self._objective, found.readers, self._movers, self._random)
-        self._held = {m: self._centre(own) for m, own in found.readers.items() if m not in self.pools}
-        self._remarks += found.notes
-        if found.interrupted:
-            self._offer_runs()
-            raise KeyboardInterrupt
+        # Confidence intervals on other frequencies would need an error rate of their own.
+        sources = None if settings.widened else fitted_sources(self._knowledge, self._components)
+        floor = sources and Floor(self._knowledge, self._query, sources)
+        self._prover = Prover(self._ends, merged, floor or None, settings.seed)
+        self._readers = merged.readers
+        self._pusher = Pusher(layout, self._objective, merged.readers, self._movers, self._random)
+        self._held = {m: self._centre(own) for m, own in merged.readers.items() if m not in self.pools}
+        self._prover.start(self._deadline)
+        self._offer_runs()
+        self._prover.merge(self._deadline.share(0.6 if self._plain or settings.widened else 0.15))
+        if not self._plain:
+            self._push(self._deadline.share(0.6))
 
     def _centre(self, reader: Reader) -> Choice:
         """A vertex could hide the other components from the query, which the mean of a few seldom does."""
@@ -216,37 +231,62 @@ class Search:
                 end.offer(state, self._pusher.score(state, end.way))
         return starts
 
-    def _push(self, deadline: Deadline | None = None) -> None:
-        """A `deadline` of its own ends the push without a word, to leave time for more runs."""
-        if self._pushed == self._made:
-            return
-        starts, hurried = self._offer_runs(), False
-        for end, states, left in zip(self._ends, starts, (2, 1), strict=True):
-            if self._plain or end.met:
-                continue
+    def _push(self, deadline: Deadline) -> None:
+        """Its deadline ends the push without a word, to leave time for the rest."""
+        for end, states, left in zip(self._ends, self._offer_runs(), (2, 1), strict=True):
             _progress.info("EMCC: pushing %d runs outwards%s", self._made, self._standing())
-            try:
-                self._push_end(end, states, (deadline or self._deadline).share(1 / left))
-            except TimeLimitError:
-                hurried = True
-        if hurried and deadline is None and not all(end.met for end in self._ends):
-            raise TimeLimitError(
-                "the time limit ran out while pushing EMCC runs; raise time_limit (--time-limit)"
-            )
-        self._pushed = 0 if hurried else self._made
+            with contextlib.suppress(TimeLimitError):
+                self._push_end(end, states, deadline.share(1 / left))
 
     def _push_end(self, end: End, states: list[State], deadline: Deadline) -> None:
-        assert self._merged is not None
-        solving, readers = self._settings.method == "auto", self._merged.readers
         self._pusher.ascend(end, states[0], deadline)
-        if solving and not end.met and (guide := self._merged.guides.get(end.way)):
-            self._pusher.draw_out_all(end, states[0] | guide, deadline)
+        self._play(end, states[0], FIRST, deadline)
         for state in states[1:]:
             if not end.met:
-                free = [m for m in self._held if readers[m].space is not None]
-                vertices = {m: readers[m].random_vertex(self._random, deadline) for m in free}
-                self._pusher.ascend(end, state | vertices, deadline)
-        self._pusher.refine(end, deadline, solving=solving)
+                self._pusher.ascend(end, self._scattered(state, deadline), deadline)
+
+    def _scattered(self, state: State, deadline: Deadline) -> State:
+        free = [members for members in self._held if self._readers[members].space is not None]
+        return state | {m: self._readers[m].random_vertex(self._random, deadline) for m in free}
+
+    def _play(self, end: End, state: State, plan: Round, deadline: Deadline) -> None:
+        if self._pusher.movers and not end.met:
+            play(self._pusher, end, state, plan, self._width, self._random, deadline)
+        if self._settings.method == "auto":
+            self._pusher.solve_rest(end, deadline.share(0.1))
+
+    @property
+    def _width(self) -> float:
+        """What a barrier is measured against."""
+        least, most = self._layout.limits
+        return max(self._ends[1].bound - self._ends[0].bound, 1e-3 * (most - least), 1e-300)
+
+    def _finish(self) -> None:
+        """Tighter proofs and better models in turn, until they meet or neither has anything left to try."""
+        assert self._prover is not None
+        prover, deadline, starts = self._prover, self._deadline, self._offer_runs()
+        prover.grow(deadline.share(0.3))
+        if self._plain:
+            return
+        given = {m: mover for m, mover in self._pusher.movers.items() if mover.given}
+        if given and self._settings.method == "auto":
+            prover.search(self._pusher, deadline.share(0.7))
+        patience = deadline.share(1 if given else 0.75)
+        turns = {end.way: later_rounds(end, self._width) for end in self._ends if self._pusher.movers}
+        with contextlib.suppress(TimeLimitError):
+            while turns:
+                for end, states in zip(self._ends, starts, strict=True):
+                    if end.way in turns and (plan := next(turns[end.way], None)):
+                        patience.check("pushing EMCC runs outwards")
+                        _progress.info("EMCC: local solves%s", self._standing())
+                        state = self._scattered(states[self._random.integers(len(states))], patience)
+                        self._play(end, state, plan, patience)
+                    else:
+                        turns.pop(end.way, None)
+        if not given and self._settings.method == "auto":
+            prover.search(self._pusher, deadline)
+        if not self._met:
+            deadline.check("pushing EMCC runs outwards")
 
     def _runs(self) -> Runs:
         values = self._whole_runs(plain_only=True)[1]
@@ -301,7 +341,7 @@ class Search:
         )
 
     def _plan(self, runs: Runs) -> Iterator[str]:
-        assert self._merged is not None
+        assert self._prover is not None
         for pool in list(self.pools.values())[:12]:
             rejected = int((~pool.accepted).sum())
             yield f"EMCC on {pool.component}, with {pool.family.description}: {rejected:,} rejected runs."
@@ -312,4 +352,4 @@ class Search:
             yield f"Exact polytopes, held at one point for the runs' own values: {', '.join(held[:12])}."
         if runs.values and not self._settings.widened:
             yield runs.summary()
-        yield from self._merged.plan
+        yield from self._prover.plan()

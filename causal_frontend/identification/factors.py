@@ -6,6 +6,7 @@ equalities that separate hidden causes imply.
 """
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -27,7 +28,7 @@ def axes_of(members: Names, graph: Graph) -> Names:
     return tuple(dict.fromkeys(v for member in members for v in (*graph.parents[member], member)))
 
 
-def cells_of(members: Names, graph: Graph, sizes: dict[str, int]) -> int:
+def cells_of(members: Names, graph: Graph, sizes: Mapping[str, int]) -> int:
     return math.prod(sizes[axis] for axis in axes_of(members, graph))
 
 

@@ -6,7 +6,7 @@ Tian and Pearl's.
 """
 
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -25,6 +25,7 @@ from causal_frontend.identification.kernels import (
 from causal_frontend.identification.subgraphs import projected
 from causal_frontend.knowledge.assumptions import monotone_constraints
 from causal_frontend.knowledge.component import Component
+from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.knowledge.linear import Members, statement_link
 from causal_frontend.language.graph import Graph, reachable
 from causal_frontend.language.query import Monotone, Outcome, Query, Statement
@@ -54,16 +55,12 @@ class Floor:
     """`outer` is where the proofs so far overlap. `proofs` has the best one for either end."""
 
     def __init__(
-        self,
-        query: Query,
-        graph: Graph,
-        sizes: Mapping[str, int],
-        sources: Sequence[Source],
-        assumptions: Sequence[object],
-        confidence: float | None = None,
+        self, knowledge: Knowledge, query: Query, sources: Sequence[Source], confidence: float | None = None
     ) -> None:
-        self._query, self._graph, self._sizes = query, graph, sizes
-        self._sources, self._assumptions, self._confidence = sources, assumptions, confidence
+        """With `confidence`, only `start` may be called, as the data must not choose the variables."""
+        self._query, self._graph, self._sizes = query, knowledge.graph, knowledge.sizes
+        self._sources, self._assumptions, self._confidence = sources, knowledge.assumptions, confidence
+        self._attained = math.inf, -math.inf
         self._own = frozenset(variables_of(query))
         self._tried: dict[frozenset[str], Proof | None] = {}
         self._formulas: dict[tuple[int, Effect], Formula | None] = {}
@@ -74,50 +71,38 @@ class Floor:
 
     @property
     def closed(self) -> bool:
-        return self.outer[1] - self.outer[0] <= EXACT / 10
+        (low, high), (lower, upper) = self.outer, self._attained
+        return min(high - low, max(lower - low, high - upper)) <= EXACT / 2
 
     def start(self, deadline: Deadline) -> None:
         """On the query's own variables."""
         self._tried.pop(self._own, None)
-        self.attempt(self._own, deadline)
+        self._try(self._own, deadline)
 
-    def grow(self, deadline: Deadline) -> None:
+    def grow(self, deadline: Deadline, attained: tuple[float, float] = (math.inf, -math.inf)) -> None:
         """On all that bears on the query, if that fits, and with one more variable at a time."""
+        self._attained = attained
         kept, near = self._own, self._nearest_first()
         if len(near) + len(kept) <= _MOST_VARIABLES and not self.closed:
-            self.attempt(kept.union(near), deadline.share(0.3))
+            self._try(kept.union(near), deadline.share(0.3))
         while len(kept) < _MOST_VARIABLES and not (self.closed or deadline.passed):
             candidates = [kept | {v} for v in near if v not in kept][:_MOST_CANDIDATES]
-            proofs = [proof for each in candidates if (proof := self.attempt(each, deadline.share(0.25)))]
+            proofs = [proof for each in candidates if (proof := self._try(each, deadline.share(0.25)))]
             if not proofs:
                 return
             kept = frozenset(min(proofs, key=lambda p: round((p.outer[1] - p.outer[0]) / _GAIN)).variables)
 
-    def on(self, sources: Sequence[Source], deadline: Deadline) -> "Floor":
-        """The best of these proofs again, from other frequencies."""
-        other = Floor(self._query, self._graph, self._sizes, sources, self._assumptions)
-        other.start(deadline)
-        for proof in self.proofs.values():
-            other.attempt(frozenset(proof.variables), deadline)
-        return other
-
-    def widened(self, confidence: float, deadline: Deadline) -> "Floor":
-        """With exact intervals for the frequencies. The data must not choose the variables then."""
-        other = Floor(self._query, self._graph, self._sizes, self._sources, self._assumptions, confidence)
-        other.start(deadline)
-        return other
+    def words(self, way: int) -> str:
+        kept = self.proofs[way].variables
+        rest = "the other variables hidden, " * (len(kept) < len(self._graph.parents))
+        return (
+            f"holds for {', '.join(kept)}, with {rest}one hidden cause for each component, and what the "
+            "graph identifies as constraints"
+        )
 
     def plan(self) -> Iterator[str]:
-        ends = {-1: "lower end", 1: "upper end"}
-        if len({proof.variables for proof in self.proofs.values()}) == 1:
-            ends = {1: "interval"}
-        for way in ends.keys() & self.proofs.keys():
-            kept = self.proofs[way].variables
-            rest = "the other variables hidden, " * (len(kept) < len(self._graph.parents))
-            yield (
-                f"The proved {ends[way]} holds for {', '.join(kept)}, with {rest}one hidden cause for each "
-                "component, and what the graph identifies as constraints."
-            )
+        if self.proofs:
+            yield from proved_by(self.words(-1), self.words(1))
 
     def unused(self) -> Iterator[str]:
         used = {number for proof in self.proofs.values() for number in proof.assumed}
@@ -140,7 +125,7 @@ class Floor:
             found |= dict.fromkeys(v for v in graph.parents if v in rim)
         return [v for v in found if v in useful and v not in self._own]
 
-    def attempt(self, kept: frozenset[str], deadline: Deadline) -> Proof | None:
+    def _try(self, kept: frozenset[str], deadline: Deadline) -> Proof | None:
         if kept in self._tried or (self.closed and self.proofs):
             return self._tried.get(kept)
         proof, first = None, kept == self._own
@@ -262,6 +247,12 @@ class Floor:
             except InputError:
                 pass
         return None
+
+
+def proved_by(lower: str, upper: str) -> list[str]:
+    if lower == upper:
+        return [f"Either proved end {lower}."]
+    return [f"The proved lower end {lower}.", f"The proved upper end {upper}."]
 
 
 def variables_of(query: Query) -> Iterator[str]:

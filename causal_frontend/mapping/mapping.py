@@ -24,7 +24,7 @@ def spaces_for(
     """A polytope for each component whose factor the data do not give outright."""
     spaces = {}
     for members, reading in layout.readings.items():
-        if free := _free_events(reading, components[members]):
+        if members in components and (free := _free_events(reading, components[members])):
             spaces[members] = components[members].space(free, deadline)
     return spaces
 

@@ -7,9 +7,6 @@ from causal_frontend.routes.fitted import Attempt, fitted_bounds
 from causal_frontend.routes.run import Run
 from causal_frontend.routes.testing import named
 from credalnet import Bounds, InputError
-from credalnet.limits import Deadline
-
-_PROVING, _MOST_PROVING = 0.2, 60.0  # the floor's share of the time, and the most seconds
 
 
 def by_emcc(run: Run) -> Bounds | None:
@@ -22,10 +19,6 @@ def by_emcc(run: Run) -> Bounds | None:
         )
     if not several and method not in EMCC_METHODS:
         return None
-    if several and not structure.equations:
-        # First, as it is all that there will be if no model is found.
-        run.floor.start(run.deadline)
-        run.floor.grow(Deadline(min(_PROVING * run.deadline.remaining, _MOST_PROVING) + 1e-9))
     return fitted_bounds(run, _solve)
 
 
@@ -33,5 +26,5 @@ def _solve(run: Run, attempt: Attempt) -> tuple[Bounds, dict[Members, str]]:
     options = run.options
     runs = None if options.runs is None else int(options.runs)
     settings = Settings(options.method, runs, int(options.seed), run.may_refit, attempt.widened)
-    search = Search(run.knowledge, attempt.components, run.layout, settings, run.floor, attempt.deadline)
+    search = Search(run.knowledge, attempt.components, run.query, run.layout, settings, attempt.deadline)
     return search.bounds(options.executor), {m: pool.note for m, pool in search.pools.items() if pool.note}

@@ -6,6 +6,7 @@ from functools import partial
 from causal_frontend.emcc.models import whole_model
 from causal_frontend.identification.sources import fitted_sources
 from causal_frontend.knowledge.linear import Members
+from causal_frontend.mapping.floor import Floor
 from causal_frontend.mapping.mapping import mapped_bounds, spaces_for
 from causal_frontend.routes.fitted import Attempt, fitted_bounds
 from causal_frontend.routes.run import Run, narrowed
@@ -28,7 +29,8 @@ def _solve(run: Run, attempt: Attempt) -> tuple[Bounds, dict[Members, str]]:
     options, build = run.options, partial(whole_model, run.knowledge, components, run.may_refit)
     found = mapped_bounds(components, run.layout, spaces, options.method, deadline, options.seed, build)
     if not (found.exact or widened or found.interrupted):
-        floor = run.floor.on(fitted_sources(run.knowledge, components), Deadline(_GRACE))
+        floor = Floor(run.knowledge, run.query, fitted_sources(run.knowledge, components))
+        floor.start(Deadline(_GRACE))
         found = narrowed(found, floor.outer, floor.plan())
     if options.runs is not None:
         found = replace(found, notes=(*found.notes, "The exact route applies, so no EMCC runs were made."))

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from causal_frontend.emcc.pool import NoModelError
+from causal_frontend.identification.sources import raw_sources
 from causal_frontend.mapping.floor import Floor
 from causal_frontend.routes.by_emcc import by_emcc
 from causal_frontend.routes.by_identification import by_identification, from_formula
@@ -11,7 +12,7 @@ from causal_frontend.routes.by_mapping import by_mapping
 from causal_frontend.routes.fitted import require_counts
 from causal_frontend.routes.run import Run, noted
 from credalnet import Bounds, TimeLimitError, TooLargeError
-from credalnet.limits import Deadline
+from credalnet.limits import DEFAULT_SECONDS, Deadline
 from credalnet.result import no_witnesses
 
 # In the order in which they are tried. A route that does not apply returns None.
@@ -25,7 +26,7 @@ _GRACE = 1.0  # seconds past the limit for the query's own variables, without wh
 
 def linear(run: Run) -> Bounds:
     """An interval for any model. Only a method that was asked for by name can be refused for its size."""
-    setback: BaseException | None = None
+    setback: Exception | None = None
     for route in LINEAR_ROUTES.values():
         try:
             if found := route(run):
@@ -34,28 +35,26 @@ def linear(run: Run) -> Bounds:
             if run.options.method != "auto" or run.options.runs is not None:
                 raise
             setback = setback or error
-        except (TimeLimitError, NoModelError, KeyboardInterrupt) as error:
+        except (TimeLimitError, NoModelError) as error:
             setback = error
             break
     assert setback is not None
     return _without_models(run, setback)
 
 
-def _without_models(run: Run, setback: BaseException) -> Bounds:
-    interrupted = isinstance(setback, KeyboardInterrupt)
-    if interrupted and not run.floor.proofs:
-        raise setback
-    grace = Deadline(_GRACE + (0 if interrupted else min(run.deadline.remaining, 1e9)))
+def _without_models(run: Run, setback: Exception) -> Bounds:
     try:
-        found = from_formula(run, grace)
+        found = from_formula(run, _extended(run.deadline))
     except (TimeLimitError, TooLargeError):
         found = None
-    if found is None or not (found.plain or found).identified:
-        floor = _from_floor(run, interrupted=interrupted)
-        found = min(floor, found or floor, key=_plain_width)
-    why = "the search was interrupted" if interrupted else str(setback)
-    notes = [] if (found.plain or found).identified else [f"No model was found, as {why}."]
-    return noted(replace(found, interrupted=interrupted), notes)
+    if found is not None and (found.plain or found).identified:
+        return found
+    floor = _from_floor(run)
+    return noted(min(floor, found or floor, key=_plain_width), [f"No model was found, as {setback}."])
+
+
+def _extended(deadline: Deadline) -> Deadline:
+    return Deadline(_GRACE + deadline.remaining / 2)
 
 
 def _plain_width(bounds: Bounds) -> float:
@@ -63,21 +62,20 @@ def _plain_width(bounds: Bounds) -> float:
     return high - low
 
 
-def _from_floor(run: Run, *, interrupted: bool) -> Bounds:
-    floor = run.floor
-    if not floor.proofs:
-        floor.start(Deadline(_GRACE + min(run.deadline.remaining, 1e9) / 2))
+def _from_floor(run: Run) -> Bounds:
+    floor, interrupted = run.floor, False
+    floor.start(_extended(run.deadline))
     try:
-        if not interrupted:
-            floor.grow(run.deadline)
+        floor.grow(Deadline(min(run.deadline.remaining, DEFAULT_SECONDS) + 1e-9))
     except KeyboardInterrupt:
-        pass
-    plain = _outer_only(floor)
+        interrupted = True
+    plain = replace(_outer_only(floor), interrupted=interrupted)
     if (confidence := run.options.confidence) is None:
         return plain
     require_counts(run.knowledge)
-    wide = floor.widened(confidence, Deadline(_GRACE))
-    return replace(_outer_only(wide), confidence=confidence, plain=plain)
+    wide = Floor(run.knowledge, run.query, raw_sources(run.knowledge), confidence)
+    wide.start(Deadline(_GRACE))
+    return replace(_outer_only(wide), confidence=confidence, plain=plain, interrupted=interrupted)
 
 
 def _outer_only(floor: Floor) -> Bounds:

@@ -35,8 +35,7 @@ class Run:
     @cached_property
     def floor(self) -> Floor:
         """What has been proved so far from the tables as they are."""
-        known = self.knowledge
-        return Floor(self.query, known.graph, known.sizes, raw_sources(known), known.assumptions)
+        return Floor(self.knowledge, self.query, raw_sources(self.knowledge))
 
     @property
     def may_refit(self) -> bool:

@@ -1,0 +1,144 @@
+"""A local solve of one component's polynomial programme: all its causes and equations move together.
+
+It is an interior-point method that keeps only the barrier's curvature, and measures a step as EM does. So a
+step solves one equation for each row, however many coordinates there are. The barrier starts high and fades,
+which carries a model past most of the corners where moves of one cause at a time get stuck.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from causal_frontend.emcc.family import Family
+from causal_frontend.emcc.fitting import Limits
+from causal_frontend.knowledge.component import Component, Constraint
+from causal_frontend.polytopes.responses import Event
+from credalnet.arrays import Floats
+
+_MOMENTUM = 0.8
+_SOFTNESS = 1e-3  # of a constraint, for each unit of the barrier
+_LEAST = 1e-13
+_TRIES, _CORRECTIONS = 6, 2
+
+
+class Course:
+    """What the ascents within one family share."""
+
+    def __init__(self, component: Component, family: Family, events: Sequence[Event]) -> None:
+        self.family, self._constraints = family, component.assumptions + component.data
+        self.limits = Limits(family, self._constraints)
+        self.events, self._count = family.rows([{event: 1.0} for event in events]), len(events)
+        self._needed: Limits | None = None
+
+    def probabilities(self, point: Floats) -> Floats:
+        return self.events.values(point[None])[0, : self._count]
+
+    def gradient(self, point: Floats, cost: Floats) -> Floats:
+        return self.events.gradient(point[None], np.append(cost, [0] * self.family.excludes)[None])[0]
+
+    def needed(self, fitted: Floats) -> Limits:
+        """The constraints, without the equations that follow from others near a model that meets them all.
+
+        Separate causes imply many equalities, so these are often most. Each row has one limit, or is an
+        equation.
+        """
+        from scipy.linalg.lapack import dpstrf
+
+        if self._needed is None:
+            kept = [
+                Constraint(terms, *limits)
+                for terms, lower, upper in self._constraints
+                for limits in ((lower, np.inf), (-np.inf, upper))
+                if lower != upper and np.isfinite(limits).any()
+            ]
+            if equal := [row for row, each in enumerate(self._constraints) if each.lower == each.upper]:
+                slopes = self.limits.rows.jacobian(fitted[None])[0, equal]
+                slopes = (slopes - self.family.totals(slopes * fitted)) * self.family.allowed
+                slopes /= np.maximum(np.linalg.norm(slopes, axis=1, keepdims=True), 1e-9)
+                _, order, rank, _ = dpstrf(slopes @ slopes.T, tol=1e-12)
+                # An empty cell has no slope where it is met, and yet it binds.
+                rows = {equal[row - 1] for row in order[:rank]}
+                kept += [self._constraints[r] for r in equal if r in rows or self._constraints[r].lower == 0]
+            self._needed = Limits(self.family, kept)
+        return self._needed
+
+
+class _Pull(NamedTuple):
+    """The constraints' penalty, each row's wanted change, and how far it yields to a force."""
+
+    penalty: float
+    wanted: Floats
+    softness: Floats
+
+
+class Ascent:
+    def __init__(self, course: Course, fitted: Floats, random: np.random.Generator, shake: float) -> None:
+        """`shake` is the share of a random point that is mixed in, which also tells equal states apart."""
+        self.course, self._family, limits = course, course.family, course.needed(fitted)
+        self._rows, (lower, upper) = limits.rows, (limits.loss.lower, limits.loss.upper)
+        self._side = np.where(lower == upper, 0, np.where(np.isfinite(lower), 1, -1))
+        self._limit = np.where(np.isfinite(lower), lower, upper)
+        self._group = np.repeat(np.arange(len(self._family.starts)), self._family.lengths)
+        self.point = (1 - shake) * fitted + shake * self._family.drawn(random, near_face=False)
+        self._length, self._last = 0.3, np.zeros(len(fitted))
+        self._prices, self._forces = np.zeros(len(fitted)), np.zeros(len(lower))
+
+    def step(self, cost: Floats, barrier: float) -> None:
+        """Raises `cost @ probabilities`, with the barrier and the constraints' penalty, or stays."""
+        from scipy.linalg.lapack import dpotrf, dpotrs
+
+        family, point = self._family, self.point
+        safe, masses = np.maximum(point, _LEAST), np.maximum(family.masses(point), 1e-20)
+        push = barrier * masses * family.allowed / family.lengths[self._group]
+        slope = self.course.gradient(point, cost) + push / safe
+        jacobian, values = self._rows.jacobian(point[None])[0], self._rows.values(point[None])[0]
+        pull = self._pull(values, barrier)
+        before = cost @ self.course.probabilities(point) - pull.penalty
+        for _ in range(_TRIES):
+            inertia = masses / self._length
+            mobility = point / (inertia + np.maximum(self._prices * masses, push / safe))
+            rows = self._centred(jacobian, mobility)
+            moving = rows * mobility
+            system = moving @ rows.T
+            system[np.diag_indices(len(rows))] += pull.softness + 1e-13 * system.diagonal()
+            factor, failed = dpotrf(system)
+            if failed:
+                break
+            drive = self._centred(slope + _MOMENTUM * self._last * inertia, mobility)
+            forces = dpotrs(factor, moving @ drive - pull.wanted)[0]
+            drive -= forces @ rows
+            self._prices = np.maximum(push / safe - drive, 0) / masses
+            trial = family.normalised(point * np.maximum(1 + mobility * drive / safe, 0.1), _LEAST)
+            # The rows curve, so they are brought back to where the straight step would have had them.
+            aim = values + moving @ drive
+            for _ in range(_CORRECTIONS):
+                back = dpotrs(factor, aim - self._rows.values(trial[None])[0])[0] @ moving
+                trial = family.normalised(trial * np.maximum(1 + back / safe, 0.3), _LEAST)
+            after = cost @ self.course.probabilities(trial) + push @ np.log(np.maximum(trial, _LEAST) / safe)
+            after -= self._pull(self._rows.values(trial[None])[0], barrier).penalty
+            if after >= before - 1e-14:
+                promised = slope @ (mobility * drive) - forces @ (moving @ drive)
+                self._length = min(self._length * (1.5 if after - before > 0.5 * promised else 1), 1e5)
+                self._last, self.point, self._forces = np.clip(trial / safe - 1, -0.9, 1), trial, forces
+                return
+            self._length, self._last = max(self._length / 2, 1e-4), 0 * self._last
+
+    def _centred(self, rows: Floats, mobility: Floats) -> Floats:
+        """So that every step keeps each distribution's sum."""
+        starts = self._family.starts
+        means = np.add.reduceat(rows * mobility, starts, axis=-1) / np.add.reduceat(mobility, starts)
+        return np.asarray(rows - means[..., self._group])
+
+    def _pull(self, values: Floats, barrier: float) -> _Pull:
+        """An equation is a stiff spring. An inequality is one to a slack, which has a barrier of its own."""
+        soft, side, wanted = _SOFTNESS * barrier, self._side, self._limit - values
+        if not side.any():
+            return _Pull(wanted @ wanted / (2 * soft), wanted, np.full(len(side), soft))
+        push, room = barrier / len(side), -side * wanted
+        root = np.sqrt(room**2 + 4 * soft * push)
+        slack = np.where(room > 0, (room + root) / 2, 2 * soft * push / (root + np.abs(room)))
+        misses = np.where(side == 0, wanted, soft * push / slack)
+        softness = np.where(side == 0, soft, soft + slack / np.maximum(push / slack, -side * self._forces))
+        penalty = misses @ misses / (2 * soft) - push * np.log(slack[side != 0]).sum()
+        return _Pull(penalty, np.where(side == 0, wanted, side * push / slack * softness), softness)
