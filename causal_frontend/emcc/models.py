@@ -7,13 +7,12 @@ from causal_frontend.emcc.family import Family
 from causal_frontend.knowledge.component import Component
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.knowledge.linear import Members
-from causal_frontend.mapping.witness import Piece, model_of_pieces, polytope_piece
+from causal_frontend.mapping.witness import Piece, Reads, model_of_pieces, polytope_piece
 from causal_frontend.models.model import SpecifiedModel
-from causal_frontend.polytopes.junction import JunctionTree
 from credalnet.arrays import Floats
 from credalnet.limits import DEFAULT_SECONDS, Deadline
 
-Chosen = tuple[Family | JunctionTree, Floats]  # a point, and what it is a point of
+Chosen = tuple[Family | Reads, Floats]  # a point, and what it is a point of
 
 
 def whole_model(

@@ -46,16 +46,18 @@ class Objective:
 
         For a ratio that is Dinkelbach's step. If the condition is impossible, they make it possible.
         """
-        sums, reading = self._sums(probabilities), self._readings[members]
-        slopes = self._sum.derivatives(sums)[list(self._readings).index(members)]
-        cells = slopes.reshape(-1, self._sides.shape[-1])[reading.cells]
-        above, *below = np.array(
-            [np.bincount(reading.which, side, len(reading.events)) for side in cells.T], float
-        )
+        above, *below = self.sides(probabilities, members)
         if not self.conditional:
             return way * above
         top, bottom = (float(side @ probabilities[members]) for side in (above, *below))
         return way * (above - top / bottom * below[0]) / bottom if bottom > floor else below[0]
+
+    def sides(self, probabilities: Mapping[Members, Floats], members: Members) -> Floats:
+        """The weights of one component's events in the numerator and in any denominator."""
+        sums, reading = self._sums(probabilities), self._readings[members]
+        slopes = self._sum.derivatives(sums)[list(self._readings).index(members)]
+        cells = slopes.reshape(-1, self._sides.shape[-1])[reading.cells]
+        return np.array([np.bincount(reading.which, side, len(reading.events)) for side in cells.T], float)
 
     def _sums(self, probabilities: Mapping[Members, Floats]) -> list[Floats]:
         tables = [

@@ -1,7 +1,7 @@
 """From a model of each component to a whole structural causal model."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -9,13 +9,18 @@ from causal_frontend.knowledge.component import Component
 from causal_frontend.knowledge.linear import Members
 from causal_frontend.models.equations import States
 from causal_frontend.models.model import CausalModel, SpecifiedModel, model_of_tables
-from causal_frontend.polytopes.junction import JunctionTree
 from causal_frontend.polytopes.responses import mechanism_keys, state_of_mechanism
 from credalnet.arrays import Floats, Ints
 from credalnet.limits import Deadline
 
 Mixture = tuple[Floats, dict[str, Ints]]  # weights, and for each member its states by (mechanism, context)
-Located = tuple[JunctionTree, Floats]  # a point of a component's polytope, with the tree that reads it
+
+
+class Reads(Protocol):
+    def mixture(self, point: Floats) -> Mixture: ...
+
+
+Located = tuple[Reads, Floats]  # a point of a component's polytope, with the tree or the list that reads it
 
 
 class Piece(NamedTuple):

@@ -123,8 +123,10 @@ def _from_components(run: Run, query: Identified, factors: Mapping[Members, Fact
     knowledge, layout, deadline = run.knowledge, run.layout, run.deadline
     tables = []
     for members, reading in layout.readings.items():
-        kernels = factors[members].kernels() if members in factors else {}
-        known = known_of(knowledge.components[members], knowledge.graph, kernels, reading.events)
+        component, kernels = knowledge.components[members], {}
+        if len(members) > 1:
+            kernels = (factors.get(members) or Factors(component, knowledge.graph, deadline)).kernels()
+        known = known_of(component, knowledge.graph, kernels, reading.events)
         if np.isnan(known).any():
             return None
         tables.append(reading.factor(known))

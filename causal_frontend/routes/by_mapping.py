@@ -4,16 +4,11 @@ from dataclasses import replace
 from functools import partial
 
 from causal_frontend.emcc.models import whole_model
-from causal_frontend.identification.sources import fitted_sources
 from causal_frontend.knowledge.linear import Members
-from causal_frontend.mapping.floor import Floor
 from causal_frontend.mapping.mapping import mapped_bounds, spaces_for
 from causal_frontend.routes.fitted import Attempt, fitted_bounds
-from causal_frontend.routes.run import Run, narrowed
+from causal_frontend.routes.run import Run, floored
 from credalnet import Bounds
-from credalnet.limits import Deadline
-
-_GRACE = 0.5  # seconds for the floor, which may come after the time limit
 
 
 def by_mapping(run: Run) -> Bounds | None:
@@ -28,10 +23,8 @@ def _solve(run: Run, attempt: Attempt) -> tuple[Bounds, dict[Members, str]]:
         spaces = spaces_for(run.layout, components, deadline)
     options, build = run.options, partial(whole_model, run.knowledge, components, run.may_refit)
     found = mapped_bounds(components, run.layout, spaces, options.method, deadline, options.seed, build)
-    if not (found.exact or widened or found.interrupted):
-        floor = Floor(run.knowledge, run.query, fitted_sources(run.knowledge, components))
-        floor.start(Deadline(_GRACE))
-        found = narrowed(found, floor.outer, floor.plan())
+    if not widened:
+        found = floored(run, found, components)
     if options.runs is not None:
         found = replace(found, notes=(*found.notes, "The exact route applies, so no EMCC runs were made."))
     return found, {}

@@ -6,6 +6,7 @@ from dataclasses import replace
 from causal_frontend.emcc.pool import NoModelError
 from causal_frontend.identification.sources import raw_sources
 from causal_frontend.mapping.floor import Floor
+from causal_frontend.routes.by_columns import by_columns
 from causal_frontend.routes.by_emcc import by_emcc
 from causal_frontend.routes.by_identification import by_identification, from_formula
 from causal_frontend.routes.by_mapping import by_mapping
@@ -19,6 +20,7 @@ from credalnet.result import no_witnesses
 LINEAR_ROUTES: dict[str, Callable[[Run], Bounds | None]] = {
     "identification": by_identification,
     "emcc": by_emcc,
+    "columns": by_columns,
     "mapping": by_mapping,
 }
 _GRACE = 1.0  # seconds past the limit for the query's own variables, without which nothing is known

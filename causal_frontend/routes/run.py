@@ -1,11 +1,13 @@
 """One query on its way through the routes."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from causal_frontend.identification.sources import raw_sources
+from causal_frontend.identification.sources import fitted_sources, raw_sources
+from causal_frontend.knowledge.component import Component
 from causal_frontend.knowledge.knowledge import Knowledge
+from causal_frontend.knowledge.linear import Members
 from causal_frontend.language.query import Compound, Query
 from causal_frontend.mapping.floor import Floor
 from causal_frontend.options import AnswerOptions
@@ -13,6 +15,8 @@ from causal_frontend.polytopes.worlds import Layout
 from credalnet import Bounds
 from credalnet.limits import Deadline
 from credalnet.result import EXACT
+
+_GRACE = 0.5  # seconds for the floor, which may come after the time limit
 
 
 @dataclass(eq=False)
@@ -47,12 +51,14 @@ def noted(bounds: Bounds, notes: Iterable[str]) -> Bounds:
     return replace(bounds, notes=tuple(dict.fromkeys([*notes, *bounds.notes])))
 
 
-def narrowed(bounds: Bounds, outer: tuple[float, float], plan: Iterable[str]) -> Bounds:
-    """With a second proved interval, where that is the tighter."""
-    low, high = (
-        max(bounds.outer[0], min(outer[0], bounds.lower)),
-        min(bounds.outer[1], max(outer[1], bounds.upper)),
-    )
-    if (low, high) == bounds.outer or outer[0] > bounds.lower + EXACT or outer[1] < bounds.upper - EXACT:
+def floored(run: Run, bounds: Bounds, components: Mapping[Members, Component]) -> Bounds:
+    """Where a search was cut short, the query's own variables may prove more than it did."""
+    if bounds.exact or bounds.interrupted:
         return bounds
-    return replace(bounds, outer=(low, high), plan=(*bounds.plan, *plan))
+    floor = Floor(run.knowledge, run.query, fitted_sources(run.knowledge, components))
+    floor.start(Deadline(_GRACE))
+    (least, most), (low, high) = bounds.outer, floor.outer
+    outer = max(least, min(low, bounds.lower)), min(most, max(high, bounds.upper))
+    if outer == bounds.outer or low > bounds.lower + EXACT or high < bounds.upper - EXACT:
+        return bounds
+    return replace(bounds, outer=outer, plan=(*bounds.plan, *floor.plan()))
