@@ -134,7 +134,7 @@ class Ascent:
         """An equation is a stiff spring. An inequality is one to a slack, which has a barrier of its own."""
         soft, side, wanted = _SOFTNESS * barrier, self._side, self._limit - values
         if not side.any():
-            return _Pull(wanted @ wanted / (2 * soft), wanted, np.full(len(side), soft))
+            return _Pull(float(wanted @ wanted) / (2 * soft), wanted, np.full(len(side), soft))
         push, room = barrier / len(side), -side * wanted
         root = np.sqrt(room**2 + 4 * soft * push)
         slack = np.where(room > 0, (room + root) / 2, 2 * soft * push / (root + np.abs(room)))

@@ -8,7 +8,7 @@ list is spread over several layers.
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -193,7 +193,7 @@ def _layers(
 
 def _masks(layer: _Layer, events: Sequence[Event]) -> Floats:
     """For each event, the layer's draws that it allows, and last a one if it does not read the layer."""
-    places = {context: place for place, context in np.ndenumerate(layer.groups)}
+    places: dict[int, Any] = {int(context): place for place, context in np.ndenumerate(layer.groups)}
     masks, length = np.zeros((len(events), layer.width + 1)), len(layer.mechanisms)
     first: dict[Event, int] = {}
     for number, event in enumerate(events):
