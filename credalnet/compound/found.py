@@ -13,6 +13,7 @@ class Found:
     outer: list[float]
     values: list[float] = field(default_factory=lambda: [math.inf, -math.inf])
     models: list[Any] = field(default_factory=lambda: [None, None])
+    reached: tuple[float, float] = math.inf, -math.inf  # by models that are known elsewhere
 
     def offer(self, value: float, model: Any) -> None:
         for end, better in enumerate((value < self.values[0], value > self.values[1])):
@@ -22,7 +23,20 @@ class Found:
     def prove(self, limits: Sequence[float]) -> None:
         self.outer = [max(self.outer[0], limits[0]), min(self.outer[1], limits[1])]
 
+    def take(self, other: "Found") -> None:
+        self.prove(other.outer)
+        for value, model in zip(other.values, other.models, strict=True):
+            if model is not None:
+                self.offer(value, model)
+
+    @property
+    def exact(self) -> bool:
+        return self.closed(0) and self.closed(1)
+
+    def best(self, end: int) -> float:
+        return (max if end else min)(self.values[end], self.reached[end])
+
     def closed(self, end: int) -> bool:
-        value, bound = self.values[end], self.outer[end]
-        near = value == bound or (bound - value if end else value - bound) <= EXACT / 2
-        return self.models[end] is not None and near
+        value, bound = self.best(end), self.outer[end]
+        known = self.models[end] is not None or math.isfinite(value)
+        return known and (value == bound or (bound - value if end else value - bound) <= EXACT / 2)

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping
 from typing import TypeAlias
 
 from credalnet.arrays import Floats
+from credalnet.compound.arithmetic import combined
 from credalnet.limits import require_at_most
 
 Monomial: TypeAlias = tuple[int, ...]  # sorted, with an atom repeated for its power
@@ -118,8 +119,10 @@ class Polynomial:
         """An interval that holds its values."""
         low = high = 0.0
         for monomial, weight in self.terms.items():
-            ends = [weight * math.prod(ranges.get(atom, (0, 1))[end] for atom in monomial) for end in (0, 1)]
-            low, high = low + min(ends), high + max(ends)
+            ends = weight, weight
+            for atom in monomial:
+                ends = combined("*", ends, ranges.get(atom, (0.0, 1.0)))
+            low, high = low + ends[0], high + ends[1]
         return low, high
 
 

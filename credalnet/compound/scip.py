@@ -1,9 +1,11 @@
 """A polynomial programme in SCIP, which prints nothing and hands control back often enough for Ctrl-C."""
 
+import ctypes
 import itertools
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -70,7 +72,10 @@ class Scip:
         self._named: dict[Polynomial, tuple[Any, float]] = {}
         self._equations: dict[Block, tuple[list[Any], list[Row]]] = {}
         self.products: dict[tuple[Block, Block], dict[tuple[int, int], Any]] = {}
-        self._room, self._scale, self.finished = _MOST_LIFTED * lifted, 1.0, False
+        self._room, self._scale = _MOST_LIFTED * lifted, 1.0
+        self.finished, self.failed, self.nodes = False, False, 0
+        self.bound = math.inf
+        """Minus infinity if there is no point."""
         polytope = block.polytope
         for terms, lower, upper in zip(_rows(polytope.matrix), polytope.lower, polytope.upper, strict=True):
             self._constrain(self._sum(terms, self._columns), lower, upper)
@@ -98,30 +103,27 @@ class Scip:
         model = self._model
         model.setParam("limits/time", model.getSolvingTime() + min(_SLICE, deadline.remaining + 0.01))
         try:
-            model.optimize()
-        except Exception as error:  # pyscipopt has no class of its own
-            raise NumericalError(f"SCIP failed ({error}); round the tiniest inputs to zero") from None
+            with _quiet_errors(self._library):
+                model.optimize()
+        except Exception:  # pyscipopt has no class of its own for numerical trouble
+            self.finished = self.failed = True
+            return
         self.finished = model.getStatus() != "timelimit"
-
-    @property
-    def bound(self) -> float:
-        """Minus infinity if there is no point."""
-        if self._model.getStatus() == "infeasible":
-            return -math.inf
-        bound = self._model.getDualbound()
-        return math.inf if abs(bound) > 1e19 else bound * self._scale / _FULL
-
-    @property
-    def nodes(self) -> int:
-        return int(self._model.getNTotalNodes())
+        bound = -math.inf if model.getStatus() == "infeasible" else model.getDualbound()
+        self.bound = math.inf if 1e19 < abs(bound) < math.inf else bound * self._scale / _FULL
+        self.nodes = int(model.getNTotalNodes())
 
     def points(self) -> Iterator[Floats]:
         """The best first."""
-        for solution in self._model.getSols():
+        for solution in () if self.failed else self._model.getSols():
             yield np.clip([self._model.getSolVal(solution, column) for column in self._columns], 0, 1)
 
     def _variable(self, lower: float, upper: float) -> Any:
         return self._model.addVar(lb=_finite(lower * _FULL), ub=_finite(upper * _FULL)) * (1 / _FULL)
+
+    def _most(self, variable: Any) -> float:
+        ((original,),) = (term.vartuple for term in variable.terms if len(term))
+        return float(original.getUbOriginal()) / _FULL
 
     def _sum(self, weights: Mapping[Any, float], variables: Any) -> Any:
         return self._library.quicksum(weight * variables[key] for key, weight in weights.items())
@@ -147,9 +149,8 @@ class Scip:
 
     def _name(self, polynomial: Polynomial) -> tuple[Any, float]:
         if polynomial not in self._named:
-            low, high = -math.inf, math.inf
-            if min(polynomial.atoms, default=0) >= 0:
-                low, high = self._reduced.span(polynomial)
+            is_own = min(polynomial.atoms, default=0) < 0
+            low, high = polynomial.span(self._ranges) if is_own else self._reduced.span(polynomial)
             unit = min(max(abs(low), abs(high)), 1.0) or 1.0
             variable = self._variable(low / unit, high / unit)
             self._constrain(self._expression(polynomial) - unit * variable)
@@ -191,7 +192,7 @@ class Scip:
         (left, left_rows), (right, right_rows) = self._standard(one), self._standard(other)
         products = {}
         for (i, u), (j, v) in itertools.product(enumerate(left), enumerate(right)):
-            products[i, j] = self._variable(0, math.inf)
+            products[i, j] = self._variable(0, self._most(u) * self._most(v))
             self._constrain(products[i, j] - u * v)
         for (terms, end), (j, v) in itertools.product(left_rows, enumerate(right)):
             self._constrain(self._sum({(i, j): weight for i, weight in terms.items()}, products) - end * v)
@@ -214,6 +215,22 @@ class Scip:
                         self._constrain(self._sum(rows[-1][0], columns), end, end)
             self._equations[block] = columns, rows
         return self._equations[block]
+
+
+@contextmanager
+def _quiet_errors(library: Any) -> Iterator[None]:
+    """SCIP prints its errors past the model's own handler, and pyscipopt has no switch for that."""
+    try:
+        native = ctypes.CDLL(library.scip.__file__)
+        hush, restore = native.SCIPmessageSetErrorPrinting, native.SCIPmessageSetErrorPrintingDefault
+    except (OSError, AttributeError):
+        yield
+        return
+    hush(None, None)
+    try:
+        yield
+    finally:
+        restore()
 
 
 def _rows(matrix: Matrix) -> list[dict[int, float]]:

@@ -5,6 +5,8 @@ import logging
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
+import numpy as np
+
 from credalnet.arrays import Floats
 from credalnet.compound.arithmetic import Operation, Tree, leaves, mapped, range_of
 from credalnet.compound.found import Found
@@ -39,10 +41,14 @@ class Search:
         self._positive = list(filter(inside, reduced.positive))
         self._cuts = [side for side in self._current(reduced.binomials.cuts()) if inside(side.polynomial)]
         self._polisher = Polisher(reduced, self.block, self._sides, self._positive)
+        self._random = np.random.default_rng(seed)
+        self._climbed: dict[int, Model | None] = {}
         self.nodes = 0
 
     def any_model(self, deadline: Deadline) -> Model | None:
         """None if time ran out. Raises an error if there is no model."""
+        if (point := next(self._inner_points(2, deadline), None)) is not None:
+            return self.block.model(point)
         for floor in (*_FLOORS, 0.0) if self._positive else (0.0,):
             scip = self._scip({}, floor)
             own = deadline.share(0.5 if floor else 1)
@@ -79,23 +85,42 @@ class Search:
 
     def improve(self, tree: Tree[Sum], found: Found, starts: Sequence[Model], deadline: Deadline) -> None:
         """What was found survives an interruption."""
+        found.prove(range_of(tree, self._limits))
         for start in starts:
             self._offer(tree, found, self.block.point(start), deadline)
-        best = self._race(tree, found, 0.0, deadline)
+        for end in (0, 1):
+            self._climb(tree, found, end, deadline.share(0.15))
+        self._race(tree, found, 0.0, deadline)
         # The best points may lie where something positive has just become zero, and so be no models.
         for floor in _FLOORS if self._positive or self._has_poles(tree) else ():
-            if deadline.passed or not any(not found.closed(end) for end in best):
-                break
-            self._race(tree, found, floor, deadline.share(0.5))
-            for end, share in itertools.product(best, (1e-3, 1e-5, 1e-7, 1e-9)):
-                if (model := found.models[end]) is not None and not found.closed(end):
-                    self._offer(
-                        tree, found, best[end] + share * (self.block.point(model) - best[end]), deadline
-                    )
+            if not (deadline.passed or found.exact):
+                self._race(tree, found, floor, deadline.share(0.5))
 
-    def _race(self, tree: Tree[Sum], found: Found, floor: float, deadline: Deadline) -> dict[int, Floats]:
-        """Searches both ends in turn. Returns the best points of those that it finished."""
-        best: dict[int, Floats] = {}
+    def _inner_points(self, tries: int, deadline: Deadline) -> Iterator[Floats]:
+        """Models, from mixtures of the block's vertices."""
+        polytope = self.block.polytope
+        for _ in range(tries):
+            costs = self._random.normal(size=(6, polytope.size))
+            vertices = [polytope.maximise(sign * cost, deadline)[0] for cost in costs for sign in (1, -1)]
+            # What is zero stays so, unless the start has a little of everything.
+            for start in (np.mean(vertices, axis=0) + extra for extra in (0, 1e-3)):
+                if (point := self._polisher.polished(start, deadline)) is not None:
+                    yield point
+                    break
+
+    def _climb(self, tree: Tree[Sum], found: Found, end: int, deadline: Deadline) -> None:
+        model = found.models[end]
+        if model is None or found.closed(end) or model is self._climbed.get(end):
+            return
+        top, bottom = fraction(tree)
+        for point in self._polisher.climb(self.block.point(model), (top * (1.0 if end else -1.0), bottom), deadline):
+            self._record(tree, found, point)
+            if found.closed(end):
+                break
+        self._climbed[end] = found.models[end]
+
+    def _race(self, tree: Tree[Sum], found: Found, floor: float, deadline: Deadline) -> None:
+        """Searches both ends in turn."""
         turns = {end: self._turns(tree, found, end, floor, deadline) for end in (0, 1)}
         while turns and not deadline.passed:
             for end in list(turns):
@@ -103,17 +128,17 @@ class Search:
                 if runs is None:
                     del turns[end]
                     continue
-                points = [list(itertools.islice(scip.points(), 3)) for scip in runs]
-                for own in points:
-                    any(self._offer(tree, found, point, deadline) for point in own)
-                if all(scip.finished for scip in runs) and any(points):
-                    best[end] = next(own[0] for own in points if own)
+                for scip in runs:
+                    any(
+                        self._offer(tree, found, point, deadline)
+                        for point in itertools.islice(scip.points(), 3)
+                    )
                 bound, sign = _bound(runs), 1 if end else -1
-                # A bound that a recomputed model beats is SCIP's mistake.
-                if not floor and sign * found.values[end] - EXACT < bound < _HUGE * (1 - 1e-6) * _size(tree):
+                # A bound that a model beats is SCIP's mistake.
+                if not floor and sign * found.best(end) - EXACT < bound < _HUGE * (1 - 1e-6) * _size(tree):
                     found.prove((-math.inf, bound) if end else (-bound, math.inf))
                     _progress.info("searching: proved %s", interval(*found.outer))
-        return best
+                self._climb(tree, found, end, deadline.share(0.3))
 
     def _turns(
         self, tree: Tree[Sum], found: Found, end: int, floor: float, deadline: Deadline
@@ -123,26 +148,31 @@ class Search:
         for turn in itertools.count():
             if turn == 1 and (lifted := list(self._models(tree, found, end, floor, lifted=True)))[0].products:
                 searches.append(lifted)
+            if not searches:
+                return
             runs = searches[-1] if turn < 2 else (max if turn % 5 == 0 else min)(searches, key=_bound)
             for scip in runs:
                 if not scip.finished:
-                    self.nodes -= scip.nodes if turn > 1 or (turn and runs is searches[0]) else 0
+                    self.nodes -= scip.nodes
                     scip.run(deadline)
                     self.nodes += scip.nodes
             yield runs
-            if all(scip.finished for scip in runs):
+            if any(scip.failed for scip in runs):
+                searches.remove(runs)
+            elif all(scip.finished for scip in runs):
                 return
 
     def _offer(self, tree: Tree[Sum], found: Found, start: Floats, deadline: Deadline) -> bool:
         point = self._polisher.polished(start, deadline)
-        if point is None:
-            return False
+        return point is not None and not math.isnan(self._record(tree, found, point))
+
+    def _record(self, tree: Tree[Sum], found: Found, point: Floats) -> float:
         model = self.block.model(point)
         value = value_at(tree, self._reduced.programme.values(model))
         end = int(value > 0)
         unbounded = abs(value) >= _HUGE * (1 - 1e-3) * _size(tree) and math.isinf(found.outer[end])
         found.offer(found.outer[end] if unbounded else value, model)
-        return not math.isnan(value)
+        return value
 
     def _has_poles(self, tree: Tree[Sum]) -> bool:
         return not all(map(math.isfinite, range_of(tree, self._limits)))
@@ -167,16 +197,13 @@ class Search:
             sides.append(Side(ratio * leaf.denominator - leaf.numerator, 0.0, 0.0))
             return Sum(ratio)
 
-        top, bottom = fraction(tree)
-        # Where conditions would multiply in one fraction, each leaf gets a variable.
-        if bottom.degree > max(
-            part.degree for leaf in leaves(tree) for part in leaf[:2]
-        ) and not self._has_poles(tree):
-            top, bottom = fraction(mapped(tree, named))
+        # In a ratio the leaves' conditions often cancel. Elsewhere they would multiply, so each gets an atom.
+        whole = isinstance(tree, Sum) or self._has_poles(tree) or _is_ratio(tree)
+        top, bottom = fraction(tree if whole else mapped(tree, named))
         sign, huge = 1.0 if end else -1.0, _HUGE * _size(tree)
         low, high = sorted(sign * min(max(limit, -huge), huge) for limit in found.outer)
-        if found.models[end] is not None and math.isfinite(found.values[end]):
-            low = min(max(low, sign * found.values[end] - EXACT), high)
+        if math.isfinite(found.best(end)):
+            low = min(max(low, sign * found.best(end) - EXACT), high)
         score = Polynomial({(_SCORE,): 1.0})
         extra[_SCORE] = low, high
         if implied := self._current(self._reduced.binomials.about(top, bottom, _VALUE)):
@@ -205,6 +232,14 @@ class Search:
 
     def _current(self, sides: Iterable[Side]) -> list[Side]:
         return [side._replace(polynomial=side.polynomial.given(self._reduced.fixed)) for side in sides]
+
+
+def _is_ratio(tree: Tree[Sum]) -> bool:
+    return (
+        isinstance(tree, Operation)
+        and tree.operator == "/"
+        and len({leaf.denominator for leaf in leaves(tree)}) == 1
+    )
 
 
 def _bound(runs: Sequence[Scip]) -> float:

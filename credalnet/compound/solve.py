@@ -38,9 +38,14 @@ def solve_programme(
     seed: int = 0,
     limits: tuple[float, float] = (-math.inf, math.inf),
     starts: Sequence[Model] = (),
+    reached: tuple[float, float] = (math.inf, -math.inf),
 ) -> Bounds:
-    """`limits` are known to hold the value, and `starts` may be models. Without any: `InfeasibleError`."""
-    found = Found(list(limits))
+    """Raises `InfeasibleError` if there is no model.
+
+    `limits` are known to hold the value, and `starts` may be models. `reached` are values that models are
+    known to have: an end that is proved up to its own is finished, with or without a model.
+    """
+    found = Found(list(limits), reached=reached)
     found.prove(range_of(objective, lambda leaf: leaf.limits))
     solver, interrupted = _Solver(programme, method, seed, starts), False
     try:
@@ -51,7 +56,7 @@ def solve_programme(
         interrupted = True
     ends = solver.whole(found, objective)
     notes = ["Interrupted before the end."] if (interrupted := interrupted or solver.interrupted) else []
-    if not interrupted and deadline.passed and not (ends and ends.closed(0) and ends.closed(1)):
+    if not interrupted and deadline.passed and not (ends and ends.exact):
         notes = ["Stopped at the time limit; a longer one narrows the gap."]
     lower, upper = (value + 0.0 for value in (ends.values if ends else sorted(found.outer)))
     witnesses = no_witnesses("none was found in time")
@@ -105,7 +110,8 @@ class _Solver:
             raise ImpossibleEvidenceError(_IMPOSSIBLE)
         tree = simplified(objective, reduced.known)
         found.prove(range_of(tree, lambda leaf: leaf.limits) if tree == tree else (-math.inf, math.inf))
-        self._base = self._any_model(deadline.share(0.5))
+        if not any(map(math.isfinite, found.reached)):
+            self._base = self._any_model(deadline.share(0.5))
         if self._base is not None:
             found.offer(value_at(objective, self._programme.values(self._base)), self._base)
         self._bound(tree, found, deadline)
@@ -168,7 +174,6 @@ class _Solver:
         return model
 
     def _search(self, atoms: set[int]) -> Search:
-        self.used["scip"] = None
         return Search(self._reduced, atoms, self._seed)
 
     def _bound(self, tree: Tree[Sum], found: Found, deadline: Deadline) -> None:
@@ -180,17 +185,16 @@ class _Solver:
         if isinstance(tree, Operation) and self._apart(tree, found, deadline):
             return
         if not self._reduced.tied(atoms_of(tree))[1]:
-            own = by_problem(self._reduced, tree, partial(self._solve, deadline))
-            if own is None and (own := by_shadow(self._reduced, tree, deadline)):
+            if own := by_problem(self._reduced, tree, partial(self._solve, deadline)):
+                found.take(own)
+            if not (found.exact or self.interrupted) and (shadow := by_shadow(self._reduced, tree, deadline)):
+                found.take(shadow)
                 self.used["shadow"] = None
                 self.plan["Linear programs traced the polytope's shadow on the plane of two sums."] = None
-            if own is not None:
-                found.prove(own.outer)
-                for value, model in zip(own.values, own.models, strict=True):
-                    if model is not None:
-                        found.offer(value, model)
                 return
-        search = self._search(atoms_of(tree))
+            if own:
+                return
+        search, self.used["scip"] = self._search(atoms_of(tree)), None
         try:
             search.improve(tree, found, [*self._starts, *filter(None, [self._base])], deadline)
         finally:
