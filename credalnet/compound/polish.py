@@ -131,8 +131,11 @@ class Polisher:
 
 
 def _least_squares(system: Matrix, wanted: Floats) -> np.ndarray:
+    """Damped (Levenberg and Marquardt): equations that agree on the solutions differ slightly beside them."""
+    damping = float(np.clip(np.abs(wanted).max(initial=0), 1e-11, 0.3))
     if np.prod(system.shape) <= _DENSE_CELLS:
-        return np.linalg.lstsq(dense(system), wanted, rcond=1e-11)[0]
+        left, sizes, right = np.linalg.svd(dense(system), full_matrices=False)
+        return np.asarray((wanted @ left * sizes / (sizes**2 + damping**2)) @ right)
     from scipy.sparse.linalg import lsmr
 
-    return np.asarray(lsmr(system, wanted, atol=1e-12, btol=1e-12, maxiter=2000)[0])
+    return np.asarray(lsmr(system, wanted, damp=damping, atol=1e-12, btol=1e-12, maxiter=2000)[0])

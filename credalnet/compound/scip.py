@@ -14,7 +14,6 @@ from credalnet.arrays import Floats, Matrix, entries
 from credalnet.compound.polynomial import Polynomial
 from credalnet.compound.programme import Side
 from credalnet.compound.reduction import Block, Reduced
-from credalnet.errors import NumericalError
 from credalnet.limits import Deadline
 
 TOLERANCE = 1e-9

@@ -113,7 +113,9 @@ class Search:
         if model is None or found.closed(end) or model is self._climbed.get(end):
             return
         top, bottom = fraction(tree)
-        for point in self._polisher.climb(self.block.point(model), (top * (1.0 if end else -1.0), bottom), deadline):
+        for point in self._polisher.climb(
+            self.block.point(model), (top * (1.0 if end else -1.0), bottom), deadline
+        ):
             self._record(tree, found, point)
             if found.closed(end):
                 break
