@@ -14,6 +14,7 @@ from credalnet.tables.rows import collector
 from credalnet.tables.values import Value, is_blank, plain
 
 _STATA_MISSING_FROM = 2_147_483_621
+_WIDTH = ".0123456789"  # after the name of a SAS format, which cannot end in a digit
 
 
 def read_stata(file: io.BufferedReader, request: Request) -> Collector:
@@ -83,12 +84,12 @@ def _sas_labels(path: str, about: Any, names: list[str], request: Request) -> di
     """SAS keeps labels in a catalog of formats beside the table."""
     import pyreadstat
 
-    formats = {name: (about.original_variable_types.get(name) or "").rstrip(".0123456789") for name in names}
+    formats = {name: (about.original_variable_types.get(name) or "").rstrip(_WIDTH) for name in names}
     folder = os.path.dirname(path)
     for catalog in (os.path.splitext(path)[0] + ".sas7bcat", os.path.join(folder, "formats.sas7bcat")):
         if any(formats.values()) and os.path.isfile(catalog):
             sets = pyreadstat.read_sas7bcat(catalog, encoding=request.encoding)[1].value_labels
-            sets = {key.upper(): own for key, own in sets.items()}
+            sets = {key.upper().rstrip(_WIDTH): own for key, own in sets.items()}
             if found := {name: sets[key.upper()] for name, key in formats.items() if key.upper() in sets}:
                 request.notes.append(f"the labels come from {catalog!r}")
                 return found

@@ -219,6 +219,8 @@ def _read_file(file: io.BufferedReader, path: str, request: Request) -> Collecto
     for signature, what in _OTHER_FORMATS.items():
         if start.startswith(signature):
             raise InputError(f"{path!r} is {what}")
+    if b"SPSS PORT FILE" in start[:200]:
+        raise InputError(f"{path!r} is an SPSS portable file; save it as .sav")
     kind = next((kind for kind, signature in _SIGNATURES.items() if re.match(signature, start)), None)
     if kind is None:
         if not (path.lower().endswith(".dta") and b"\0" in start):
