@@ -32,6 +32,7 @@ GROUPS: dict[str, dict[str, Callable[[Run], None]]] = {
         "emcc": causal.emcc,
         "command": overheads.command,
         "reading": overheads.reading,
+        "measurements": overheads.measurements,
         "curves": reporting.curves,
         "formulas": reporting.formulas,
     },

@@ -9,8 +9,10 @@ from credalnet.limits import require_at_most
 
 MAX_ELEMENTS = 2**20
 MAX_DEPTH = 64
+MAX_TAG_BYTES = 2**23  # expat reads an unfinished tag or comment again with every piece
 MAX_DECLARED_ATTRIBUTES = 100  # each is a default that every element may have to be given
 
+_PIECE = 2**20
 _ADVICE = "save the file again from its program"
 
 
@@ -43,6 +45,7 @@ class XmlStream:
         text: Callable[[str], object],
     ) -> None:
         self._path, self._declared, self._skipped = path, 0, 0
+        self._fed = self._parsed = 0
         self._parser = parser = expat.ParserCreate()
         parser.buffer_text = parser.specified_attributes = True
         parser.StartElementHandler, parser.EndElementHandler, parser.CharacterDataHandler = start, end, text
@@ -58,6 +61,15 @@ class XmlStream:
         if isinstance(piece, str):
             body = piece.lstrip()
             piece, self._skipped = body, piece.count("\n", 0, len(piece) - len(body))
+        for start in range(0, len(piece) + 1, _PIECE):
+            part = piece[start : start + _PIECE]
+            self._parse(part, last and start + _PIECE > len(piece))
+            self._fed += len(part.encode() if isinstance(part, str) else part)
+            self._parsed = max(self._parsed, self._parser.CurrentByteIndex)
+            what = f"{self._path}: the size in bytes of a tag or comment"
+            require_at_most(self._fed - self._parsed, MAX_TAG_BYTES, what, "shorten it")
+
+    def _parse(self, piece: bytes | str, last: bool) -> None:
         try:
             self._parser.Parse(piece, last)
         except expat.ExpatError as error:

@@ -73,6 +73,12 @@ def all_marginals(size: int, given: list[int]) -> dict[str, Any]:
     return {"seconds": seconds, "ends": ends, "exact": all(states[1].exact for states in found.values())}
 
 
+def read_rows(path: str, columns: list[str]) -> dict[str, Any]:
+    start = perf_counter()
+    rows = credalnet.tables.read_rows(path, columns)
+    return {"seconds": perf_counter() - start, "sums": [float(rows.numbers(name).sum()) for name in columns]}
+
+
 def count_rows(path: str, columns: list[str]) -> dict[str, Any]:
     start = perf_counter()
     counts = credalnet.read_table(path, columns)

@@ -53,3 +53,23 @@ def reading(run: Run) -> None:
     run.save("reading", [{"rows": size} | ours.columns("ours") | theirs.columns("pandas")])
     cells = {"File": f"{size:,} rows, {path.stat().st_size / 1e6:.0f} MB", "`read_table`": cost(ours)}
     run.table([cells | {"pandas": cost(theirs), "Speed-up": ratio(theirs.seconds, ours.seconds)}])
+
+
+def measurements(run: Run) -> None:
+    """A cohort's file: half of its columns are binary, and half are measurements with four decimals."""
+    size, path = 10**4 if run.quick else 10**6, run.scratch / "cohort.csv"
+    columns, rng = [f"c{number}" for number in range(20)], np.random.default_rng(0)
+    part = np.column_stack([rng.integers(2, size=(10**4, 10)), rng.uniform(0, 100, (10**4, 10)).round(4)])
+    lines = "".join(",".join(f"{cell:.7g}" for cell in row) + "\n" for row in part.tolist())
+    path.write_text(",".join(columns) + "\n" + lines * (size // len(part)))
+    sums = part.sum(axis=0) * (size // len(part))
+    ours, theirs = (
+        run.tool(name).time("read_rows", limit=120, budget=8, path=path, columns=columns)
+        for name in ("ours", "pandas")
+    )
+    for name, timing in (("ours", ours), ("pandas", theirs)):
+        right = all(np.allclose(answer["sums"], sums, rtol=1e-12) for answer in timing.answers)
+        run.require(name, timing.problem or (None if right else "the sums are wrong"))
+    run.save("measurements", [{"rows": size} | ours.columns("ours") | theirs.columns("pandas")])
+    cells = {"File": f"{size:,} rows, {path.stat().st_size / 1e6:.0f} MB", "Ours": cost(ours)}
+    run.table([cells | {"pandas": cost(theirs), "Ratio of times": ratio(ours.seconds, theirs.seconds)}])

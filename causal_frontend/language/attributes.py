@@ -16,6 +16,7 @@ from credalnet.tables.values import listed, truth
 Attributes = Mapping[str, object]  # with keys in lower case
 
 MAX_ATTRIBUTES = 100
+MAX_ALL_ATTRIBUTES = 2**19  # a default counts for each node or edge that gets it
 
 # Each key's mark, and whether a true value sets it.
 NODE_MARKS = {
@@ -47,6 +48,7 @@ class Sketch:
 
     def __init__(self) -> None:
         self._drawing = Drawing()
+        self._attributes = 0
         self._marks: dict[str, dict[str, bool]] = {}
         self._dashed_nodes: dict[str, None] = {}
         self._dashed_edges: list[tuple[Collection[str], Collection[str]]] = []
@@ -54,12 +56,17 @@ class Sketch:
     def __contains__(self, name: str) -> bool:
         return name in self._marks
 
+    def _count(self, attributes: Attributes) -> None:
+        self._attributes += len(attributes)
+        require_at_most(self._attributes, MAX_ALL_ATTRIBUTES, "the number of attributes", "remove some")
+
     def add_node(self, name: str, attributes: Attributes | None = None) -> None:
         if not name.strip():
             raise InputError("a variable needs a name")
         self._drawing.add_node(name)
         marks = self._marks.setdefault(name, {})
         if attributes:
+            self._count(attributes)
             marks |= _node_marks(attributes)
             if _is_dashed(attributes):
                 self._dashed_nodes[name] = None
@@ -69,6 +76,7 @@ class Sketch:
     def add_edges(
         self, left: Collection[str], arrow: str, right: Collection[str], attributes: Attributes
     ) -> None:
+        self._count(attributes)
         shown = _arrow(attributes) if attributes else "->"
         if shown != "->" and arrow not in ("->", shown):
             raise InputError(f"this edge's attributes contradict its {arrow}; show it by its arrow alone")

@@ -4,7 +4,7 @@ import html
 import re
 from typing import NamedTuple
 
-from causal_frontend.language.attributes import Sketch, require_attributes_fit
+from causal_frontend.language.attributes import MAX_ALL_ATTRIBUTES, Sketch, require_attributes_fit
 from causal_frontend.language.graph import MAX_EDGES, Graph
 from causal_frontend.language.scanner import BLANK, WORD, Scanner, Token
 from credalnet.limits import require_at_most
@@ -36,7 +36,7 @@ class DotParser(Scanner):
         self._nodes: dict[str, tuple[Token, _Settings]] = {}
         self._edges: list[_Edges] = []
         self._subgraphs: dict[str, list[str]] = {}
-        self._mentions = 0
+        self._mentions = self._copied = 0
 
     def read(self) -> Graph:
         while not self.at("{") and self.next.kind != "end":
@@ -61,13 +61,18 @@ class DotParser(Scanner):
         numbered = all(_SERIAL.fullmatch(node) and label.strip() for node, label in labels.items())
         return labels if numbered and len(set(labels.values())) == len(labels) else {n: n for n in labels}
 
+    def _copy(self, attributes: _Settings) -> _Settings:
+        self._copied += len(attributes)
+        require_at_most(self._copied, MAX_ALL_ATTRIBUTES, "the number of attributes", "remove some")
+        return dict(attributes)
+
     def _keyword(self, *words: str) -> str | None:
         found = self.next.kind == "word" and self.next.text.lower() in words
         return self.take().text.lower() if found else None
 
     def _group(self, for_nodes: _Settings, for_edges: _Settings) -> list[str]:
         """Defaults hold from where they are set to the end of their braces."""
-        defaults = {"node": dict(for_nodes), "edge": dict(for_edges), "graph": {}}
+        defaults = {"node": self._copy(for_nodes), "edge": self._copy(for_edges), "graph": {}}
         self.expect("{")
         self.descend()
         members: list[str] = []
@@ -93,12 +98,12 @@ class DotParser(Scanner):
         if self.at("--"):
             raise self.error("this edge has no direction, and the bounds depend on it; write ->")
         if steps:
-            attributes = self._attributes(dict(for_edges)) if self.at("[") else dict(for_edges)
+            attributes = self._attributes(self._copy(for_edges))
             self._edges += [_Edges(*step, attributes) for step in steps]
         elif self.at("["):
             attributes = self._attributes({})
             for node in left:
-                self._nodes[node] = start, self._nodes[node][1] | attributes
+                self._nodes[node] = start, self._copy(self._nodes[node][1] | attributes)
                 require_attributes_fit(self._nodes[node][1])
         return mentioned
 
@@ -122,7 +127,8 @@ class DotParser(Scanner):
                 return []
             while self.accept(":"):
                 self._text("a port")
-            self._nodes.setdefault(name, (token, dict(for_nodes)))
+            if name not in self._nodes:
+                self._nodes[name] = token, self._copy(for_nodes)
             nodes.append(name)
         return nodes
 

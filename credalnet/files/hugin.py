@@ -9,7 +9,7 @@ from credalnet.files.text import UNDECODED, shown
 from credalnet.network import CredalNetwork
 
 _QUOTED = r'"(?:[^"\\]|\\.)*+"'
-_COMMENT = re.compile(rf"({_QUOTED})|%[^\n]*", re.DOTALL)
+_COMMENT = re.compile(rf"({_QUOTED}?)|%[^\n]*", re.DOTALL)  # an open quote is passed over once
 _SPACE = re.compile(r"[\s;]*+")
 _HEAD = re.compile(r'([^{}";=]*+)\{')
 _POTENTIAL = re.compile(r"potential\s*+\(([^()|]*+)(?:\|([^()|]*+))?\)\s*+", re.IGNORECASE)

@@ -11,6 +11,7 @@ import numpy as np
 from credalnet.errors import InputError
 from credalnet.names import Name
 from credalnet.tables.request import Request
+from credalnet.tables.spans import Spans
 from credalnet.tables.values import Number, Value, parse_number, plain
 
 MARKS = ".,"
@@ -72,11 +73,24 @@ class DecimalEvidence:
             numbers = widened(values)
             self.has_bare_digits |= bool(np.nan_to_num(numbers).any())
             return np.where(np.isfinite(numbers), numbers, math.nan)[None]
-        plainly = self._read_plain(values)
+        plainly = self._read_spans(values) if isinstance(values, Spans) else None
+        plainly = self._read_plain(values) if plainly is None else plainly
         both = np.full((2, len(values)), math.nan if plainly is None else plainly)
         for index in np.flatnonzero(~np.isfinite(both[0])).tolist():
             both[:, index] = self.read(plain(values[index])) or math.nan
         return both[:1] if np.array_equal(both[0], both[1], equal_nan=True) else both
+
+    def _read_spans(self, cells: Spans) -> np.ndarray | None:
+        """Short numbers straight from their bytes, if they are whole or their mark is proved."""
+        mark = next(iter(self.proofs)) if len(self.proofs) == 1 else "\n"
+        if (found := cells.short_numbers(mark)) is None:
+            return None
+        numbers, decimals = found
+        doubtful = (decimals == 3) & (np.abs(numbers) >= 1) & (np.abs(numbers) < 1000)
+        for index in np.flatnonzero(doubtful)[:100].tolist() if self.ambiguous is None else ():
+            self.read(cells[index])
+        self.has_bare_digits |= bool(np.nan_to_num(numbers).any())
+        return numbers
 
     def _read_plain(self, values: Sequence[Any]) -> np.ndarray | None:
         """Python's own reading of the values, which is many times faster, once it is known to be right."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from credalnet.tables.collector import Column
 from credalnet.tables.counts import renumber, representatives
+from credalnet.tables.spans import Spans
 from credalnet.tables.values import is_blank
 
 _QUOTE, _NEWLINE = b'"\n'
@@ -49,10 +50,8 @@ def scan(
         else:
             codes, size = _number_cells(raw, starts, lengths)
             first = representatives(codes, size)
-        cells = _texts(data, starts[first], lengths[first])
-        if '"' in block:
-            cells = [cell[1:-1].replace('""', '"') if cell.startswith('"') else cell for cell in cells]
-        columns.append(Column(cells, codes))
+        cells = Spans(data, starts[first], lengths[first], '"' in block)
+        columns.append(Column(cells if position in measured and block.isascii() else cells.texts, codes))
     if all(any(map(is_blank, column.values)) for column in sorted(columns, key=lambda c: len(c.values))):
         blank = [np.array([is_blank(value) for value in column.values])[column.codes] for column in columns]
         for row in np.flatnonzero(np.logical_and.reduce(blank)):
@@ -76,11 +75,3 @@ def _number_cells(raw: bytes, starts: np.ndarray, lengths: np.ndarray) -> tuple[
             more, kinds = renumber(word)
             codes, size = renumber(codes * kinds + more)
     return codes, size
-
-
-def _texts(data: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> list[str]:
-    """Decodes the cells in one go, because a column of weights has as many as it has rows."""
-    stops = np.cumsum(lengths + 1)
-    joined = data[np.arange(stops[-1]) + np.repeat(starts + lengths + 1 - stops, lengths + 1)]
-    joined[stops - 1] = _NEWLINE
-    return joined[:-1].tobytes().decode("utf-8", "surrogateescape").split("\n")

@@ -60,7 +60,8 @@ def refuse_units(rows: Sequence[Sequence[object]], read: Sequence[int], place: s
         bracketed = str(cell).strip()[:1] + str(cell).strip()[-1:] in ("()", "[]")
         is_level = str(cell).lstrip(" <>=≤≥-")[:1].isdigit() and "/" not in str(cell)
         words = [key for key in keys if isinstance(key, str)]
-        above_numbers = len(keys) > 1 and _is_word(cell) and not (words or is_level)
+        is_dash = cell in ("-", "–") and "" in first and not request.states  # for a number without a unit
+        above_numbers = len(keys) > 1 and (_is_word(cell) or is_dash) and not (words or is_level)
         if above_numbers or (len(keys) > 3 and bracketed and not any(word[:1] in "([" for word in words)):
             units.append(cell)
     if units and (

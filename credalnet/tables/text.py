@@ -15,6 +15,7 @@ from credalnet.tables.grid import Row, columns_at, find_header, is_empty, note_r
 from credalnet.tables.request import Request
 from credalnet.tables.rows import collector
 from credalnet.tables.scan import scan
+from credalnet.tables.spans import Spans
 from credalnet.tables.values import fold, listed
 
 BLOCK_CHARACTERS = 2**20
@@ -146,7 +147,7 @@ class _TextTable:
         return next(_leading_rows([line], self._delimiter, []), [])
 
     def _decoded(self, column: Column) -> Column:
-        if "".join(column.values).isascii():
+        if isinstance(column.values, Spans) or "".join(column.values).isascii():
             return column
         return column._replace(values=list(map(self._page.cell, column.values)))
 

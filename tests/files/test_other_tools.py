@@ -116,8 +116,10 @@ def test_an_outside_declaration_is_not_opened(tmp_path):
     assert "entity 'e' is not expanded" in refusal(tmp_path, text.replace("0.5 0.5<", "&e; 0.5<"))
 
 
-@pytest.mark.parametrize("limit", ["MAX_ELEMENTS", "MAX_DEPTH", "MAX_DECLARED_ATTRIBUTES"])
+@pytest.mark.parametrize("limit", ["MAX_ELEMENTS", "MAX_DEPTH", "MAX_DECLARED_ATTRIBUTES", "MAX_TAG_BYTES"])
 def test_limits(tmp_path, monkeypatch, limit):
+    monkeypatch.setattr(xml_tree, "_PIECE", 7)
+    assert read(tmp_path, XMLBIF).states("C")[0] == "né"
     monkeypatch.setattr(xml_tree, limit, 0)
     with pytest.raises(TooLargeError):
         read(tmp_path, XMLBIF)

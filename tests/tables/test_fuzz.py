@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from credalnet import InputError
-from credalnet.tables import read_table, text
+from credalnet.tables import read_rows, read_table, text
 
 pytestmark = pytest.mark.filterwarnings("ignore::credalnet.DataWarning")
 
@@ -100,4 +100,50 @@ def test_damage_gives_a_table_or_one_line_and_both_parsers_agree(read, edits, bl
         else:
             assert np.isfinite(counts.weights).all() and (counts.weights > 0).all()
             results.append(counts)
+    assert results[0] == results[1]
+
+
+NUMBERS = [
+    "-.5",
+    "3.",
+    "1.2.3",
+    "1-2",
+    "-",
+    '"4"',
+    "123456789.12345",
+    "0.12345678901234567",
+    "1",
+    "-2",
+    "0,5",
+    "0.25",
+    "1,234",
+    "1.234",
+    "1 200",
+    "1e3",
+    "NA",
+    "",
+    "99",
+    "x",
+    "1_0",
+    "inf",
+    " 7",
+]
+
+
+@settings(max_examples=150)
+@given(st.lists(st.sampled_from(NUMBERS), min_size=1, max_size=6), st.sampled_from([None, ".", ","]))
+def test_measurements_are_read_as_listed_values_are(tmp_path_factory, cells, decimal):
+    path, results = tmp_path_factory.getbasetemp() / "rows.csv", []
+    path.write_text("X;Y\n3;0\n" + "".join(f"{cell};1\n" * 9 for cell in cells))
+    for many in (0, 100):
+        try:
+            with (
+                patch("credalnet.tables.rows._MANY_VALUES", many),
+                patch.multiple(text, SCAN_FROM_CHARACTERS=0, BLOCK_CHARACTERS=40),
+                patch.object(text.limits, "MAX_LINES_ABOVE_HEADER", 3),
+            ):
+                read = read_rows(path, ["X", "Y"], keep_missing=True, missing=[99], decimal=decimal)
+            results.append(np.nan_to_num(read.numbers("X"), nan=-77).tolist())
+        except InputError:
+            results.append(None)
     assert results[0] == results[1]

@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import random
 import zipfile
 
 import openpyxl
@@ -10,6 +11,7 @@ import pytest
 
 from credalnet import InputError
 from credalnet.tables import read_rows, read_table
+from tests.files.test_fuzz import PIECES, mutated
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -65,6 +67,29 @@ def test_a_workbook_expands_no_entity(tmp_path):
         read_table(workbook(tmp_path / "t", ROWS[:3], changes), ["X"])
 
 
+def fuzz(path, seed, runs):
+    """Damages the XML inside the archive, as damage to its bytes would only fail a checksum."""
+    rng, accepted = random.Random(seed), 0
+    with zipfile.ZipFile(workbook(path, [*ROWS[:3], ["a", datetime.date(2024, 1, 1), True]])) as archive:
+        parts = {name: archive.read(name).decode() for name in archive.namelist() if "theme" not in name}
+    for _ in range(runs):
+        chosen = rng.choice([*parts, *["xl/worksheets/sheet1.xml"] * 8])
+        with zipfile.ZipFile(path, "w") as archive:
+            for name, text in parts.items():
+                pieces = [*PIECES, '"XFE1"', '"9999999"', '"s"', '"d"', "<f/>", "<row/>", "<c/>"]
+                archive.writestr(name, mutated(rng, text, pieces) if name == chosen else text)
+        try:
+            accepted += read_table(path, ["Z"]).weights.sum() > 0
+        except InputError as error:
+            assert "\n" not in str(error)
+    return accepted
+
+
+@pytest.mark.filterwarnings("ignore::credalnet.DataWarning")
+def test_damaged_workbooks_are_refused_or_valid(tmp_path):
+    assert 0 < fuzz(tmp_path / "t", seed=0, runs=300) < 300
+
+
 COUNTED = [["Site", "X", "Y", "n"], ["a", 0, 0, 5], ["a", 0, 1, 6], ["b", 1, 0, 7], ["b", 1, 1, 8]]
 PEOPLE = [["Id", "X", "Y"], *([f"p{n}", n % 2, n // 6] for n in range(12))]
 
@@ -90,6 +115,7 @@ def csv(path, rows):
         ([*PEOPLE, [None, 6, 6]], "totals"),
         ([COUNTED[0], [None, None, None, "persons"], *COUNTED[1:]], "units"),
         ([COUNTED[0], [None, "(0/1)", None, "persons"], *COUNTED[1:]], "units"),
+        ([COUNTED[0], [None, None, None, "-"], *COUNTED[1:]], "units"),
         ([PEOPLE[0], ["Who?", "Treated?", "Cured?"], *PEOPLE[1:]], "units"),
         ([PEOPLE[0], [None, "mg", None], *PEOPLE[1:]], "units"),
     ],
