@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
+from causal_frontend.estimation.cohort import Cohort
 from causal_frontend.estimation.prepare import prepare
 from causal_frontend.knowledge.assumptions import Mechanisms
 from causal_frontend.knowledge.knowledge import Knowledge
@@ -131,19 +132,19 @@ class Study:
 
     def check(self, *, time_limit: float | None = DEFAULT_SECONDS) -> None:
         """The M-compatibility test alone: raises `IncompatibleDataError` if no model gives the data."""
-        check(self._knowledge, Deadline(time_limit))
+        check(self._counted(), Deadline(time_limit))
 
     def embeds(self, submodel: CausalModel | Mechanisms | Iterable[Mechanisms]) -> bool:
         """Whether some model that fits the data uses only the mechanisms of a sub-model."""
-        return textbook.embeds(self._knowledge, submodel, Deadline(DEFAULT_SECONDS))
+        return textbook.embeds(self._counted(), submodel, Deadline(DEFAULT_SECONDS))
 
     def endogenous_network(self) -> CredalNetwork:
         """The Bayesian network of the observed frequencies. A context without data gets the vacuous set."""
-        return textbook.endogenous_network(self._knowledge)
+        return textbook.endogenous_network(self._counted())
 
     def max_log_likelihood(self) -> float:
         """The log-likelihood of the observational data under `endogenous_network`, which no model exceeds."""
-        return textbook.max_log_likelihood(self._knowledge)
+        return textbook.max_log_likelihood(self._counted())
 
     def credal_network(self, *worlds: Mapping[str, Hashable]) -> CredalNetwork:
         """The model as a credal network, with a copy of each variable that a world's settings can change.
@@ -152,6 +153,11 @@ class Study:
         """
         fit = self._knowledge.fit(Deadline(DEFAULT_SECONDS), refit=self._knowledge.refit)
         return textbook.credal_network(self._knowledge, fit.components, worlds)
+
+    def _counted(self) -> Knowledge:
+        if isinstance(self._knowledge, Cohort):
+            self._knowledge.require_counts()
+        return self._knowledge
 
 
 def bounds(

@@ -6,6 +6,7 @@ from dataclasses import replace
 from causal_frontend.emcc.batches import first_fit
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.options import AnswerOptions
+from causal_frontend.routes.by_estimation import by_estimation
 from causal_frontend.routes.by_programme import by_programme, check_programme
 from causal_frontend.routes.linear import linear
 from causal_frontend.routes.run import Run, noted
@@ -14,6 +15,7 @@ from credalnet.limits import Deadline
 
 # In the order in which they are tried. A route that does not apply returns None.
 ROUTES: dict[str, Callable[[Run], Bounds | None]] = {
+    "estimation": lambda run: by_estimation(run, _unestimated),
     "programme": by_programme,
     "linear": linear,
 }
@@ -22,6 +24,10 @@ ROUTES: dict[str, Callable[[Run], Bounds | None]] = {
 def answer(knowledge: Knowledge, text: str, options: AnswerOptions, deadline: Deadline) -> Bounds:
     run = Run(knowledge, knowledge.parse(text), options, deadline)
     return _labelled(next(found for route in ROUTES.values() if (found := route(run))), run)
+
+
+def _unestimated(run: Run) -> Bounds:
+    return next(found for name, route in ROUTES.items() if name != "estimation" and (found := route(run)))
 
 
 def check(knowledge: Knowledge, deadline: Deadline) -> None:

@@ -1,0 +1,174 @@
+"""From a query as it was written to estimates of its two ends."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from causal_frontend.errors import IncompatibleDataError
+from causal_frontend.estimation import estimates
+from causal_frontend.estimation.cohort import Cohort
+from causal_frontend.estimation.crossfit import CrossFitted
+from causal_frontend.estimation.estimates import Ends, Estimate
+from causal_frontend.estimation.factors import BeyondOnePolytopeError, Factors
+from causal_frontend.estimation.forms import Programme, form_of
+from causal_frontend.estimation.grids import Grid
+from causal_frontend.estimation.question import Fraction, Question, Side
+from causal_frontend.estimation.scores import Scorer
+from causal_frontend.estimation.sources import Whole
+from credalnet import ImpossibleEvidenceError
+from credalnet.arrays import Floats
+from credalnet.compound.arithmetic import folded
+from credalnet.limits import Deadline
+
+_TINY = 1e-9
+_DEAREST = 1e3  # the highest price of an assumption, where it and the query have the same range
+
+
+class Estimator:
+    """With `adjusted`, given the covariates; otherwise from the frequencies of the whole sample."""
+
+    def __init__(
+        self,
+        cohort: Cohort,
+        text: str,
+        grids: Mapping[str, Grid],
+        adjusted: bool,
+        seed: int,
+        deadline: Deadline,
+    ) -> None:
+        question = self.question = Question(cohort, text, grids, deadline)
+        self.factors = Factors(cohort.graph, cohort.people, grids, question.sizes, question.variables)
+        forms = [form_of(layout, self.factors) for layout in question.layouts]
+        self.programme = Programme(forms, question.components, self.factors, deadline)
+        for side in question.sides:
+            if any(below in self.programme.form_of for _, _, below in side.parts if below is not None):
+                raise BeyondOnePolytopeError(
+                    f"the assumption {side.text!r} has conditions that the data do not fix"
+                )
+        used = self.programme.factors
+        source = (
+            CrossFitted(cohort, self.factors, used, seed, deadline) if adjusted else Whole(self.factors, used)
+        )
+        self.scorer, self._count = Scorer(self.programme, source, seed, deadline), len(forms)
+        self.used: list[Floats] = []
+        """The sums of forms that gave the ends."""
+        self.merged = any(len(question.components[members].causes) > 1 for members in self.programme.free)
+        self.apart = 0
+        """How many parts with different ends the query's arithmetic joined."""
+        self.breaches: list[tuple[str, Estimate]] = []
+        self._rows, self._offsets = self._side_rows()
+
+    def ends(self, confidence: float | None = None) -> Ends:
+        """With `confidence`, ties are allowed for: the ends are such that Wald's rule gives the interval."""
+        self.apart = 0
+
+        def leaf(fraction: Fraction) -> Ends:
+            low = self._least(fraction.least, 1.0, fraction.below, confidence)
+            high = -self._least(fraction.most, -1.0, fraction.below, confidence)
+            self.apart += high.value - low.value > _TINY * max(1, abs(low.value))
+            return estimates.within((low, high), fraction.limits)
+
+        found = folded(self.question.tree, leaf, lambda n: (Estimate(n), Estimate(n)), estimates.combined)
+        return estimates.within(found, self.question.limits)
+
+    def _sum(self, *parts: tuple[int, float]) -> Floats:
+        return sum((weight * np.eye(self._count)[form] for form, weight in parts), np.zeros(self._count))
+
+    def _least(self, above: int, sign: float, below: int | None, confidence: float | None) -> Estimate:
+        """The least `sign * above / below`: by Newton's method, the t at which `above - t * below` is 0."""
+        if below is None:
+            return self._bound(self._sum((above, sign)), confidence)[0]
+        totals = self.scorer.totals(self._sum((below, -1.0))).estimates
+        if totals[below].value <= _TINY:
+            raise ImpossibleEvidenceError(
+                "the condition, or what the query divides by, is estimated to have no probability; change it"
+            )
+        found = Estimate(sign) * totals[above] * totals[below].inverse()
+        move = Estimate(math.inf)
+        for step in range(21):
+            settled = step == 20 or abs(move.value) <= 0.02 * found.error + _TINY * abs(found.value)
+            if settled and confidence is None:
+                break
+            t = found.value
+            left, totals = self._bound(self._sum((above, sign), (below, -t)), confidence if settled else None)
+            if totals[below].value <= _TINY:
+                # The best models make the denominator vanish, so t is the end unless there is none.
+                if left.value < -_TINY * max(1, abs(t)):
+                    return Estimate(-math.inf)
+                return Estimate(t) if left.error <= _TINY else replace(found, footing=0.0)
+            move = left * totals[below].inverse()
+            found = Estimate(t) + move
+            if settled:
+                break
+        return found
+
+    def _bound(self, objective: Floats, confidence: float | None) -> tuple[Estimate, list[Estimate]]:
+        """The least of a sum of forms, and each form where it is reached."""
+        prices = self._prices(objective)
+        multipliers, margin = objective + prices @ self._rows, 0.0
+        self.used = [*self.used[-3:], multipliers]
+        if confidence is None:
+            totals = self.scorer.totals(multipliers).estimates
+        else:
+            (totals, _), margin = self.scorer.guarded(multipliers, confidence)
+        found = Estimate(-margin)
+        for weight, total in zip(objective, totals, strict=True):
+            found = found + Estimate(float(weight)) * total if weight else found
+        for price, side in zip(prices, self.question.sides, strict=True):
+            found = found + Estimate(float(price)) * _excess(side, totals) if price else found
+        return found, totals
+
+    def _side_rows(self) -> tuple[Floats, Floats]:
+        """Each assumption about the whole population, as `row @ forms + offset <= 0`."""
+        sides = self.question.sides
+        rows, offsets = np.zeros((len(sides), self._count)), np.array([side.constant for side in sides])
+        known = self.scorer.totals(np.zeros(self._count)).estimates if sides else []
+        for number, side in enumerate(sides):
+            for weight, above, below in side.parts:
+                if below is not None and known[below].value <= _TINY:
+                    raise ImpossibleEvidenceError(
+                        f"a condition in {side.text!r} never holds in the data; drop it"
+                    )
+                rows[number, above] += weight / (1 if below is None else known[below].value)
+            best = self.scorer.totals(rows[number])
+            self.breaches.append((side.text, _excess(side, best.estimates)))
+            # Noise in the fitted frequencies may leave no model, and then the search takes the nearest.
+            offsets[number] -= max(rows[number] @ best.fitted + offsets[number], 0) + 1e-6 * side.scale
+        return rows, offsets
+
+    def _prices(self, objective: Floats) -> Floats:
+        """Lagrange's multipliers of those assumptions, by cutting planes. Any at all give a valid bound."""
+        from scipy.optimize import linprog
+
+        sides = self.question.sides
+        prices = best = np.zeros(len(sides))
+        planes, highest = [], -math.inf
+        scale = float(np.abs(objective) @ self.question.scales) or 1.0
+        for _ in range(40 if sides else 0):
+            fitted = self.scorer.totals(objective + prices @ self._rows).fitted
+            level, slopes = objective @ fitted, self._rows @ fitted + self._offsets
+            if level + prices @ slopes > highest:
+                best, highest = prices, float(level + prices @ slopes)
+            planes.append([*-slopes, 1.0, level])
+            limits = [*((0, _DEAREST * scale / side.scale) for side in sides), (None, None)]
+            table = np.array(planes)
+            top = linprog(-np.eye(len(limits))[-1], table[:, :-1], table[:, -1], bounds=limits)
+            prices = top.x[:-1]
+            if top.x[-1] - highest <= 1e-7 * scale:
+                break
+        if any(p > 0.99 * _DEAREST * scale / s.scale for p, s in zip(best, sides, strict=True)):
+            raise IncompatibleDataError(
+                "the assumptions together contradict the fitted frequencies; drop one"
+            )
+        return best
+
+
+def _excess(side: Side, totals: list[Estimate]) -> Estimate:
+    found = Estimate(side.constant)
+    for weight, above, below in side.parts:
+        found = found + Estimate(weight) * totals[above] * (
+            Estimate(1.0) if below is None else totals[below].inverse()
+        )
+    return found

@@ -1,0 +1,299 @@
+"""Covariates, large-sample intervals and numeric outcomes."""
+
+import warnings
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from causal_frontend.estimation.cohort import Cohort
+from causal_frontend.estimation.crossfit import FOLDS, CrossFitted
+from causal_frontend.estimation.doubts import misfit_doubts, overlap_doubts, thin_notes
+from causal_frontend.estimation.ends import Estimator
+from causal_frontend.estimation.estimates import Ends, covering, critical
+from causal_frontend.estimation.factors import BeyondOnePolytopeError
+from causal_frontend.estimation.grids import Grid, Use, grid_for, quantile_marks
+from causal_frontend.estimation.question import Question
+from causal_frontend.estimation.resampling import resampled
+from causal_frontend.language.query import Query
+from causal_frontend.routes.by_grouping import Grouping, Solve, guessed_in, range_notes, widened
+from causal_frontend.routes.by_identification import by_identification
+from causal_frontend.routes.run import Run, noted
+from credalnet import Bounds, CredalNetError, DataWarning, ImpossibleEvidenceError, InputError, TooLargeError
+from credalnet.arrays import Floats
+from credalnet.compound.arithmetic import Interval
+from credalnet.limits import Deadline
+from credalnet.result import no_witnesses
+
+_NO_MODELS = no_witnesses("they are estimates")
+_LARGE_SAMPLE = "The interval holds in large samples of independent rows."
+_FAR_WIDER = 2.0  # times the excess width
+
+
+def by_estimation(run: Run, solve: Solve) -> Bounds | None:
+    """`solve` answers a run by the other routes."""
+    knowledge, options = run.knowledge, run.options
+    cohort = knowledge if isinstance(knowledge, Cohort) else None
+    if options.asymptotic and options.confidence is None:
+        run = replace(run, options=(options := replace(options, confidence=0.95)))
+    if cohort and cohort.covariates:
+        return _adjusted(cohort, run)
+    if options.asymptotic or (cohort and cohort.weighted and options.confidence is not None):
+        return _large_sample(cohort or Cohort(knowledge), run, solve)
+    if cohort and cohort.outcomes:
+        found = Grouping(cohort, run.asked.text, options, run.deadline, solve).bounds()
+    elif options.confidence is not None:
+        found = solve(run)
+    else:
+        return None
+    return noted(found, _narrower_notes(run, found))
+
+
+def _adjusted(cohort: Cohort, run: Run) -> Bounds:
+    options, text, confidence = run.options, run.asked.text, run.options.confidence
+    assert cohort.covariates is not None
+    if options.method != "auto" or options.runs is not None:
+        raise InputError("with covariates the bounds are estimated in one way; leave out method and runs")
+    try:
+        grids = _grids(cohort, run)
+        estimator = Estimator(cohort, text, grids, True, int(options.seed), run.deadline)
+    except (BeyondOnePolytopeError, TooLargeError) as error:
+        raise InputError(
+            "covariates need a question that leaves one small free polytope within each of their values, but "
+            f"{str(error).partition(';')[0]}; draw the covariates in the graph instead, cut with bins "
+            "(--bins) if they are numeric, and leave out covariates"
+        ) from None
+    doubts = list(misfit_doubts(estimator, cohort.refit, confidence))
+    ends, source, names = estimator.ends(), estimator.scorer.source, cohort.covariates.names
+    assert isinstance(source, CrossFitted)
+    doubts += overlap_doubts(estimator, cohort.states)
+    shown = ", ".join(names if len(names) <= 12 else [*names[:10], f"{len(names) - 10:,} more"])
+    notes = [
+        f"Estimated from {source.size:,} rows, given {shown}. This relies on there being no other "
+        "confounding than the graph shows, on overlap, and on models "
+        f"({_listed(source.models)}) that are close to the truth.",
+        *_method_notes(cohort, estimator),
+        *_range_notes(cohort, run, grids),
+    ]
+    repeats = f", for each of {source.splits} splits" * (source.splits > 1)
+    plan = [f"Frequencies given the covariates were cross-fitted in {FOLDS} folds{repeats}."]
+    plain = _estimate(
+        (ends[0].value, ends[1].value), "cross-fitting", notes, [*plan, *_plan(estimator, grids)]
+    )
+    plain = _doubted(plain, doubts)
+    if confidence is None:
+        return plain
+    low, high = covering(ends, estimator.question.limits, confidence)
+    notes = [
+        *plain.notes,
+        _LARGE_SAMPLE,
+        *thin_notes(estimator, cohort.states),
+        *_end_notes(ends, confidence),
+    ]
+    return replace(
+        plain,
+        lower=low,
+        upper=high,
+        outer=(low, high),
+        confidence=confidence,
+        plain=plain,
+        notes=tuple(notes),
+    )
+
+
+def _large_sample(cohort: Cohort, run: Run, solve: Solve) -> Bounds:
+    options, confidence, text = run.options, run.options.confidence, run.asked.text
+    assert confidence is not None
+    if not cohort.weighted and (cohort.people.weights != np.rint(cohort.people.weights)).any():
+        raise InputError(
+            "confidence needs counts of individuals, but these are not whole numbers; give the raw counts, "
+            "or name a column of sampling weights in weights (--weights)"
+        )
+    estimator, several = None, cohort.model.kind == "semi-Markovian"
+    counted = isinstance(run.asked, Query) and not (cohort.weighted or cohort.beyond_polytopes)
+    if several and counted and (found := by_identification(run)):
+        return found
+    grids = cohort.grids(cohort.uses(text))
+    with suppress(BeyondOnePolytopeError, TooLargeError):
+        grids = _grids(cohort, run)
+        estimator = Estimator(cohort, text, grids, False, int(options.seed), run.deadline)
+    if estimator is None and counted and not several and (found := by_identification(run)):
+        return found
+    doubts = list(misfit_doubts(estimator, cohort.refit, confidence)) if estimator else []
+    # A sample may miss the model by noise, which is no error here.
+    grouping = Grouping(
+        cohort.tolerant(), text, replace(options, confidence=None, asymptotic=False), run.deadline, solve
+    )
+    share = run.deadline.share(0.4)
+    if cohort.outcomes:
+        plain = replace(grouping, deadline=share).bounds()
+    else:
+        plain = solve(Run(grouping.cohort, run.asked, grouping.options, share))
+    notes = [*plain.notes, _LARGE_SAMPLE]
+    if estimator and not (plain.identified and estimator.merged):
+        ends = estimator.ends(confidence)
+        low, high = covering(ends, estimator.question.limits, confidence)
+        method, plan = "dual bounds", _plan(estimator, grids)
+        notes += [
+            *_method_notes(cohort, estimator),
+            *thin_notes(estimator, cohort.states),
+            *_end_notes(ends, confidence),
+        ]
+    else:
+        (low, high), solves = _by_solves(grouping, grids, plain, confidence)
+        method, plan = "resampling", [f"The bounds were solved for {solves} times, under random weights."]
+    found = _estimate((min(low, plain.lower), max(high, plain.upper)), method, notes, plan)
+    return _doubted(replace(found, confidence=confidence, plain=plain), doubts)
+
+
+def _by_solves(
+    grouping: Grouping, grids: dict[str, Grid], plain: Bounds, confidence: float
+) -> tuple[Interval, int]:
+    cohort, deadline = grouping.cohort, grouping.deadline
+
+    def ends_at(weights: Floats) -> Interval:
+        # The scale keeps the weights from passing for counts.
+        least, most = grouping.on(grids, replace(cohort.people, weights=weights / weights.sum()))
+        if not (least.exact and most.exact):
+            raise refusal
+        return least.outer[0], most.outer[1]
+
+    refusal = InputError(
+        "a large-sample interval needs bounds that are quick to find exactly, and these are not; "
+        + (
+            "leave out confidence"
+            if cohort.weighted
+            else "leave out asymptotic, for the finite-sample interval"
+        )
+    )
+    if not (plain.exact or cohort.outcomes):
+        raise refusal
+    (low, high), solves = resampled(ends_at, cohort.people, confidence, int(grouping.options.seed), deadline)
+    limits = -np.inf, np.inf
+    with suppress(TooLargeError):
+        limits = Question(cohort.under((), deadline), grouping.text, grids, Deadline(None)).limits  # type: ignore[arg-type]
+    return (max(low, limits[0]), min(high, limits[1])), solves
+
+
+def _grids(cohort: Cohort, run: Run) -> dict[str, Grid]:
+    """The two ends of its range serve for a mean, unless a condition can pick among the values."""
+    uses, count = cohort.uses(run.asked.text), int(np.clip(2 * len(cohort.people) ** (1 / 3), 8, 32))
+    coarse, fine = cohort.grids(uses), _fine(cohort, uses, count)
+    if any(uses[name].compared for name in cohort.outcomes):
+        return fine
+    if not any(uses[name].mean for name in cohort.outcomes):
+        return coarse
+    rough = _unadjusted(cohort, run, coarse)
+    if not rough.question.conditional or not rough.programme.free or not (width := _width(rough)):
+        return coarse
+    with suppress(BeyondOnePolytopeError, TooLargeError):
+        if _width(_unadjusted(cohort, run, fine)) < 0.95 * width:
+            return fine
+    return coarse
+
+
+def _fine(cohort: Cohort, uses: dict[str, Use], count: int) -> dict[str, Grid]:
+    grids = cohort.grids(uses)
+    for name in cohort.outcomes:
+        if uses[name].mean or uses[name].compared:
+            marks = quantile_marks(cohort.people.cells[name], count, uses[name])
+            grids[name] = grid_for(uses[name], cohort.ranges[name], marks)
+    return grids
+
+
+def _unadjusted(cohort: Cohort, run: Run, grids: dict[str, Grid]) -> Estimator:
+    return Estimator(cohort, run.asked.text, grids, False, int(run.options.seed), run.deadline)
+
+
+def _width(estimator: Estimator) -> float:
+    low, high = (end.value for end in estimator.ends())
+    return 0.0 if np.isclose(low, high, rtol=1e-7) else high - low
+
+
+def _range_notes(cohort: Cohort, run: Run, grids: dict[str, Grid]) -> list[str]:
+    uses = cohort.uses(run.asked.text)
+    if not (names := guessed_in(cohort, uses)):
+        return []
+    if any(use.compared for use in uses.values()):
+        grids = _fine(cohort, uses, 6)
+    with suppress(BeyondOnePolytopeError, ImpossibleEvidenceError):
+        narrow, wide = (_width(_unadjusted(cohort, run, own)) for own in (grids, widened(grids, names, uses)))
+        if np.isclose(narrow, wide, rtol=1e-3):
+            return []
+    return range_notes(cohort, names)
+
+
+def _method_notes(cohort: Cohort, estimator: Estimator) -> Iterable[str]:
+    if estimator.merged:
+        yield "Several hidden causes were merged into one, which can widen the bounds."
+    if estimator.apart > 1:
+        yield "The parts of the query were bounded one by one, which can widen the bounds."
+    if estimator.question.sides:
+        yield "An assumed average is of the whole population, and need not hold at each covariate value."
+    if cohort.covariates and len(cohort.people.samples) > 1:
+        yield "The estimate is for the people of the first table; the others were weighted to resemble them."
+
+
+def _end_notes(ends: Ends, confidence: float) -> Iterable[str]:
+    if any(end.footing < critical(confidence) for end in ends):
+        yield "A denominator, or the chance of a condition, may be zero, which leaves an end open."
+    elif ends[0].value == ends[1].value and not (ends[0].error or ends[1].error):
+        yield "What the query reads does not vary in the sample, so its sampling error cannot be estimated."
+
+
+def _plan(estimator: Estimator, grids: dict[str, Grid]) -> list[str]:
+    bases, (rows, columns) = estimator.scorer.bases, estimator.programme.matrix.shape
+    sizes = [f"{len(grid.points)} for {name}" for name, grid in grids.items() if len(grid.points) > 1]
+    return [
+        "The query is a formula in the frequencies."
+        if bases is None
+        else f"A linear program of {rows:,} rows and {columns:,} columns gave {len(bases):,} dual solutions.",
+        *([f"States stand for numeric values: {', '.join(sizes)}."] if sizes else []),
+    ]
+
+
+def _listed(models: Iterable[str]) -> str:
+    return " and ".join(sorted(models)) or "plain frequencies"
+
+
+def _estimate(ends: Interval, method: str, notes: Iterable[str], plan: Iterable[str]) -> Bounds:
+    return Bounds(
+        lower=ends[0],
+        upper=ends[1],
+        outer=ends,
+        method=method,
+        notes=tuple(dict.fromkeys(notes)),
+        plan=tuple(plan),
+        estimated=True,
+        _witnesses=_NO_MODELS,
+    )
+
+
+def _doubted(found: Bounds, doubts: list[str]) -> Bounds:
+    for doubt in doubts:
+        warnings.warn(doubt, DataWarning, stacklevel=8)
+    return replace(found, notes=(*found.notes, *doubts))
+
+
+def _narrower_notes(run: Run, found: Bounds) -> list[str]:
+    """Points to the large-sample interval where it is far narrower. Finding it may take a second at most."""
+    confidence, plain = run.options.confidence, found.plain
+    if confidence is None or plain is None:
+        return []
+    cohort = run.knowledge if isinstance(run.knowledge, Cohort) else Cohort(run.knowledge)
+    width = plain.outer[1] - plain.outer[0]
+    excess = found.outer[1] - found.outer[0] - width
+    # The usual interval for a probability adds up to 2 / sqrt(n), and that for a difference twice as much.
+    if not cohort.outcomes and not excess > max(8 / np.sqrt(cohort.people.weights.sum()), 0.02):
+        return []
+    with suppress(CredalNetError):
+        brief = replace(run, deadline=Deadline(min(1.0, max(run.deadline.remaining, 1e-9))))
+        estimator = _unadjusted(cohort, brief, _grids(cohort, brief))
+        low, high = covering(estimator.ends(confidence), estimator.question.limits, confidence)
+        if _FAR_WIDER * (high - low - width) < excess:
+            return [
+                "This interval holds in samples of any size. The large-sample one is far narrower; "
+                "ask for it with asymptotic (--asymptotic)."
+            ]
+    return []

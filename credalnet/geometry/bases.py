@@ -1,0 +1,199 @@
+"""Very many linear programs with one matrix, answered from the few bases that turn out to be optimal.
+
+A basis turns weights and targets into a value. Wherever its reduced costs are non-negative that value is a
+lower bound on the minimum, whatever the targets are, and for the optimal basis it is the minimum.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import highspy
+import numpy as np
+
+from credalnet.arrays import Floats, Ints, distinct_rows, entries
+from credalnet.errors import NumericalError
+from credalnet.geometry.lp import InfeasibleError
+from credalnet.limits import Deadline
+
+_MOST_BASES = 600
+_ZERO = 1e-9
+_BATCH = 24
+
+
+class _Basis(NamedTuple):
+    duals: Floats  # (cost, row)
+    reduced: Floats  # (cost, distinct column)
+    inverse: Floats  # from the targets to the basic coordinates
+
+
+class Bases:
+    """The programs `min (weights @ costs) @ x` with `matrix @ x = targets` and `x >= 0`.
+
+    `noise` says how uncertain each target is, and is zero for those that hold for sure. Targets that leave
+    no point are moved to the nearest that do, which serves only to find a basis.
+    """
+
+    def __init__(self, matrix: Floats, costs: Floats, noise: Floats, seed: int) -> None:
+        from scipy.linalg import qr
+
+        self._whole, self._costs, self._noise = matrix, costs, noise
+        self._rng = np.random.default_rng(seed)
+        gram = matrix @ matrix.T
+        triangle, order = qr(gram, mode="r", pivoting=True)
+        sizes = np.abs(np.diag(triangle))
+        rows = np.sort(order[: np.count_nonzero(sizes > 1e-10 * sizes[0])])
+        self._matrix = matrix[rows]
+        # Rows that repeat others are averaged with them, the surest counting most.
+        spread = np.maximum(noise, 1e-3 * (noise.max() or 1))
+        repeats = np.linalg.solve(gram[np.ix_(rows, rows)], gram[rows]).T
+        self._merge = np.linalg.pinv(repeats / spread[:, None]) / spread
+        # A step into the interior makes the optimal duals a vertex, with no part of a ray in them.
+        self._nudge = self._matrix @ self._rng.uniform(1e-8, 3e-8, matrix.shape[1])
+        self._known: list[_Basis] = []
+        self._keys: set[bytes] = set()
+        self._highs = _solver(self._matrix)
+
+    def __len__(self) -> int:
+        return len(self._known)
+
+    def duals(self, basis: int) -> Floats:
+        """(cost, row)."""
+        return self._known[basis].duals
+
+    @cached_property
+    def distance(self) -> "Bases":
+        """The programs for how far in all the uncertain targets are from any that leave a point."""
+        slack = np.eye(len(self._noise))[:, self._noise > 0]
+        matrix = np.hstack([self._whole, slack, -slack])
+        costs = (np.arange(matrix.shape[1]) >= self._whole.shape[1]).astype(float)[None]
+        return Bases(matrix, costs, self._noise, int(self._rng.integers(2**32)))
+
+    def values(self, weights: Floats, targets: Floats, start: int = 0) -> Floats:
+        """(program, basis) for the bases from `start` on; minus infinity where one gives no bound."""
+        bases = self._known[start:]
+        found = np.empty((len(bases), len(targets)))
+        if (weights == weights[0]).all():
+            weights = weights[:1]
+        slack = _ZERO * np.abs(weights) @ np.abs(self._costs).max(axis=1)
+        for row, basis in zip(found, bases, strict=True):
+            duals = weights @ basis.duals
+            own = targets @ duals[0] if len(weights) == 1 else np.einsum("ij,ij->i", duals, targets)
+            row[:] = np.where((weights @ basis.reduced).min(axis=1) >= -slack, own, -np.inf)
+        return found.T
+
+    def choose(self, weights: Floats, targets: Floats, deadline: Deadline) -> Ints:
+        """For each program, the best basis of those known. More are found where none gives a bound."""
+        chosen, best = np.zeros(len(targets), np.intp), np.full(len(targets), -np.inf)
+        seen, open_rows = 0, np.arange(len(targets))
+        while len(open_rows):
+            if seen == len(self):
+                deadline.check("solving linear programs")
+                self.learn(weights[open_rows[0]], targets[open_rows[0]])
+                if seen == len(self):
+                    raise NumericalError("a linear program could not be solved accurately; rescale the data")
+            values = self.values(weights, targets, seen)
+            better = values.max(axis=1) > best
+            chosen[better], best[better] = seen + values[better].argmax(axis=1), values[better].max(axis=1)
+            seen, open_rows = len(self), np.flatnonzero(best == -np.inf)
+        return chosen
+
+    def improve(self, weights: Floats, targets: Floats, deadline: Deadline, tolerance: float) -> None:
+        """Solves programs whose best known basis is not optimal, until a batch gains next to nothing.
+
+        `tolerance` is a share of the largest cost.
+        """
+        pending = self._rng.permutation(len(targets))
+        enough = tolerance * np.abs(weights.mean(axis=0) @ self._costs).max()
+        while len(pending) and len(self) < _MOST_BASES:
+            deadline.check("solving linear programs")
+            window, known = pending[: 16 * _BATCH], len(self)
+            chosen = self.choose(weights[window], targets[window], deadline)
+            bases, unsettled = self._known, np.zeros(len(window), bool)
+            for number in np.unique(chosen):
+                own = chosen == number
+                unsettled[own] = (targets[window[own]] @ bases[number].inverse.T).min(axis=1) < -_ZERO
+            batch, pending = (
+                window[unsettled][:_BATCH],
+                np.r_[pending[len(window) :], window[unsettled][_BATCH:]],
+            )
+            if not len(batch):
+                continue
+            before = self.values(weights[batch], targets[batch]).max(axis=1)
+            for row in batch:
+                self.learn(weights[row], targets[row])
+            gain = self.values(weights[batch], targets[batch]).max(axis=1) - before
+            if known and gain.mean() * unsettled.mean() <= enough:
+                break
+
+    def learn(self, weights: Floats, targets: Floats) -> None:
+        """Solves one program, and keeps its basis."""
+        cost = weights @ self._costs
+        if not self._solved(cost, self._merge @ targets):
+            nearest = self.distance.nearest(targets)[: len(cost)]
+            if not self._solved(cost, self._matrix @ nearest):
+                raise NumericalError("a linear program could not be solved accurately; rescale the data")
+        basic = np.sort(self._highs.getBasicVariables()[1])
+        if basic.tobytes() in self._keys:
+            return
+        self._keys.add(basic.tobytes())
+        columns, rows = basic[basic >= 0], -1 - basic[basic < 0]  # HiGHS may keep a row's own slack
+        square = np.hstack([self._matrix[:, columns], np.eye(len(basic))[:, rows]])
+        inverse = np.linalg.inv(square)[: len(columns)]
+        duals = self._costs[:, columns] @ inverse
+        reduced = self._costs - duals @ self._matrix
+        reduced[np.abs(reduced) < 1e-12 * np.abs(self._costs).max(axis=1, keepdims=True)] = 0
+        reduced = reduced[:, (reduced != 0).any(axis=0) | (np.arange(len(cost)) == 0)]
+        self._known.append(
+            _Basis(duals @ self._merge, reduced[:, distinct_rows(reduced.T)], inverse @ self._merge)
+        )
+
+    def nearest(self, targets: Floats) -> Floats:
+        """For `distance`: a best point."""
+        if not self._solved(self._costs[0], self._merge @ targets):
+            raise InfeasibleError("the rows that hold for sure leave no point")
+        return np.maximum(self._highs.getSolution().col_value, 0)
+
+    def _solved(self, cost: Floats, targets: Floats) -> bool:
+        highs, targets = self._highs, targets + self._nudge
+        highs.changeColsCost(
+            len(cost), np.arange(len(cost), dtype=np.int32), cost / (np.abs(cost).max() or 1)
+        )
+        for row, target in enumerate(targets.tolist()):
+            highs.changeRowBounds(row, target, target)
+        highs.run()
+        if highs.getModelStatus() not in (
+            highspy.HighsModelStatus.kOptimal,
+            highspy.HighsModelStatus.kInfeasible,
+        ):
+            highs.clearSolver()
+            highs.run()
+        return bool(highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
+
+
+def _solver(matrix: Floats) -> highspy.Highs:
+    highs = highspy.Highs()
+    for option, value in (
+        ("output_flag", False),
+        ("presolve", "off"),
+        ("primal_feasibility_tolerance", 1e-10),
+        ("dual_feasibility_tolerance", 1e-10),
+    ):
+        highs.setOptionValue(option, value)
+    (count, size), (rows, columns, values) = matrix.shape, entries(matrix)
+    highs.addVars(size, np.zeros(size), np.full(size, np.inf))
+    starts = np.searchsorted(rows, np.arange(count)).astype(np.int32)
+    highs.addRows(
+        count, np.zeros(count), np.zeros(count), len(values), starts, columns.astype(np.int32), values
+    )
+    return highs
+
+
+def living_columns(matrix: Floats, zero: np.ndarray) -> np.ndarray:
+    """The columns that can be positive, as far as single rows show, if the rows marked `zero` add up to 0."""
+    alive, rows = np.ones(matrix.shape[1], bool), matrix[zero]
+    while True:
+        rows = rows * alive
+        dead = rows[(rows >= 0).all(axis=1) | (rows <= 0).all(axis=1)].any(axis=0)
+        if not dead.any():
+            return alive
+        alive &= ~dead
