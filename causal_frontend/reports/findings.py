@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from causal_frontend.reports.formulas.formula import Formula
-from causal_frontend.reports.sensitivity.curve import Sensitivity, verdict
+from causal_frontend.reports.sensitivity.curve import Sensitivity, text_of, verdict
 from credalnet import Bounds
 from credalnet.commands.report import Appendix
 
@@ -23,6 +23,10 @@ class Findings:
     formulas: Mapping[str, Formula] = field(default_factory=dict)
     sweeps: Mapping[str, Sensitivity] = field(default_factory=dict)
     breakdown: float | None = None
+
+    @property
+    def notes(self) -> set[str]:
+        return {note for result in self.results for note in result.notes}
 
     def value(self, query: str) -> float:
         """The value whose breakdown point is shown: unless one was given, that of no effect."""
@@ -46,7 +50,7 @@ class Findings:
         for formula in self.formulas.values():
             yield formula.latex() if latex else repr(formula)
         for query, sweep in self.sweeps.items():
-            yield f"{sweep!r}\n  {verdict(sweep, self.value(query))}"
+            yield f"{text_of(sweep, self.notes)}\n  {verdict(sweep, self.value(query))}"
 
     def _draw(self, ax: Any) -> None:
         figure = ax.figure

@@ -103,6 +103,10 @@ CASES = [
     ("Z -> Y; X -> Y; X <-> Y", "PNS(X, Y)", {}),
     (FRONT_DOOR, "ATE(X, Y)", {}),
     ("X -> M -> Y; X -> Y", "NDE(X, Y, M)", {}),
+    (DRUG_GRAPH, "OR(X, Y)", {}),
+    (INSTRUMENT, "PAF(X, Y)", {}),
+    (BOW, "P(Y=1) / P(Y(X=0)=1) - 2", {}),
+    (BOW, "P(Y(X=1)=2 | Y < 2)", {"sizes": {"Y": 3}}),
 ]
 
 
@@ -116,6 +120,18 @@ def test_a_formula_gives_the_bounds_of_other_tables(graph, query, options):
         tables, bounds = (table(), table(*known.get("do", ()))), study(graph, table, **known).bounds(query)
         assert max(evaluate(term, *tables) for term in formula.lower) == approx(bounds.lower, abs=1e-7)
         assert min(evaluate(term, *tables) for term in formula.upper) == approx(bounds.upper, abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("graph", "query"), [(DRUG_GRAPH, "PN(X, Y)"), (FRONT_DOOR, "ATE(X, Y)"), (BOW, "PNS(X, Y) / 3")]
+)
+def test_each_term_is_a_query(graph, query):
+    own = study(graph, population(graph, 1))
+    formula = own.formula(query)
+    for terms, values in zip((formula.lower, formula.upper), formula.values, strict=True):
+        for term, value in zip(terms, values, strict=True):
+            bounds = own.bounds(term)
+            assert bounds.identified and bounds.lower == approx(value)
 
 
 def test_the_term_that_binds():
@@ -182,6 +198,9 @@ def test_empty_cells_keep_their_terms_and_empty_contexts_lose_them():
         ("X -> M -> Y", "PNS(X, Y)", "free components {M} and {Y}"),
         (INSTRUMENT, "ATE(X, Y | X(Z=1)=1, X(Z=0)=0)", "probability of its condition"),
         ("X -> M -> Y; X -> Y; X <-> Y", "NIE(X, Y, M)", "weigh its parts"),
+        (BOW, "RR(X, Y)", "two quantities"),
+        (INSTRUMENT, "P(Y=1) / P(Y(X=0)=1)", "not linear in the quantity"),
+        (BOW, "P(Y(X=1)=1) * (P(Y=1) - P(X=1))", "not linear in the quantity"),
     ],
 )
 def test_refusals_give_the_reason(graph, query, reason):

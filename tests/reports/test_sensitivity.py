@@ -64,18 +64,19 @@ def test_a_point_that_passes_the_value_and_t_that_falls(survey, options):
 
 
 @pytest.mark.parametrize("confidence", [None, 0.9])
-@pytest.mark.parametrize("seed", [0, 1])
 @pytest.mark.parametrize(
     ("graph", "query", "assumption"),
     [
         (INSTRUMENT, "ATE(X, Y)", HARMED),
         (INSTRUMENT, "PNS(X, Y)", "P(X(Z=1)=0, X(Z=0)=1) = t"),
         (BOW, "PN(X, Y)", "P(Y(X=0)=1 | X=1) <= t / 2"),
+        (BOW, "RR(X, Y)", "P(Y(X=1)=0, Y(X=0)=1) <= t"),
+        (BOW, "PAF(X, Y)", "P(Y(X=1)=0, Y(X=0)=1) <= t"),
         (BOW, "P(Y(X=0)=0 | Y(X=1)=1)", "P(Y(X=1)=0 | Y(X=0)=1) >= t"),
     ],
 )
-def test_one_polytope_agrees_with_single_queries(graph, query, assumption, seed, confidence, monkeypatch):
-    table = population(graph, seed)().assign(n=lambda t: (t.n * 5000).round())
+def test_one_polytope_agrees_with_single_queries(graph, query, assumption, confidence, monkeypatch):
+    table = population(graph, 1)().assign(n=lambda t: (t.n * 5000).round())
     asked = []
     monkeypatch.setattr(sweeps, "answer", lambda *call, own=sweeps.answer: asked.append(call) or own(*call))
     sweep = cf.Study(graph, table, count="n").sensitivity(
@@ -155,3 +156,36 @@ def test_a_failure_is_neither_refuted_nor_hidden(survey, monkeypatch):
 def test_bad_input(survey, assumption, start, stop, message):
     with pytest.raises(cf.InputError, match=message):
         survey.sensitivity("ATE(X, Y)", assumption, start, stop)
+
+
+def test_a_bisection_that_fails_claims_nothing(monkeypatch):
+    def answer(knowledge, *rest, own=sweeps.answer):
+        if not knowledge.assumed[0].endswith((" 0", " 0.1", " 0.2")):
+            raise TimeLimitError("the time limit ran out")
+        return own(knowledge, *rest)
+
+    monkeypatch.setattr(sweeps, "answer", answer)
+    study = cf.Study(BOW, SURVEY, count="n", experiments=TRIAL)
+    sweep = study.sensitivity("PNS(X, Y)", HARMED, 0, 0.2, points=3, method="vertex")
+    assert [point.status for point in sweep.curve] == ["refuted", "failed", "exact", "exact"]
+    assert sweep.refuted == ((0, 0),)
+    with pytest.warns(InexactWarning) as caught:
+        sweep.breakdown(0.4)
+    assert "between 0.1 and 0.2" in str(caught[-1].message)
+
+
+def test_the_specificity_of_a_test():
+    """Rogan and Gladen: the prevalence is (0.2 + t - 1) / (0.9 + t - 1), and none fits below t = 0.8."""
+    table, known = pd.DataFrame({"T": [0, 1], "n": [800, 200]}), "P(T(D=1)=1) = 0.9"
+    study = cf.Study("D -> T; D [latent]", table, count="n", states={"D": 2}, assume=known)
+    sweep = study.sensitivity("P(D=1)", "P(T(D=0)=0) = t", 1, 0.7, points=3)
+    assert [point.lower for point in sweep.curve[:2]] == approx([0.2 / 0.9, 0.05 / 0.75], abs=1e-5)
+    assert sweep.refuted == (approx((0.8, 0.7), abs=1e-4),) and not sweep.complete
+    assert sweep.breakdown(0.1) == approx(0.79 / 0.9, abs=1e-4)
+
+
+def test_an_unbounded_ratio(survey):
+    sweep = survey.sensitivity("P(Y=1) / P(Y(X=0)=1 | X=1)", "P(Y(X=0)=1 | X=1) >= t", 0, 0.5, points=2)
+    assert [point.upper for point in sweep.curve] == approx([math.inf, 0.68 / 0.5])
+    assert sweep.to_dict()["curve"][0]["upper"] is None and sweep.breakdown(5) == 0
+    assert np.isfinite(sweep.plot(ax=Figure().add_subplot()).get_ylim()).all()

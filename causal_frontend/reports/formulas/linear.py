@@ -159,8 +159,8 @@ def _require_constant_rows(knowledge: Knowledge, component: Component) -> None:
         )
     if any(component.members in link.components for link in knowledge.links):
         raise InputError(
-            f"an experiment or an assumption ties {component} to other components' frequencies, so no one "
-            "list of terms holds for all tables; record every variable, or drop the assumption"
+            f"an assumption, or a table that lacks a column, ties {component} to other components, so no one "
+            "list of terms holds for all tables; use the bounds alone"
         )
 
 

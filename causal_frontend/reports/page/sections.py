@@ -229,14 +229,13 @@ def _formulas(findings: Findings) -> Parts:
 
 
 def _sensitivity(findings: Findings) -> Parts:
-    known = {note for result in findings.results for note in result.notes}
     for query, sweep in findings.sweeps.items():
         yield tag("h3", tag("code", query))
         assumed = [[" and " * bool(n), tag("code", text)] for n, text in enumerate(sweep.assumptions)]
         yield tag("p", "Assuming also ", assumed, ". ", tag("b", verdict(sweep, findings.value(query))))
         yield from pictures.curve_picture(sweep, findings.value(query))
         yield table(cells(sweep))
-        yield from (tag("p", note) for note in sweep.notes if note not in known)
+        yield from (tag("p", note) for note in sweep.notes if note not in findings.notes)
 
 
 def _method(results: Sequence[Bounds]) -> Parts:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -61,13 +61,15 @@ class Sensitivity:
     @property
     def refuted(self) -> tuple[Pair, ...]:
         """The stretches of `t` in which no model gives the data, up to the nearest values with one."""
-        stretches, last = [], len(self.curve) - 1
-        for refuted, group in itertools.groupby(range(last + 1), lambda at: self.curve[at].status == REFUTED):
+        stretches = []
+        for refuted, group in itertools.groupby(
+            range(len(self.curve)), lambda at: self.curve[at].status == REFUTED
+        ):
             places = list(group)
+            around = self.curve[max(places[0] - 1, 0) : places[-1] + 2]
             if refuted:
-                stretches.append(
-                    (self.curve[max(places[0] - 1, 0)].t, self.curve[min(places[-1] + 1, last)].t)
-                )
+                ts = [point.t for point in around if point.status != FAILED]
+                stretches.append((ts[0], ts[-1]))
         return tuple(stretches)
 
     def breakdown(self, value: float) -> float | None:
@@ -92,7 +94,11 @@ class Sensitivity:
             # A narrow interval can pass over the value between two points.
             if before.outer and point.outer and side(before) != side(point):
                 if self._probe is not None:
-                    return float(f"{narrowed(before, point, side, self._probe(_STEPS), _STEPS)[1].t:.6g}")
+                    left, right = narrowed(before, point, side, self._probe(_STEPS), _STEPS)
+                    if is_coarse(left, right, points[-1].t - points[0].t):
+                        doubt = f"the breakdown point is only known to lie between {left.t:g} and {right.t:g}"
+                        warnings.warn(f"{doubt}, as a query got no answer", InexactWarning, stacklevel=3)
+                    return float(f"{right.t:.6g}")
                 first, last = (each[side(before) == 1] for each in (before.outer, point.outer))
                 return float(
                     f"{before.t + min((value - first) / (last - first), 1) * (point.t - before.t):.10g}"
@@ -154,8 +160,7 @@ class Sensitivity:
         return ax
 
     def __repr__(self) -> str:
-        lines = [*table_lines(cells(self)), *(f"Note: {note}" for note in self.notes)]
-        return "\n".join(map(printable, [heading(self), *(f"  {line}" for line in lines)]))
+        return text_of(self)
 
 
 def narrowed(
@@ -170,8 +175,16 @@ def narrowed(
     return left, right
 
 
-def heading(sweep: Sensitivity) -> str:
-    return f"Sensitivity of {sweep.query} to {' and '.join(sweep.assumptions)}"
+def is_coarse(left: Point, right: Point, whole: float) -> bool:
+    """Whether a bisection stopped early enough to matter. Failures are common very near an edge."""
+    return abs(right.t - left.t) > 1e-3 * abs(whole)
+
+
+def text_of(sweep: Sensitivity, known: Collection[str] = ()) -> str:
+    """The table, with the notes that are not known yet."""
+    heading = f"Sensitivity of {sweep.query} to {' and '.join(sweep.assumptions)}"
+    lines = [*table_lines(cells(sweep)), *(f"Note: {note}" for note in sweep.notes if note not in known)]
+    return "\n".join(map(printable, [heading, *(f"  {line}" for line in lines)]))
 
 
 def verdict(sweep: Sensitivity, value: float) -> str:

@@ -14,7 +14,7 @@ import numpy as np
 
 from causal_frontend.errors import ContradictionError, IncompatibleDataError
 from causal_frontend.knowledge.knowledge import Knowledge
-from causal_frontend.language.query import Query
+from causal_frontend.language.query import Compound, Query
 from causal_frontend.options import AnswerOptions
 from causal_frontend.reports.sensitivity.curve import (
     FAILED,
@@ -23,6 +23,7 @@ from causal_frontend.reports.sensitivity.curve import (
     Point,
     Probe,
     Sensitivity,
+    is_coarse,
     narrowed,
 )
 from causal_frontend.reports.sensitivity.template import Template
@@ -67,7 +68,7 @@ def sensitivity_of(
     deadline, parsed = Deadline(options.time_limit), knowledge.parse(query)
     sweep = _Sweep(knowledge, query, Template(assumptions), float(ends[0]), float(ends[1]), options)
     grid = np.linspace(0, 1, points).tolist()
-    checked = sweep.trace(parsed, grid, deadline) if isinstance(parsed, Query) else None
+    checked = sweep.trace(parsed, grid, deadline)
     curve = sweep.curve(grid, deadline)
     complete = checked is not None and all(each.straight for each in sweep.curves)
     notes = list(checked.notes) if checked else _notes(curve, sweep.found)
@@ -134,7 +135,7 @@ class _Sweep:
             return Point(t, REFUTED)
         return Point(t, "identified" if ends[1] - ends[0] <= EXACT else "exact", *ends, ends, *plain)
 
-    def trace(self, query: Query, grid: list[float], deadline: Deadline) -> Bounds | None:
+    def trace(self, query: Query | Compound, grid: list[float], deadline: Deadline) -> Bounds | None:
         """Tries one polytope for every t. That stands only if an ordinary query agrees, which is returned."""
         options, knowledge = self.options, self.knowledge
         if knowledge.beyond_polytopes or knowledge.refit or options.method != "auto" or options.asymptotic:
@@ -168,15 +169,20 @@ class _Sweep:
             if REFUTED in (left.status, right.status) and (left.outer or right.outer):
                 inner, outer = (left, right) if left.outer else (right, left)
                 probe = self.probe(_EDGE_STEPS, deadline)
-                edge = narrowed(inner, outer, lambda point: point.outer is None, probe, _EDGE_STEPS)[0]
-                curve += [edge] * (edge is not inner)
+                edge, past = narrowed(inner, outer, lambda point: point.outer is None, probe, _EDGE_STEPS)
+                found = [edge]
+                if is_coarse(edge, past, self.stop - self.start):
+                    found += [Point((edge.t + past.t) / 2, FAILED), past]
+                curve += [
+                    point for point in found[:: 1 if inner is left else -1] if point not in (left, right)
+                ]
             curve.append(right)
         return curve
 
 
 def _notes(curve: Sequence[Point], found: Mapping[float, Bounds | CredalNetError]) -> list[str]:
     """The notes that are not about one t alone, and each kind of trouble at its first t."""
-    answered = [each for point in curve if isinstance(each := found[point.t], Bounds)]
+    answered = [each for point in curve if isinstance(each := found.get(point.t), Bounds)]
     troubles = {p.status: (p.t, why) for p in curve[::-1] if isinstance(why := found[p.t], CredalNetError)}
     if answered:
         troubles.pop(REFUTED, None)

@@ -9,9 +9,10 @@ from causal_frontend.knowledge.assumptions import parsed
 from causal_frontend.knowledge.component import Component, Constraint
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.knowledge.linear import Link, Members, statement_link
-from causal_frontend.language.query import Query, Statement, Term
+from causal_frontend.language.query import Compound, Query, Statement, Term
 from causal_frontend.reports.sensitivity.curve import Pair
 from credalnet.arrays import Floats, dense
+from credalnet.compound.arithmetic import Operation, Tree
 from credalnet.geometry.parametric import Moving
 from credalnet.limits import Deadline
 
@@ -40,7 +41,7 @@ class Curve:
 
 def traced(
     knowledge: Knowledge,
-    query: Query,
+    query: Query | Compound,
     texts: Callable[[float], list[str]],
     confidence: float | None,
     deadline: Deadline,
@@ -57,12 +58,14 @@ def traced(
             if not (isinstance(statement, Statement) and isinstance(statement.query, Query)):
                 return None
             links.append(statement_link(statement, graph, sizes, deadline))
-    # As a statement, a conditional query is its numerator.
-    sums = [query, Query("", "", (Term(1.0, query.condition),), ())][: 1 + bool(query.condition)]
+    if not (sums := _fraction(query if isinstance(query, Query) else query.tree)):
+        return None
     asked = [statement_link(Statement("", each, "<="), graph, sizes, deadline) for each in sums]
     fit = knowledge.fit(deadline, refit=False)
     target = asked[0].target(fit.components, deadline)
-    if target is None or any(len(fit.components[members].causes) > 1 for members in asked[0].components):
+    if target is None or any(
+        len(fit.components[members].causes) > 1 for link in asked for members in link.components
+    ):
         return None
     plain = _curve(fit.components, target, asked, moving, deadline)
     if plain is None or confidence is None:
@@ -79,6 +82,23 @@ def traced(
         tied.widened(fit, asked[0].layouts[0], confidence, deadline), target, asked, moving, deadline
     )
     return [wide, plain] if wide else None
+
+
+def _fraction(tree: Tree[Query]) -> list[Query]:
+    """A numerator and, unless it is 1, a denominator. Empty for other arithmetic."""
+    match tree:
+        case Query(condition=condition):
+            # As a statement, a conditional query is its numerator.
+            return [tree, Query("", "", (Term(1.0, condition),), ())] if condition else [tree]
+        case Operation("/", Query(condition=()) as above, Query(condition=()) as below):
+            return [above, below]
+        case Operation("-", float() as number, Operation() as ratio) if parts := _fraction(ratio):
+            scaled = zip((-1.0, number), parts, strict=True)
+            terms = tuple(
+                Term(times * term.weight, term.events) for times, part in scaled for term in part.terms
+            )
+            return [Query("", "", terms, ()), parts[1]]
+    return []
 
 
 def _curve(
