@@ -1,7 +1,6 @@
 """One Bayesian network out of a credal network: the witness of a bound."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,9 +8,10 @@ import numpy as np
 
 from credalnet.arrays import Floats
 from credalnet.inference import Asker
-from credalnet.limits import DEFAULT_SECONDS, Deadline
+from credalnet.limits import DEFAULT_SECONDS
 from credalnet.names import Name
 from credalnet.nodes import Nodes
+from credalnet.rows import Rows
 
 
 class Member:
@@ -30,20 +30,17 @@ class Member:
         chosen = self._chosen.get(variable, {})
         if not isinstance(chosen, Mapping):
             return np.array(chosen).reshape(node.shape)
-        if node.tables is not None:
-            return node.tables[0].copy()
-        rows = [
-            chosen[row] if row in chosen else options.polytope.point(Deadline(None))
-            for row, options in enumerate(node.sets)
-        ]
-        return np.array(rows).reshape(node.shape)
+        table = node.centre()
+        for row, point in chosen.items():
+            table.reshape(-1, len(node.states))[row] = point
+        return table
 
     def probability(self, target: Mapping[Any, Any], given: Mapping[Any, Any] | None = None) -> float:
         """The probability of an event in this one network."""
-        precise = Nodes(
-            (name, replace(node, sets=(), tables=self.table(name)[None]))
-            for name, node in self._nodes.items()
-        )
+        precise = Nodes()
+        for name, node in self._nodes.items():
+            rows = Rows.precise(self.table(name).reshape(-1, len(node.states)))
+            precise.add(name, node.states, node.parents, rows)
         asker = Asker(precise, partial(Member, precise), given, "auto", DEFAULT_SECONDS, 0)
         return asker.probability(target).lower
 

@@ -19,9 +19,10 @@ from credalnet.inference import Asker
 from credalnet.limits import DEFAULT_SECONDS, require_at_most
 from credalnet.member import Member
 from credalnet.names import Name, State, unknown
-from credalnet.nodes import Node, Nodes, assignment_text, by_configuration
-from credalnet.result import Bounds, BoundsDict, warn_about
-from credalnet.sets import CredalSet, contamination, distributions
+from credalnet.nodes import Nodes, assignment_text, by_configuration
+from credalnet.result import Bounds, warn_about
+from credalnet.rows import Rows
+from credalnet.sets import CredalSet, contamination, distributions, not_distributions
 
 
 class CredalNetwork:
@@ -34,8 +35,8 @@ class CredalNetwork:
     P(Wet=yes) = [0.26, 0.34] (exact)
     """
 
-    def __init__(self) -> None:
-        self._nodes = Nodes()
+    def __init__(self, *, _nodes: Nodes | None = None) -> None:
+        self._nodes = Nodes() if _nodes is None else _nodes
 
     def add(
         self,
@@ -80,27 +81,32 @@ class CredalNetwork:
         if tables is not None:
             whole = distributions(_shaped(name, tables, shape, stacked=True), f"a table of {name!r}")
             whole.flags.writeable = False
-            self._nodes[name] = Node(own, parents, shape, (), whole)
+            self._nodes.add(name, own, parents, whole)
             return
-        build: Callable[[Any], CredalSet]
-        rows: Iterable[Any]
-        if sets is not None:
-            build, rows = _as_set, self._listed(name, parents, sets)
-        elif table is not None:
-            build, rows = _as_set, _shaped(name, table, shape).reshape(-1, len(own))
-        else:
-            ends = (_shaped(name, end, shape).reshape(-1, len(own)) for end in (lower, upper))
-            build, rows = lambda pair: CredalSet.from_intervals(*pair), zip(*ends, strict=True)
-        built = []
-        for configuration, row in zip(self._configurations(parents), rows, strict=True):
+
+        def checked(row: int, build: Callable[..., CredalSet], *arguments: Any) -> CredalSet:
             try:
-                built.append(build(row))
-                if built[-1].size != len(own):
-                    raise InputError(f"the set is over {built[-1].size} states; it needs {len(own)}")
+                built = build(*arguments)
+                if built.size != len(own):
+                    raise InputError(f"the set is over {built.size} states; it needs {len(own)}")
             except InputError as error:
-                given = assignment_text(dict(zip(parents, configuration, strict=True)))
+                states = zip(parents, np.unravel_index(row, shape[:-1]), strict=True)
+                given = assignment_text({parent: self.states(parent)[state] for parent, state in states})
                 raise type(error)(f"variable {name!r}{' given ' + given if given else ''}: {error}") from None
-        self._nodes[name] = Node(own, parents, shape, tuple(built), None)
+            return built
+
+        if sets is not None:
+            listed = self._listed(name, parents, sets)
+            rows = Rows.of([checked(row, _as_set, each) for row, each in enumerate(listed)])
+        elif table is not None:
+            values = _shaped(name, table, shape).reshape(-1, len(own))
+            for row in not_distributions(values).nonzero()[0].tolist():
+                checked(row, _as_set, values[row])
+            rows = Rows.precise(distributions(values, f"the table of {name!r}"))
+        else:
+            low, high = (_shaped(name, end, shape).reshape(-1, len(own)) for end in (lower, upper))
+            rows = Rows.within(low, high, lambda at: checked(at, CredalSet.from_intervals, low[at], high[at]))
+        self._nodes.add(name, own, parents, rows)
 
     @property
     def variables(self) -> tuple[Name, ...]:
@@ -119,9 +125,9 @@ class CredalNetwork:
     def sets(self, variable: Name) -> dict[tuple[State, ...], CredalSet]:
         """A separately specified variable's set for each parent configuration, last parent fastest."""
         node = self._nodes.named(variable)
-        if node.tables is not None:
+        if node.rows is None:
             raise InputError(f"{variable!r} is extensively specified, so its rows have no sets; use tables()")
-        return dict(zip(self._configurations(node.parents), node.sets, strict=True))
+        return dict(zip(self._configurations(node.parents), node.rows.sets, strict=True))
 
     def tables(self, variable: Name) -> Floats:
         """An extensively specified variable's tables, with the axes `(table, *parents, variable)`."""
@@ -132,13 +138,12 @@ class CredalNetwork:
 
     def contaminated(self, epsilon: float) -> CredalNetwork:
         """This network with each row mixed, at weight `epsilon`, with any distribution at all."""
-        epsilon, widened = contamination(epsilon), CredalNetwork()
+        epsilon, widened = contamination(epsilon), Nodes()
         for name, node in self._nodes.items():
-            sets = [row.contaminated(epsilon) for row in node.sets]
-            if node.tables is not None:
+            if node.rows is None:
                 raise InputError(f"{name!r} is extensively specified; only separate rows can be contaminated")
-            widened.add(name, node.states, parents=node.parents, sets=sets)
-        return widened
+            widened.add(name, node.states, node.parents, node.rows.contaminated(epsilon))
+        return CredalNetwork(_nodes=widened)
 
     def bounds(
         self,
@@ -162,10 +167,10 @@ class CredalNetwork:
         seed: int = 0,
     ) -> dict[State, Bounds]:
         """Bounds for every state of a variable. The time limit is for them all."""
-        answers = self._asker(given, method, time_limit, seed).marginals([variable])[variable]
-        for answer in answers.values():
+        answers, inexact = self._asker(given, method, time_limit, seed).marginals([variable])
+        for answer in inexact:
             warn_about(answer)
-        return answers
+        return answers[variable]
 
     def marginals(
         self,
@@ -175,12 +180,11 @@ class CredalNetwork:
         time_limit: float | None = DEFAULT_SECONDS,
         seed: int = 0,
     ) -> dict[Name, dict[State, Bounds]]:
-        """`marginal` for every variable. On a binary polytree they all take one pass."""
-        answers = self._asker(given, method, time_limit, seed).marginals(self.variables)
-        for states in answers.values():
-            for answer in states.values():
-                warn_about(answer)
-        return BoundsDict(answers)
+        """`marginal` for every variable. On a precise network or a binary polytree they all take one pass."""
+        answers, inexact = self._asker(given, method, time_limit, seed).marginals(None)
+        for answer in inexact:
+            warn_about(answer)
+        return answers
 
     def expectation(
         self,

@@ -1,32 +1,91 @@
 """A network's variables as inference reads them."""
 
-from collections.abc import Mapping
+import math
+from array import array
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from credalnet.arrays import Floats
 from credalnet.errors import InputError
+from credalnet.limits import Deadline
 from credalnet.names import Name, State, unknown
-from credalnet.sets import CredalSet
+from credalnet.native.calls import kernel
+from credalnet.rows import Arrays, Form, Rows
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Node:
     states: tuple[State, ...]
     parents: tuple[Name, ...]
     shape: tuple[int, ...]  # (*parents, own states)
-    sets: tuple[CredalSet, ...]  # one for each parent configuration, last parent fastest; or else
-    tables: Floats | None  # the vertices of an extensively specified table
+    numbers: tuple[int, ...]  # the parents' positions in the network
+    number: int
+    rows: Rows | None  # of a separately specified table; or else
+    tables: Floats | None  # the vertices of an extensively specified one
+    packed: bytes = b""  # all this for the kernel; empty until the vertices are listed
+
+    def pack(self, deadline: Deadline) -> bytes:
+        if self.rows is None:
+            assert self.tables is not None
+            arrays: Arrays | None = Arrays(Form.WHOLE, np.array([len(self.tables)], dtype=float), self.tables)
+        else:
+            arrays = self.rows.listed(deadline)
+        if arrays is not None:
+            sizes = len(self.states), math.prod(self.shape[:-1]), len(self.parents)
+            header = array("d", (self.number, arrays.form, *sizes, *self.numbers))
+            self.packed = b"".join([header.tobytes(), arrays.first.tobytes(), arrays.second.tobytes()])
+        return self.packed
+
+    def centre(self) -> Floats:
+        """A table of the sets that, if they are packed, is positive wherever any is."""
+        if not self.packed:
+            assert self.rows is not None
+            return np.array([row.polytope.point(Deadline(None)) for row in self.rows.sets]).reshape(
+                self.shape
+            )
+        table = np.empty(self.shape)
+        kernel().write_centre(self.packed, table.ctypes.data)
+        return table
 
 
 class Nodes(dict[Name, Node]):
     """Each variable's node, parents first."""
+
+    fewest_states, most_states = math.inf, 0
+
+    def add(
+        self, name: Name, states: tuple[State, ...], parents: tuple[Name, ...], local: Rows | Floats
+    ) -> None:
+        """`local` is the sets of the rows, or a stack of whole tables."""
+        shape = (*(len(self[parent].states) for parent in parents), len(states))
+        numbers = tuple(self[parent].number for parent in parents)
+        rows, tables = (local, None) if isinstance(local, Rows) else (None, local)
+        self[name] = node = Node(states, parents, shape, numbers, len(self), rows, tables)
+        self.fewest_states = min(self.fewest_states, len(states))
+        self.most_states = max(self.most_states, len(states))
+        if rows is None or rows.arrays is not None:
+            node.pack(Deadline(None))
 
     def named(self, variable: Name) -> Node:
         try:
             return self[variable]
         except (KeyError, TypeError):
             raise unknown("variable", variable, self) from None
+
+    def ancestors(self, variables: Iterable[Name]) -> list[Name]:
+        """These variables and their ancestors, parents first."""
+        found: dict[Name, int] = {}
+        waiting = list(variables)
+        while waiting:
+            variable = waiting.pop()
+            if variable not in found:
+                node = self[variable]
+                found[variable] = node.number
+                waiting += node.parents
+        return sorted(found, key=found.__getitem__)
 
 
 def by_configuration(

@@ -22,6 +22,11 @@ _ROUNDED_SUM = 5e-3  # tables are often printed with three digits
 _ROUNDED_HALFSPACE = 5e-5  # and equalities as two inequalities with five
 
 
+def not_distributions(values: Floats) -> np.ndarray:
+    """Whether each row, along the last axis, is further from a distribution than rounding explains."""
+    return np.asarray((values.min(axis=-1) < -1e-9) | (np.abs(values.sum(axis=-1) - 1) > _ROUNDED_SUM))
+
+
 def distributions(values: Floats, what: str) -> Floats:
     """Checks that the last axis holds distributions, and rescales sums that are off by rounding."""
     if values.size == 0:
@@ -29,7 +34,7 @@ def distributions(values: Floats, what: str) -> Floats:
     sums = values.sum(axis=-1, keepdims=True)
     miss = np.abs(sums - 1)
     if values.min() < -1e-9 or miss.max() > _ROUNDED_SUM:
-        row = values[(values.min(axis=-1) < -1e-9) | (miss[..., 0] > _ROUNDED_SUM)][0]
+        row = values[not_distributions(values)][0]
         shown = ", ".join(f"{value:g}" for value in row[:8]) + (", …" if len(row) > 8 else "")
         raise InputError(
             f"{what} has a row that is not a distribution: ({shown}) sums to {row.sum():g}; "

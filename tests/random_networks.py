@@ -49,3 +49,24 @@ def awkward_network(random, combinations=4000):
 def some_states(random, network, most):
     chosen = random.permutation(len(network.variables))[:most].tolist()
     return {variable: int(random.integers(len(network.states(variable)))) for variable in chosen}
+
+
+def narrow_network(random, combinations=3000):
+    """Deeper than `awkward_network`, with interval tables so narrow that rows can be fixed."""
+    network, count = CredalNetwork(), random.integers(3, 9)
+    zeros, epsilon = random.choice([0, 0, 0.3]), random.choice([0.01, 0.1, 0.4])
+    for variable in range(count):
+        size = int(random.choice([2, 2, 2, 3]))
+        parents = (variable - 1 - random.permutation(min(variable, 3))[: random.integers(1, 3)]).tolist()
+        centres = distribution(random, (math.prod(len(network.states(p)) for p in parents), size), zeros)
+        if random.random() < 0.4:  # a weak dependence puts the sign of many derivatives in doubt
+            centres = 0.9 * centres[0] + 0.1 * centres
+        spread = size == 2 or random.random() < 0.7
+        vertices = size if spread else 6
+        wanted = math.ceil(math.log(combinations, vertices) / (count - variable) - 0.3)
+        widths = epsilon * (random.permutation(len(centres)) < wanted)[:, None]
+        combinations = max(1, combinations / vertices ** int((widths > 0).sum()))
+        lower = (1 - widths) * centres
+        upper = lower + widths * (1 if spread else 0.3 + 0.5 * centres)
+        network.add(variable, size, parents=parents, lower=lower, upper=upper.clip(max=1))
+    return network

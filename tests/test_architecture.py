@@ -13,8 +13,8 @@ ROOT = Path(__file__).parent.parent
 
 # Each folder or module imports only from itself and from those before it.
 ORDER = {
-    "credalnet": """errors names limits xml_tree arrays display result geometry tables engine compound sets
-        nodes polytree inference member network files learning generators
+    "credalnet": """errors names limits xml_tree arrays display result geometry tables engine compound
+        native sets rows nodes inference member network files learning generators
         canvas plot commands cli toolkit __init__""",
     "causal_frontend": """errors options language polytopes models knowledge identification mapping emcc
         programme estimation routes plot reports credible generators study hardness flags cli __init__""",

@@ -40,9 +40,7 @@ def solve(
     """
     if method not in SOLVERS:
         raise unknown("method", method, SOLVERS)
-    if not isinstance(seed, Integral) or seed < 0:
-        raise InputError(f"the seed must be a whole number from 0 up, not {seed!r}")
-    run = Run(problem, deadline, int(seed), list_vertices=method != "approxlp")
+    run = Run(problem, deadline, checked_seed(seed), list_vertices=method != "approxlp")
     interrupted = False
     try:
         SOLVERS[method](run)
@@ -50,10 +48,30 @@ def solve(
         run.plan["time"] = "The time limit was reached."
     except KeyboardInterrupt:
         interrupted = True
+    return _bounds(run, problem, witness, interrupted)
+
+
+def combine_within(
+    problem: Problem, witness: Callable[[Points], Any], seconds: float, deadline: Deadline
+) -> Bounds | None:
+    """The exact bounds, if vertex combination gets there with no step that should take longer than this."""
+    run = Run(problem, deadline, 0, list_vertices=True)
+    budget = 1e9 * min(deadline.remaining, seconds)
+    done = _combine(run, _combiners(run), budget, budget, deadline) and run.closed
+    return _bounds(run, problem, witness, False) if done else None
+
+
+def checked_seed(seed: int) -> int:
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"the seed must be a whole number from 0 up, not {seed!r}")
+    return int(seed)
+
+
+def _bounds(run: "Run", problem: Problem, witness: Callable[[Points], Any], interrupted: bool) -> Bounds:
     run.ensure_models()
     low, lower, upper, high = run.ends()
     notes = ("Interrupted before the end.",) if interrupted else ()
-    if not interrupted and deadline.passed and not run.closed:
+    if not interrupted and run.deadline.passed and not run.closed:
         notes = ("Stopped at the time limit; a longer one narrows the gap.",)
     witnesses = [partial(_witness, problem, goal.picks + run.detached, witness) for goal in run.goals]
     return Bounds(

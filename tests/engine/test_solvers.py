@@ -51,7 +51,7 @@ def check(seed, method, *, proved=True, time_limit=20):
         assert value_of(network, member, gamble, evidence) == pytest.approx(value, abs=1e-9)
 
 
-@pytest.mark.parametrize("method", ["auto", "vertex", "branch"])
+@pytest.mark.parametrize("method", ["auto", "tree", "vertex", "branch"])
 @settings(max_examples=60)
 @given(seeds)
 def test_exact_solvers_match_brute_force(method, seed):

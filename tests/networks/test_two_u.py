@@ -11,23 +11,27 @@ from hypothesis import strategies as st
 
 from credalnet import CredalNetwork, CredalSet, ImpossibleEvidenceError, InputError, TimeLimitError
 from credalnet.generators import random_chain, random_network, random_polytree
+from credalnet.inference import polytree
+from credalnet.inference.polytree import TwoU, UnfitError
+from credalnet.inference.reading import Reading
 from credalnet.limits import Deadline
 from credalnet.member import Member
-from credalnet.polytree import TwoU, UnfitError, forest
 from tests.oracles import assert_member, brute_force, value_of
 
 
 def unfit_reason(network, targets, evidence):
     try:
-        forest.Forest(network._nodes, targets, evidence, Deadline(None))
+        solve(network, evidence, targets)
     except UnfitError as error:
         return str(error)
+    except ImpossibleEvidenceError:
+        pass
     return None
 
 
 def solve(network, evidence, targets=None):
     nodes, targets = network._nodes, network.variables if targets is None else targets
-    return TwoU(nodes, partial(Member, nodes), targets, evidence, Deadline(None))
+    return TwoU(Reading(nodes, partial(Member, nodes), targets, evidence), Deadline(None))
 
 
 def row(*chances):
@@ -208,12 +212,12 @@ def test_only_what_the_query_reads_must_fit():
 
 
 def test_only_unobserved_parents_are_limited(monkeypatch):
-    monkeypatch.setattr(forest, "MAX_PARENTS", 2)
+    monkeypatch.setattr(polytree, "MAX_PARENTS", 2)
     network = CredalNetwork()
     for parent in "ABC":
         network.add(parent, 2, sets=[row(0.2, 0.4)])
     network.add("D", 2, parents=list("ABC"), table=np.full((8, 2), 0.5))
-    assert "3 unobserved parents" in unfit_reason(network, ["D"], {})
+    assert "more than 2 unobserved parents" in unfit_reason(network, ["D"], {})
     assert unfit_reason(network, ["D"], {"B": 0}) is None
 
 
@@ -234,4 +238,4 @@ def test_the_callers_decimal_context_does_not_matter():
 
 def test_the_deadline_is_kept():
     with pytest.raises(TimeLimitError):
-        TwoU(random_chain(50)._nodes, dict, [49], {}, Deadline(1e-9))
+        TwoU(Reading(random_chain(50)._nodes, dict, [49], {}), Deadline(1e-9))

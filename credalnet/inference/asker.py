@@ -1,0 +1,193 @@
+"""Turns questions about a credal network into problems, and picks 2U where it applies."""
+
+import itertools
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from credalnet.arrays import Floats, numbers
+from credalnet.engine.solve import SOLVERS, checked_seed
+from credalnet.errors import ImpossibleEvidenceError, InexactWarning, InputError
+from credalnet.inference.marginals import Marginals, read_off
+from credalnet.inference.methods import GRACE, Means
+from credalnet.inference.polytree import TwoU, UnfitError
+from credalnet.inference.reading import MakeMember, Reading
+from credalnet.limits import MAX_TABLE_CELLS, Deadline, require_at_most
+from credalnet.names import Name, State, unknown
+from credalnet.native.calls import kernel
+from credalnet.nodes import Nodes, assignment_text, by_configuration
+from credalnet.result import Bounds, BoundsDict
+from credalnet.tables.values import find_state
+
+METHODS = (*SOLVERS, "tree", "2u")
+_TIE = 1e-9
+
+
+class Asker:
+    """Questions that share a network, evidence, a method and a deadline. `member` makes a witness."""
+
+    def __init__(
+        self,
+        nodes: Nodes,
+        member: MakeMember,
+        given: Mapping[Any, Any] | None,
+        method: str,
+        seconds: float | None,
+        seed: int,
+    ) -> None:
+        if method not in METHODS:
+            raise unknown("method", method, METHODS)
+        kernel()  # a checkout compiles it on first use, which is no part of a query's time
+        self._nodes, self._member = nodes, member
+        self._method, self._deadline, self._seed = method, Deadline(seconds), checked_seed(seed)
+        self._latest = Deadline(self._deadline.remaining + GRACE)
+        self._evidence = self._indices({} if given is None else given, "given")
+        self._condition = ""
+        if given:
+            # Every marginal carries this text, so it must not grow with the network.
+            self._condition = " | " + (
+                assignment_text(given) if len(given) <= 20 else f"{len(given):,} observations"
+            )
+
+    def probability(self, target: Mapping[Any, Any]) -> Bounds:
+        event = self._indices(target, "the target")
+        if not event:
+            raise InputError("the target is empty; name a variable and its state, as in {'Rain': 'yes'}")
+        if len(event) > 1 and not self._evidence:
+            answer = self._joint(event)
+        else:
+            shape = [len(self._nodes[variable].states) for variable in event]
+            require_at_most(math.prod(shape), MAX_TABLE_CELLS, "the size of the joint event", "split it")
+            gamble = np.zeros(shape)
+            gamble[tuple(event.values())] = 1
+            answer = self._gamble(list(event), gamble, self._deadline)
+        return replace(answer, query=f"P({assignment_text(target)}{self._condition})")
+
+    def marginals(self, variables: Sequence[Name] | None) -> tuple[BoundsDict, list[Bounds]]:
+        """Those of all variables for None, by variable and state; and those of them that are not exact."""
+        for variable in variables or ():
+            self._nodes.named(variable)
+        reading = Reading(self._nodes, self._member, variables, self._evidence)
+        if (propagated := self._propagated(reading, joint=False)) is not None:
+            return read_off(propagated, propagated.all_ends(), self._condition), []
+        asked = reading.names if variables is None else variables
+        return Marginals(reading, self._condition, self._method, self._seed, self._deadline).of(asked)
+
+    def expectation(self, variables: Name | list[Name], values: Any) -> Bounds:
+        scope = variables if isinstance(variables, list) else [variables]
+        states = [self._nodes.named(variable).states for variable in scope]
+        shape = tuple(map(len, states))
+        require_at_most(
+            math.prod(shape), MAX_TABLE_CELLS, "the number of joint states", "list fewer variables"
+        )
+        if len(set(scope)) < len(scope):
+            raise InputError("a variable is listed twice; list each once")
+        label = ", ".join(map(str, scope))
+        if values is None:
+            if len(scope) != 1 or any(isinstance(state, str) for state in states[0]):
+                raise InputError(f"the states of {label} are not numbers; give values= for them")
+            values = states[0]
+        else:
+            label = f"f({label})"
+        if callable(values):
+            values = {joint: values(*joint) for joint in itertools.product(*states)}
+        if isinstance(values, Mapping):
+            listed = by_configuration(values, list(itertools.product(*states)), "state")
+            values = numbers(listed, "the values").reshape(shape)
+        gamble = numbers(values, "the values")
+        if gamble.shape != shape:
+            raise InputError(f"the values have the shape {gamble.shape}; the variables' states need {shape}")
+        answer = self._gamble(scope, gamble, self._deadline)
+        return replace(answer, query=f"E({label}{self._condition})")
+
+    def undominated(self, variable: Name, criterion: str) -> list[State]:
+        if criterion not in ("maximality", "interval"):
+            raise unknown("criterion", criterion, ("maximality", "interval"))
+        states = self._nodes.named(variable).states
+        unit = np.eye(len(states))
+        each = [self._gamble([variable], own, self._deadline.share(0.5 / len(states))) for own in unit]
+        floor = max(bounds.outer[0] for bounds in each)
+        kept = [number for number, bounds in enumerate(each) if bounds.outer[1] >= floor - _TIE]
+        certain = all(bounds.exact for bounds in each)
+        # With two states the criteria agree.
+        pairs = list(itertools.combinations(kept, 2)) if criterion == "maximality" and len(states) > 2 else []
+        beaten = set()
+        for done, (first, second) in enumerate(pairs):
+            lead = self._gamble(
+                [variable], unit[first] - unit[second], self._deadline.share(1 / (len(pairs) - done))
+            )
+            beaten |= {second} if lead.outer[0] > _TIE else {first} if lead.outer[1] < -_TIE else set()
+            certain &= lead.exact
+        if not certain:
+            message = "some bounds were not proved exact, so a state that is listed may yet be dominated"
+            warnings.warn(message, InexactWarning, stacklevel=3)
+        return [states[number] for number in kept if number not in beaten]
+
+    def _indices(self, assignment: Mapping[Any, Any], what: str) -> dict[Name, int]:
+        if not isinstance(assignment, Mapping):
+            raise InputError(
+                f"{what} must map variables to states, as in {{'Rain': 'yes'}}, not be {assignment!r}"
+            )
+        indices = {}
+        for variable, state in assignment.items():
+            states = self._nodes.named(variable).states
+            indices[variable] = find_state(variable, states, state)
+        return indices
+
+    def _propagated(self, reading: Reading, *, joint: bool) -> TwoU | None:
+        """2U's intervals, where it is asked for or is the best choice."""
+        if self._method not in ("auto", "2u"):
+            return None
+        reason = "the target is a joint one"
+        if not joint:
+            try:
+                return TwoU(reading, self._latest)
+            except UnfitError as error:
+                reason = str(error)
+        if self._method == "2u":
+            raise InputError(f"2U does not fit this query: {reason}; use method='auto'")
+        return None
+
+    def _joint(self, event: dict[Name, int]) -> Bounds:
+        """Without a denominator, an event is just evidence whose probability is wanted."""
+        reading = Reading(self._nodes, self._member, (), event)
+        self._propagated(reading, joint=True)
+        try:
+            return Means(reading, (), self._method, self._seed).bounds(None, self._deadline, self._latest)
+        except ImpossibleEvidenceError:
+            anything = partial(self._member, {})
+            plan = ("The event is impossible in every model.",)
+            return Bounds(
+                lower=0.0, upper=0.0, outer=(0.0, 0.0), method="tree", plan=plan, _witnesses=(anything,) * 2
+            )
+
+    def _gamble(self, scope: Sequence[Name], gamble: Floats, deadline: Deadline) -> Bounds:
+        reading = Reading(self._nodes, self._member, scope, self._evidence)
+        if (propagated := self._propagated(reading, joint=len(scope) != 1)) is not None:
+            return _from_two_u(propagated, scope[0], gamble)
+        known = [
+            self._evidence.get(v, 0 if size == 1 else None)
+            for v, size in zip(scope, gamble.shape, strict=True)
+        ]
+        gamble = np.asarray(gamble[tuple(slice(None) if state is None else state for state in known)])
+        scope = [variable for variable, state in zip(scope, known, strict=True) if state is None]
+        return Means(reading, scope, self._method, self._seed).bounds(gamble, deadline, self._latest)
+
+
+def _from_two_u(propagated: TwoU, variable: Name, gamble: Floats) -> Bounds:
+    state, least, rise = int(gamble.argmax()), float(gamble.min()), float(np.ptp(gamble))
+    low, high = (least + rise * end for end in propagated.interval(variable, state))
+    first, second = (partial(propagated.witness, variable, state, end) for end in (0, 1))
+    return Bounds(
+        lower=low,
+        upper=high,
+        outer=(low, high),
+        method="2u",
+        plan=propagated.plan,
+        _witnesses=(first, second),
+    )

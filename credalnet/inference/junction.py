@@ -1,0 +1,214 @@
+"""Questions on a junction tree: all marginals of one model, and the search for a bound's two ends.
+
+The mathematics is in native/source, from tree.hpp to search.hpp.
+"""
+
+import logging
+import math
+import weakref
+from collections.abc import Sequence
+from ctypes import byref, c_double, c_int, c_void_p
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from credalnet.arrays import Floats
+from credalnet.errors import NumericalError, TooLargeError
+from credalnet.inference.polytree import UnfitError
+from credalnet.inference.reading import Reading
+from credalnet.limits import Deadline
+from credalnet.names import Name
+from credalnet.native.calls import Progress, Status, briefly, completed, impossible, kernel, together
+from credalnet.result import EXACT, Bounds, interval
+
+_progress = logging.getLogger("credalnet.progress")
+_POSTERIOR, _PRIOR, _EVIDENCE = range(3)
+_BUILDING = "building the problem"
+_BRIEF_WORK = 2e6  # cells, about what a thread costs to start and to wait for, many times over
+
+
+class OutOfRangeError(NumericalError):
+    """Some weight was too small or too large for a double."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            "the evidence makes some states far too unlikely for floating point; drop part of it"
+        )
+
+
+class JunctionTree:
+    """The tables and the tree that all questions about the same targets and evidence share."""
+
+    def __init__(
+        self,
+        reading: Reading,
+        targets: Sequence[Name],
+        deadline: Deadline,
+        *,
+        cancel: bool,
+        search: bool = True,
+    ) -> None:
+        """No target may be observed or constant. `cancel` leaves out the tables that drop out of a ratio."""
+        self.reading = reading
+        self._variables = reading.variables(deadline.share(0.3))
+        if self._variables is None:
+            raise UnfitError("some set has too many vertices to list")
+        self.layout = [reading.position(target) for target in targets], cancel
+        self.handle, sizes = c_void_p(), (c_double * 7)()
+        weakref.finalize(self, kernel().close_query, self.handle)
+        arguments = self._variables, *_arguments(*self.layout), search, byref(self.handle), sizes
+        status = completed(lambda limit: kernel().open_query(limit, *arguments), deadline, _BUILDING)
+        if status != Status.DONE:
+            size = f"{sizes[3]:.2g} cells" if 0 < sizes[3] < math.inf else "over 10^10 products"
+            raise TooLargeError(
+                f"the graph is too densely connected: the best junction tree that was found needs {size}; "
+                "remove arcs or observe more variables"
+            )
+        self.tables, self.rows, self.vertices, self.cells, self.work, self.boxed_cells = map(int, sizes[:6])
+        self.width = sizes[6]
+
+    def centre_marginals(self, deadline: Deadline) -> Floats:
+        """Each variable's distribution in the member at the centre, one after the other."""
+        nodes, observed = self.reading.nodes, self.reading.observed
+        sizes = [len(nodes[name].states) for name in self.reading.names]
+        out, starts = np.ones(sum(sizes)), np.cumsum([0, *sizes])
+        arguments = self.handle, bool(observed), out.ctypes.data
+        _check(completed(lambda limit: kernel().centre_marginals(limit, *arguments), deadline, "propagating"))
+        for name, state in observed.items():
+            position = self.reading.position(name)
+            out[starts[position] : starts[position + 1]] = np.arange(sizes[position]) == state
+        return out
+
+
+class TreeSearch:
+    """Both ends of the mean of `values`, or with no `values` of the probability of the evidence."""
+
+    def __init__(self, tree: JunctionTree, values: Floats | None, seed: int, deadline: Deadline) -> None:
+        self.tree, self._started = tree, deadline
+        kind = _EVIDENCE if values is None else _POSTERIOR if tree.reading.observed else _PRIOR
+        self._least, self._width = (
+            (0.0, 1.0) if values is None else (float(values.min()), float(np.ptp(values)))
+        )
+        shares = np.ones(1) if values is None else (values.ravel() - self._least) / (self._width or 1)
+        self._handles, self._ends = [c_void_p(), c_void_p()], [Progress(), Progress()]
+        self._trace: list[tuple[float, float, float, float, float]] = []
+        self.interrupted = False
+        # Exact means absolutely so, but a small range of values must not be waved through.
+        tolerance = max(0.9 * EXACT / max(self._width, 1), 1e-11)
+        for sign, handle, end in zip((-1, 1), self._handles, self._ends, strict=True):
+            weakref.finalize(self, kernel().close_search, handle)
+            goal = (
+                (sign * shares).tobytes(),
+                kind,
+                sign > 0,
+                tolerance,
+                seed % 2**64,
+                byref(handle),
+                byref(end),
+            )
+            _check(completed(partial(_open, tree.handle, goal), deadline, "finding a first model"))
+
+    @property
+    def finished(self) -> bool:
+        """Whether more time would be of no use, or is not wanted."""
+        return self.interrupted or all(end.finished for end in self._ends)
+
+    def run(self, deadline: Deadline, work: float = math.inf) -> None:
+        """Until the deadline, or until each end has done about so much work in all."""
+        try:
+            for call in self._calls(min(work, _BRIEF_WORK)):
+                _check(briefly(call, deadline))
+            while not deadline.passed and (calls := self._calls(work)):
+                self._report()
+                # A stop loses the attempt in hand, so progress is read from the side.
+                for status in together(calls, deadline, self._report):
+                    _check(status)
+        except KeyboardInterrupt:
+            self.interrupted = True
+
+    def audit(self, end: int, level: float, seed: int) -> bool:
+        """Whether the bounds alone prove that no model lies past a level, around a random model.
+
+        A search starts at a model that is nearly always the best, which would hide a bound that is too low.
+        """
+        share, proved = (level - self._least) / (self._width or 1), c_int()
+        arguments = self._handles[end], share if end else -share, seed, byref(proved)
+        _check(completed(lambda limit: kernel().audit_level(limit, *arguments), self._started, "auditing"))
+        return bool(proved)
+
+    def _calls(self, work: float) -> list[Any]:
+        return [
+            partial(_run, handle, work)
+            for handle, end in zip(self._handles, self._ends, strict=True)
+            if not end.finished and end.work < work
+        ]
+
+    def _figures(self) -> tuple[float, float, float, float]:
+        """The proved and the attained ends, in rising order."""
+        below, above = self._ends
+        shares = -max(below.bound, below.best), -below.best, above.best, max(above.bound, above.best)
+        low, lower, upper, high = (self._least + self._width * min(max(share, 0), 1) for share in shares)
+        lower, upper = min(lower, upper), max(lower, upper)
+        return min(low, lower), lower, upper, max(high, upper)
+
+    def _report(self) -> None:
+        low, lower, upper, high = figures = self._figures()
+        if not self._trace or self._trace[-1][1:] != figures:
+            self._trace.append((self._started.elapsed, *figures))
+        _progress.info("searching: attained %s, proved %s", interval(lower, upper), interval(low, high))
+
+    def bounds(self) -> Bounds:
+        tree, (low, lower, upper, high) = self.tree, self._figures()
+        nodes, probes = (int(sum(getattr(end, name) for end in self._ends)) for name in ("nodes", "probes"))
+        plan = [
+            tree.reading.pruning(),
+            f"The junction tree has {tree.tables:,} tables and {tree.cells:,} cells in its messages.",
+            f"{tree.rows:,} rows leave a choice. The search took {nodes:,} nodes and {probes:,} probes.",
+        ]
+        least, most = (partial(_witness, tree.reading, tree.layout, *self._choice(h)) for h in self._handles)
+        return Bounds(
+            lower=lower,
+            upper=upper,
+            outer=(low, high),
+            method="tree",
+            notes=("Interrupted before the end.",) if self.interrupted else (),
+            plan=tuple(plan if tree.rows else plan[:2]),
+            trace=(*self._trace, (self._started.elapsed, low, lower, upper, high)),
+            interrupted=self.interrupted,
+            _witnesses=(least, most),
+        )
+
+    def _choice(self, handle: c_void_p) -> tuple[bytes, bytes]:
+        picks, points = (c_int * self.tree.rows)(), (c_double * self.tree.boxed_cells)()
+        kernel().read_choice(handle, picks, points)
+        return bytes(picks), bytes(points)
+
+
+def _open(query: c_void_p, goal: tuple[Any, ...], limit: Any) -> int:
+    return int(kernel().open_search(limit, query, *goal))
+
+
+def _run(search: c_void_p, work: float, limit: Any) -> int:
+    return int(kernel().run_search(limit, search, work))
+
+
+def _arguments(targets: list[int], cancel: bool) -> tuple[Any, ...]:
+    return len(targets), (c_int * len(targets))(*targets), cancel
+
+
+def _check(status: Status) -> None:
+    if status == Status.IMPOSSIBLE:
+        raise impossible()
+    if status == Status.OUT_OF_RANGE:
+        raise OutOfRangeError
+    if status == Status.NO_MEMORY:
+        raise TooLargeError("memory ran out in the search; remove arcs or observe more variables")
+
+
+def _witness(reading: Reading, layout: tuple[list[int], bool], picks: bytes, points: bytes) -> Any:
+    def write(variables: Any, tables: Any) -> None:
+        arguments = variables, *_arguments(*layout), picks, points, tables
+        completed(lambda limit: kernel().write_choice(limit, *arguments), Deadline(None), "writing a model")
+
+    return reading.written(write)

@@ -1,0 +1,130 @@
+// Local search: each table in turn moves its rows to their best vertices.
+#pragma once
+
+#include "region.hpp"
+
+enum Kind {
+    POSTERIOR,  // the mean of the values given the evidence
+    PRIOR,      // the same without evidence, so the totals of every model sum to one
+    EVIDENCE,   // the one value times the probability of the evidence
+};
+
+// What is maximised. A model's score is above a level exactly when its weighted totals are above a threshold.
+struct Objective {
+    vector<double> values;  // by cell of the targets
+    Kind kind;
+
+    // What the score was divided by, on the scale of the model's totals.
+    double mass(Model& model) const {
+        const double* totals = model.totals();
+        if (kind == EVIDENCE) return std::ldexp(1, model.exponent);
+        return std::accumulate(totals, totals + values.size(), 0.0);
+    }
+
+    double score(Model& model) const {
+        double whole = mass(model);
+        return whole > 0 ? std::inner_product(values.begin(), values.end(), model.totals(), 0.0) / whole : -INF;
+    }
+
+    vector<double> weights(double level) const {
+        vector<double> shifted = values;
+        if (kind != EVIDENCE)
+            for (double& weight : shifted) weight -= level;
+        return shifted;
+    }
+};
+
+// Python owns this, and watches it during a search. credalnet/native/calls.py has the same structure.
+struct Progress {
+    double best, bound, nodes, probes, work;
+    int finished;
+};
+
+// The best model so far, and a score that no model exceeds.
+struct Goal {
+    Objective objective;
+    double &best, &bound;
+    Choice choice;
+
+    double offer(Model& model) {
+        double score = objective.score(model);
+        if (score > best) choice = model.choice(), best = score;
+        return score;
+    }
+
+    void prove(double score) { bound = std::min(bound, score); }
+};
+
+// One sweep. With a `stride` below one the rows go only part of the way. Returns whether any pick changed.
+inline bool improve(Region& region, const vector<double>& weights, double stride = 1) {
+    Model& model = region.model;
+    const Tables& tables = region.tables;
+    bool moved = false;
+    vector<double> point;
+    auto visit = [&](int table) {
+        model.clock.spend(2.0 * region.tree.nodes[table].size + 20);
+        for (int index = tables.tables[table].first_row; index < tables.tables[table].end_row; index++) {
+            if (region.left[index] == 1) continue;
+            const Row& row = tables.rows[index];
+            const double* slopes = model.down(table).cells + row.cell;
+            if (row.boxed) {
+                moved |= model.respond(index, slopes, stride);
+                continue;
+            }
+            int pick = model.picks[index];
+            double most = pick < 0 ? -INF : row.worth(pick, slopes);
+            if (pick >= 0) most += 1e-12 * std::abs(most);  // ties must not make a sweep go on for ever
+            for (int vertex = 0; vertex < row.count; vertex++) {
+                double worth = region.allowed[row.first + vertex] ? row.worth(vertex, slopes) : -INF;
+                if (worth > most) most = worth, pick = vertex;
+            }
+            if (pick < 0) throw Failure{OUT_OF_RANGE};
+            moved |= pick != model.picks[index];
+            if (stride == 1) {
+                model.pick(index, pick);
+                continue;
+            }
+            point.resize(row.width), row.write_vertex(pick, point.data());
+            model.approach(index, pick, point.data(), stride);
+        }
+    };
+    model.sweep(weights.data(), [&](int node) { return region.open(node); }, visit);
+    return moved;
+}
+
+// Short strides first let the rows settle together, which finds better tops than jumping at once.
+inline void climb(Region& region, Goal& goal, int short_strides) {
+    auto weights = [&](double score) { return goal.objective.weights(score > -INF ? score : goal.best); };
+    for (int round = 0; round < short_strides; round++)
+        improve(region, weights(goal.objective.score(region.model)), 0.4);
+    double score = goal.objective.score(region.model), before = -INF;
+    for (int round = 0; round < 100 && (!round || score > before + 1e-13); round++) {
+        bool moved = improve(region, weights(before = score));
+        score = goal.offer(region.model);
+        if (!moved) break;
+    }
+}
+
+// Sets about this share of the tables at random.
+inline void shake(Model& model, Random& random, double share) {
+    const Tables& tables = model.tables;
+    for (const Table& table : tables.tables) {
+        if (random.uniform() > share) continue;
+        int vertex = random.below(1 << 20);
+        bool alike = random.uniform() < 0.5;
+        vector<double> slopes(table.width);
+        for (double& slope : slopes) slope = random.uniform();
+        for (int row = table.first_row; row < table.end_row; row++) {
+            if (tables.rows[row].boxed)
+                model.respond(row, slopes.data());
+            else
+                model.pick(row, (alike ? vertex : random.below(1 << 20)) % tables.rows[row].count);
+        }
+    }
+}
+
+inline void climb_again(Region& region, Goal& goal, Random& random) {
+    region.model.adopt(goal.choice);
+    shake(region.model, random, 0.1 + random.uniform());
+    climb(region, goal, random.below(2) * 4);
+}

@@ -1,0 +1,150 @@
+// What Python calls. No call keeps anything outside the objects that it is handed.
+#include <cfenv>
+
+#include "search.hpp"
+#include "two_u.hpp"
+
+#ifdef _WIN32
+#define EXPORT extern "C" __declspec(dllexport)
+#else
+#define EXPORT extern "C" __attribute__((visibility("default")))
+#endif
+
+// credalnet/native/calls.py has the same structures.
+struct Limit {
+    double seconds;
+    const volatile int* stop;
+};
+
+struct Variables {
+    int count;
+    const double* const* packed;
+    const int* observed;
+
+    Network read() const { return {count, packed, observed}; }
+};
+
+// Turns exceptions into a status. Under evidence, a number that left the range of doubles voids the result.
+template <class Work>
+static int guarded(Clock& clock, const Limit* limit, bool strict, Work work) {
+    std::fenv_t before;
+    std::feholdexcept(&before);
+    clock.set(limit->seconds, limit->stop);
+    Status status = DONE;
+    try {
+        work();
+    } catch (const Failure& failure) {
+        status = failure.status;
+    } catch (const std::bad_alloc&) {
+        status = NO_MEMORY;
+    }
+    if (std::fetestexcept(FE_OVERFLOW | (strict ? FE_UNDERFLOW : 0))) status = OUT_OF_RANGE;
+    std::fesetenv(&before);
+    return status;
+}
+
+// `sizes` gets the number of tables, of rows with a choice and of their vertices, the tree's cells and work,
+// the cells of boxed rows, and the rows' mean width.
+EXPORT int open_query(const Limit* limit, const Variables* variables, int count, const int* targets, int cancel,
+                      int search, Query** out, double* sizes) {
+    Clock clock;
+    return guarded(clock, limit, false, [&] {
+        auto query = std::make_unique<Query>(variables->read(), Scope(targets, targets + count), cancel, search, clock);
+        const vector<Table>& tables = query->tables.tables;
+        sizes[0] = double(std::count_if(tables.begin(), tables.end(), [](const Table& table) { return table.variable >= 0; }));
+        sizes[1] = length(query->tables.rows), sizes[2] = query->tables.vertex_count, sizes[3] = query->cells;
+        if (!query->tree) throw Failure{TOO_WIDE};
+        sizes[4] = query->tree->work, sizes[5] = query->tables.boxed_cells, sizes[6] = query->tables.mean_width();
+        *out = query.release();
+    });
+}
+
+EXPORT void close_query(Query* query) { delete query; }
+
+EXPORT int open_search(const Limit* limit, Query* query, const double* values, int kind, double ceiling,
+                       double tolerance, uint64_t seed, Search** out, Progress* progress) {
+    std::unique_ptr<Search> search;
+    Clock clock;
+    int status = guarded(clock, limit, kind == POSTERIOR, [&] {
+        Objective objective{{values, values + query->tree->nodes[query->tree->root].size}, Kind(kind)};
+        search = std::make_unique<Search>(*query, objective, ceiling, tolerance, seed, *progress);
+        search->clock = clock, search->begin();
+    });
+    if (status == DONE) *out = search.release();
+    return status;
+}
+
+EXPORT void close_search(Search* search) { delete search; }
+
+EXPORT int run_search(const Limit* limit, Search* search, double work) {
+    return guarded(search->clock, limit, search->goal.objective.kind == POSTERIOR, [&] { search->run(work); });
+}
+
+EXPORT int audit_level(const Limit* limit, Search* search, double level, uint64_t seed, int* proved) {
+    return guarded(search->clock, limit, false, [&] { *proved = search->audit(level, seed); });
+}
+
+EXPORT void read_choice(const Search* search, int* picks, double* points) {
+    const Choice& choice = search->goal.choice;
+    std::copy(choice.picks.begin(), choice.picks.end(), picks), std::copy(choice.points.begin(), choice.points.end(), points);
+}
+
+// The marginals of the model at the centre, each variable's after the last one's. Observed ones are left alone.
+EXPORT int centre_marginals(const Limit* limit, const Query* query, int strict, double* out) {
+    Clock clock;
+    return guarded(clock, limit, strict, [&] {
+        const Tables& tables = query->tables;
+        vector<size_t> starts(1);
+        for (int size : tables.sizes) starts.push_back(starts.back() + size);
+        Model model(tables, *query->tree, clock);
+        double one = 1;
+        model.sweep(&one, [](int) { return true; }, [&](int number) {
+            const Table& table = tables.tables[number];
+            if (table.scope.empty() || table.scope.back() != table.variable) return;
+            int states = tables.sizes[table.variable];
+            double* own = out + starts[table.variable];
+            std::fill_n(own, states, 0.0);
+            for (int row = 0; row < length(table.centre); row += states)
+                for (int at = 0; at < states; at++) own[at] += table.centre[row + at] * model.down(number).cells[row + at];
+            double sum = std::accumulate(own, own + states, 0.0);
+            for (int at = 0; at < states; at++) own[at] /= sum;
+        });
+    });
+}
+
+EXPORT void write_centre(const double* packed, double* table) {
+    Packed node{packed};
+    for (int row = 0; row < node.rows(); row++) node.write_centre(row, table + size_t(row) * node.states());
+}
+
+EXPORT int write_choice(const Limit* limit, const Variables* variables, int count, const int* targets, int cancel,
+                        const int* picks, const double* points, double* const* out) {
+    Clock clock;
+    return guarded(clock, limit, false, [&] {
+        Network network = variables->read();
+        Tables tables(network, Scope(targets, targets + count), cancel, clock);
+        tables.write(network, {{picks, picks + tables.rows.size()}, {points, points + tables.boxed_cells}}, out);
+    });
+}
+
+// If 2U does not fit, `unfit` gets the reason and the variable.
+EXPORT int two_u_intervals(const Limit* limit, const Variables* variables, int most_parents, double* out, int* unfit) {
+    Clock clock;
+    return guarded(clock, limit, false, [&] {
+        try {
+            Network network = variables->read();
+            TwoU(network, most_parents, 0, clock).write_intervals(out);
+        } catch (const Unfit& why) {
+            unfit[0] = why.reason, unfit[1] = why.variable;
+            throw Failure{UNFIT};
+        }
+    });
+}
+
+EXPORT int two_u_model(const Limit* limit, const Variables* variables, int root, int end, double* const* out) {
+    Clock clock;
+    return guarded(clock, limit, false, [&] {
+        Network network = variables->read();
+        TwoU(network, 30, root, clock).write_model(end, out);
+    });
+}

@@ -1,0 +1,71 @@
+// Messages whose cells are numbers or ranges of numbers, and their products.
+#pragma once
+
+#include <type_traits>
+
+#include "tree.hpp"
+
+// Numbers if it is exact, and else ranges.
+struct Message {
+    double* cells = nullptr;
+    bool exact = true;
+
+    Range* ranges() const { return reinterpret_cast<Range*>(cells); }
+
+    template <class Use>
+    void visit(Use use) const {
+        exact ? use(cells) : use(ranges());
+    }
+};
+
+// Calls `use` with the offsets, on three sides, of each run.
+template <class Use>
+void each_run(const Loop& loop, Side a, Side b, Side c, Clock& clock, Use use) {
+    const int *inner_a = loop.inner[a].data(), *inner_b = loop.inner[b].data(), *inner_c = loop.inner[c].data();
+    int count = length(loop.inner[a]);
+    for (int outer = 0; outer < length(loop.outer[a]); outer++) {
+        clock.spend(double(count) * (loop.run + 2) + 20);
+        int at_a = loop.outer[a][outer], at_b = loop.outer[b][outer], at_c = loop.outer[c][outer];
+        for (int at = 0; at < count; at++) use(at_a + inner_a[at], at_b + inner_b[at], at_c + inner_c[at]);
+    }
+}
+
+inline Side third(Side one, Side other) { return Side(ABOVE + FIRST + SECOND - one - other); }
+
+// Adds the product of two sides' messages to the third's.
+template <class Out, class Left, class Right>
+void add_product(const Loop& loop, Out* __restrict out, Side from_left, const Left* left, Side from_right,
+                 const Right* right, Clock& clock) {
+    Side to = third(from_left, from_right);
+    int run = loop.run, step = loop.step[to], left_step = loop.step[from_left], right_step = loop.step[from_right];
+    if (!step) {
+        each_run(loop, to, from_left, from_right, clock, [=](int cell, int a, int b) {
+            Out sum = left[a] * right[b];
+            for (int at = 1; at < run; at++) sum += left[a + at * left_step] * right[b + at * right_step];
+            out[cell] += sum;
+        });
+    } else {
+        each_run(loop, to, from_left, from_right, clock, [=](int cell, int a, int b) {
+            for (int at = 0; at < run; at++)
+                out[cell + at * step] += left[a + at * left_step] * right[b + at * right_step];
+        });
+    }
+}
+
+inline void rescale(Message message, int size, double scale) {
+    if (scale == 1) return;
+    for (size_t at = 0, end = size_t(size) * (message.exact ? 1 : 2); at < end; at++) message.cells[at] *= scale;
+}
+
+// The product of two sides' messages, summed onto the third's `size` cells, which it writes to `room`.
+inline Message product(const Loop& loop, double* room, int size, Side from_left, Message left, Side from_right,
+                       Message right, Clock& clock) {
+    Message out{room, left.exact && right.exact};
+    std::fill_n(room, size_t(size) * (out.exact ? 1 : 2), 0.0);
+    left.visit([&](auto* a) {
+        right.visit([&](auto* b) {
+            add_product(loop, reinterpret_cast<decltype(*a * *b)*>(room), from_left, a, from_right, b, clock);
+        });
+    });
+    return out;
+}

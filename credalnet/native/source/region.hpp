@@ -1,0 +1,226 @@
+// The models that a search has not ruled out: some vertices of each row, and the ranges of their up messages.
+#pragma once
+
+#include "model.hpp"
+
+// A ratio ignores the scale of a message, while ranges that include the scale hide how little the rest varies.
+// So a node's up message may be divided, in each model, by its product with some `weights`.
+struct Divisor {
+    vector<double> weights;  // they give 1 in the current model; empty for a node without a divisor
+    Range inverse;           // of one over the divisor
+};
+
+class Region {
+  public:
+    Model& model;
+    const Tables& tables;
+    const Tree& tree;
+    vector<char> allowed;  // by vertex
+    vector<int> left;      // by row: how many vertices are allowed
+
+    vector<Divisor> divisors;  // by node
+
+    explicit Region(Model& model)
+        : model(model), tables(model.tables), tree(model.tree), allowed(tables.vertex_count, true),
+          divisors(tree.nodes.size()), up_(room_for(2 * tree.cells)), stale_(tree.nodes.size(), true), open_(tree.nodes.size()),
+          open_rows_(tree.nodes.size()), caps_(model.scales) {
+        for (const Row& row : tables.rows) left.push_back(row.count), count_open(row.table, 1);
+        for (int at = length(tree.downwards) - 1; at >= 0; at--) {
+            int node = tree.downwards[at];
+            const Node& own = tree.nodes[node];
+            if (!own.leaf()) caps_[node] = std::min(1e100, caps_[own.first] * caps_[own.second]) * caps_[node];
+        }
+    }
+
+    // Whether any row at or below a node has a choice left.
+    bool open(int node) const { return open_[node] > 0; }
+
+    template <class Use>
+    void each_open_row(int table, Use use) const {
+        for (int row = tables.tables[table].first_row; row < tables.tables[table].end_row; row++)
+            if (left[row] > 1) use(row);
+    }
+
+    template <class Use>
+    void each_open_row(Use use) const {
+        for (int table = 0; table < length(tables.tables); table++)
+            if (open(table)) each_open_row(table, use);
+    }
+
+    // Calls `use` with each allowed vertex's number in the row, and among all vertices.
+    template <class Use>
+    void each_vertex(int index, Use use) const {
+        const Row& row = tables.rows[index];
+        for (int vertex = 0; vertex < row.count; vertex++)
+            if (allowed[row.first + vertex]) use(vertex, row.first + vertex);
+    }
+
+    // Moves every row of the model to an allowed vertex.
+    void admit_model() {
+        model.clock.spend(length(left));
+        for (int index = 0; index < length(left); index++) {
+            if (tables.rows[index].boxed) {
+                if (model.picks[index] < 0) model.respond(index, tables.rows[index].data);
+                continue;
+            }
+            int pick = std::max(model.picks[index], 0);
+            while (!allowed[tables.rows[index].first + pick]) pick = (pick + 1) % tables.rows[index].count;
+            model.pick(index, pick);
+        }
+    }
+
+    int mark() const { return length(trail_); }
+
+    void forbid(int row, int vertex) {
+        trail_.push_back({row, vertex});
+        allowed[tables.rows[row].first + vertex] = false;
+        if (--left[row] == 1) count_open(tables.rows[row].table, -1);
+        touch(tables.rows[row].table);
+    }
+
+    void undo(int mark) {
+        for (; length(trail_) > mark; trail_.pop_back()) {
+            auto [row, vertex] = trail_.back();
+            allowed[tables.rows[row].first + vertex] = true;
+            if (++left[row] == 2) count_open(tables.rows[row].table, 1);
+            touch(tables.rows[row].table);
+        }
+    }
+
+    // The model must be in the region, as it stands in wherever no choice is left.
+    Message up(int node) const { return open(node) ? Message{&up_[2 * tree.nodes[node].offset], false} : model.up(node); }
+
+    Message totals() {
+        for (int at = length(tree.downwards) - 1; at >= 0; at--) refresh(tree.downwards[at]);
+        return up(tree.root);
+    }
+
+    void refresh(int node) {
+        if (!stale_[node]) return;
+        const Node& own = tree.nodes[node];
+        if (open(node) && own.leaf()) {
+            bound_entries(node);
+        } else if (open(node) && divisors[node].weights.empty()) {
+            Range* cells = pass(node, ABOVE, SECOND, up(own.second), up(node).cells).ranges();
+            // A message is a probability, which stops the ranges of a long network from growing without end.
+            if (caps_[node] < 1e100 && divided_.empty())
+                for (int at = 0; at < own.size; at++) cells[at].high = std::min(cells[at].high, caps_[node]);
+        }
+        stale_[node] = false;
+    }
+
+    // `ranges` are those of the divided message. They hold until the model changes or the region grows.
+    void divide(int node, Divisor divisor, const vector<Range>& ranges) {
+        std::copy(ranges.begin(), ranges.end(), up(node).ranges());
+        divisors[node] = std::move(divisor), divided_.push_back(node);
+        touch(tree.nodes[node].parent);
+    }
+
+    void drop_divisors() {
+        for (int node : divided_) divisors[node].weights.clear(), touch(node);
+        divided_.clear();
+    }
+
+    // The range of a message that goes from one side of a node to another, over all choices on the third.
+    Message pass(int node, Side to, Side from, Message message, double* room) const {
+        const Node& own = tree.nodes[node];
+        int size = to == ABOVE ? own.size : tree.nodes[tree.child(node, to)].size;
+        Side over = third(to, from);
+        Message out{room, false};
+        if (over == FIRST && from == own.reader && open(own.first))
+            message.visit([&](auto* cells) { through_rows(own, to, cells, out.ranges(), size); });
+        else
+            out = product(own.loop, room, size, from, message, over, up(tree.child(node, over)), model.clock);
+        rescale(out, size, model.scales[node]);
+        return out;
+    }
+
+  private:
+    std::unique_ptr<double[]> up_;
+    vector<char> stale_;
+    vector<int> open_, open_rows_;  // open children or, for a leaf, 1 if it has open rows
+    vector<double> caps_;
+    vector<int> divided_;
+    vector<std::array<int, 2>> trail_;
+
+    void count_open(int table, int change) {
+        if ((open_rows_[table] += change) != (change > 0)) return;
+        for (int node = table; node >= 0 && (open_[node] += change) == (change > 0);) node = tree.nodes[node].parent;
+    }
+
+    void touch(int node) {
+        for (; node >= 0 && !stale_[node]; node = tree.nodes[node].parent) stale_[node] = true;
+    }
+
+    void bound_entries(int number) {
+        const Table& table = tables.tables[number];
+        Range* cells = up(number).ranges();
+        model.clock.spend(2.0 * tree.nodes[number].size);
+        for (int at = 0; at < tree.nodes[number].size; at++) cells[at] = {table.centre[at], table.centre[at]};
+        for (int index = table.first_row; index < table.end_row; index++) {
+            const Row& row = tables.rows[index];
+            const double* data = row.data;
+            const char* own = &allowed[row.first];
+            for (int at = 0; at < row.width; at++) {
+                Range& cell = cells[row.cell + at];
+                if (row.boxed) {
+                    cell = left[index] > 1 ? Range{data[at], row.upper[at]} : Range{model.cells(row)[at], model.cells(row)[at]};
+                    continue;
+                }
+                if (row.mass > 0) {
+                    cell.high = own[at] ? data[at] + row.mass : data[at];
+                    cell.low = left[index] == 1 ? cell.high : data[at];
+                    continue;
+                }
+                cell = {INF, -INF};
+                for (int vertex = 0; vertex < row.count; vertex++) {
+                    double value = data[size_t(vertex) * row.width + at];
+                    if (own[vertex]) cell = {std::min(cell.low, value), std::max(cell.high, value)};
+                }
+            }
+        }
+    }
+
+    // Each cell of the result may take its own vertex of a row, but it takes a whole one.
+    template <class Cell>
+    void through_rows(const Node& node, Side to, const Cell* message, Range* out, int size) const {
+        const Table& table = tables.tables[node.first];
+        const double* fixed = model.up(node.first).cells;
+        int width = table.width, step = node.loop.step[node.reader];
+        std::fill_n(out, size, Range{0, 0});
+        each_run(node.loop, to, FIRST, node.reader, model.clock, [&](int cell, int entry, int from) {
+            const Cell* values = message + from;
+            auto sum = [&](const double* weights) {
+                Range total{0, 0};
+                for (int at = 0; at < width; at++)
+                    total += {weights[at] * low(values[at * step]), weights[at] * high(values[at * step])};
+                return total;
+            };
+            int index = table.row_at[entry];
+            if (index < 0 || left[index] == 1) return out[cell] += sum(fixed + entry);
+            const Row& row = tables.rows[index];
+            const double* data = row.data;
+            if (row.boxed) {  // any price for the mass gives a bound, and the pivot's is nearly the best
+                Cell price = values[std::max(model.picks[index], 0) * step];
+                Range ends{low(price), high(price)};
+                for (int at = 0; at < width; at++) {
+                    Range limits{data[at], row.upper[at]};
+                    ends += {low(limits * (low(values[at * step]) - low(price))),
+                             high(limits * (high(values[at * step]) - high(price)))};
+                }
+                Range floor = sum(data), ceiling = sum(row.upper);
+                if (to == ABOVE) ends = {std::max(ends.low, floor.low), std::min(ends.high, ceiling.high)};
+                return out[cell] += ends;
+            }
+            Range ends{INF, -INF};
+            for (int vertex = 0; vertex < row.count; vertex++) {
+                if (!allowed[row.first + vertex]) continue;
+                Range own = row.mass > 0 ? Range{low(values[vertex * step]), high(values[vertex * step])}
+                                         : sum(data + size_t(vertex) * width);
+                ends = {std::min(ends.low, own.low), std::max(ends.high, own.high)};
+            }
+            if (row.mass > 0) ends = {row.mass * ends.low, row.mass * ends.high}, ends += sum(data);
+            out[cell] += ends;
+        });
+    }
+};
