@@ -10,16 +10,19 @@ from causal_frontend.errors import ContradictionError, IncompatibleDataError
 from causal_frontend.knowledge.fit import Misfit
 from causal_frontend.knowledge.frequencies import spoilt
 from causal_frontend.knowledge.knowledge import Knowledge
-from causal_frontend.programme.algebra import Algebra
+from causal_frontend.language.query import quote_name, quote_state
+from causal_frontend.programme.algebra import Algebra, laid_out
 from causal_frontend.programme.case import Built, Case, table_of
 from causal_frontend.programme.rows import Rows, Spread
 from causal_frontend.programme.tables import Table
 from credalnet import ImpossibleEvidenceError
 from credalnet.arrays import Floats
+from credalnet.compound.likelihood import likeliest
 from credalnet.compound.polynomial import Polynomial
-from credalnet.compound.solve import likeliest, solve_programme
+from credalnet.compound.solve import solve_programme
 from credalnet.geometry.lp import InfeasibleError
 from credalnet.limits import Deadline
+from credalnet.tables.values import truth
 
 
 def without_data(case: Case, deadline: Deadline) -> Case:
@@ -42,6 +45,20 @@ def require_consistent(case: Case, deadline: Deadline) -> None:
         solve_programme(built.programme, 0.0, dict, deadline=deadline)
     except InfeasibleError:
         raise ContradictionError("the assumptions contradict each other or the equations; drop one") from None
+    for names in {table.sample.selected for table in case.tables if table.sample.selected}:
+        given = ", ".join(f"{quote_name(name)}={quote_state(_true(case.knowledge, name))}" for name in names)
+        try:
+            anyone = laid_out(case.knowledge.parse(f"P({given} | {given})"), case.knowledge, deadline)
+            built = Built(replace(case, tables=[]), anyone, deadline)
+            solve_programme(built.programme, built.objective, dict, deadline=deadline)
+        except ImpossibleEvidenceError:
+            raise ContradictionError(
+                f"the assumptions leave nobody with {given}, yet the table holds those who have it; drop one"
+            ) from None
+
+
+def _true(knowledge: Knowledge, name: str) -> object:
+    return next(state for state in knowledge.states[name] if truth(state))
 
 
 def refitted(case: Case, deadline: Deadline, seed: int) -> tuple[Case, Misfit, bool]:

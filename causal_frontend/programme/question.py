@@ -3,6 +3,7 @@
 import math
 from collections import ChainMap
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -21,7 +22,11 @@ from credalnet.geometry.lp import InfeasibleError
 from credalnet.limits import Deadline
 from credalnet.result import no_witnesses
 
-_SHORT_FIT, _LONG_FIT = 2.0, 10.0  # seconds for the likeliest model: to word an error, and to go on from
+_SHORT_FIT, _LONG_FIT = 2.0, 20.0  # seconds for the likeliest model: to word an error, and to go on from
+_UNMET = (
+    "The graph's independences were not used to narrow down what the gaps hold: no filling meets them "
+    "exactly, which is usual in a sample."
+)
 _ANYTHING = -math.inf, math.inf
 
 
@@ -50,13 +55,13 @@ class Question:
         loose, strict = (
             Case.of(knowledge, components, links, deadline, strict=each) for each in (False, True)
         )
-        differ = [table.steps for table in loose.tables] != [table.steps for table in strict.tables]
         try:
-            found = self._solved(loose, deadline.share(0.5) if differ else deadline)
+            if [table.steps for table in loose.tables] == [table.steps for table in strict.tables]:
+                found = self._solved(loose, deadline)
+            else:
+                found = self._tightest(loose, strict, deadline)
         except InfeasibleError:
             return self._nearest(loose, fit, deadline, refit=refit)
-        if differ and not (found.identified or found.interrupted):
-            found = self._tightened(strict, found, deadline)
         notes = (*(misfit.note() for misfit in fit.misfits.values()), *fit.notes, *found.notes)
         return replace(found, refitted=bool(fit.misfits), notes=notes)
 
@@ -87,19 +92,26 @@ class Question:
         only = self.tested if len(self.tested) < len(self._knowledge.components) else None
         return self._knowledge.fit(deadline, refit=refit, may_clash=may_clash, only=only, partly=True)
 
-    def _tightened(self, strict: Case, loose: Bounds, deadline: Deadline) -> Bounds:
+    def _tightest(self, loose: Case, strict: Case, deadline: Deadline) -> Bounds:
         """The graph's independences can say something about the gaps, if the sample can meet them at all."""
+        trial = deadline.share(0.25)
         try:
-            found = self._solved(strict, deadline, loose.outer)
-            if found.attained or found.interrupted or not (loose.attained or deadline.passed):
-                return found
-            reason = "no filling that meets them exactly was found in time"
+            model = solve_programme(Built(strict, 0.0, trial).programme, 0.0, dict, deadline=trial)
+            if model.interrupted:
+                raise KeyboardInterrupt
+            usable = model.attained
         except InfeasibleError:
-            reason = "no filling meets them exactly, which is usual in a sample"
+            found = self._solved(loose, deadline)
+            return replace(found, notes=(*found.notes, *[_UNMET] * (not found.identified)))
         except (TooLargeError, TimeLimitError, NumericalError):
-            reason = "the programme with them could not be solved"
-        note = f"The graph's independences were not used to narrow down what the gaps hold, as {reason}."
-        return replace(loose, notes=(*loose.notes, note))
+            usable = False
+        found = self._solved(loose, deadline.share(0.3) if usable else deadline)
+        if usable and not (found.identified or found.interrupted):
+            with suppress(InfeasibleError, TooLargeError, TimeLimitError, NumericalError):
+                return self._solved(strict, deadline, found.outer)
+        if usable and found.identified and found.attained:
+            return found
+        return outer_only(found, "the search did not get to use the graph's independences, which may narrow the interval")
 
     def _nearest(self, case: Case, fit: Fit, deadline: Deadline, *, refit: bool) -> Bounds:
         case = without_data(case, deadline)
@@ -158,6 +170,6 @@ def outer_only(found: Bounds, reason: str) -> Bounds:
         lower=found.outer[0],
         upper=found.outer[1],
         attained=False,
-        notes=(*found.notes, *[f"No model was looked for, as {reason}."] * (not found.identified)),
+        notes=(*found.notes, *[f"No model is given, as {reason}."] * (not found.identified)),
         _witnesses=no_witnesses(reason),
     )

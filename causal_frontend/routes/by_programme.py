@@ -110,7 +110,7 @@ def _best(attempts: Sequence[Attempt], confidence: float | None, deadline: Deadl
     results: list[Bounds] = []
     failures: list[Exception] = []
     for count, attempt in enumerate(attempts, start=1):
-        own = deadline.share(1 if count == len(attempts) else 0.7 if count == 1 else 0.4)
+        own = deadline.share(1 if count == len(attempts) else 0.85 if count == 1 else 0.4)
         try:
             results.append(
                 attempt(confidence, own if results or count == 1 else Deadline(own.remaining + _GRACE))

@@ -3,6 +3,7 @@
 Steps and misses are relative, since a constraint among tiny probabilities matters as much as any other.
 """
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -19,7 +20,7 @@ from credalnet.limits import Deadline
 
 _ACCEPTED, _PERFECT = 1e-9, 1e-13
 _FAINT = 1e-10  # of its largest value: a witness could not hold less accurately
-_DENSE_CELLS = 500_000
+_QUICK_CELLS, _DENSE_CELLS = 10_000, 500_000
 # For each attempt: below what a coordinate is zero, and how much of it one step may take.
 _ATTEMPTS = ((1e-9, 1.0), (0.0, 0.7), (1e-7, 1.0), (1e-5, 1.0))
 
@@ -65,6 +66,30 @@ class Polisher:
         self._least = _FAINT * np.array([min(each.span(reduced.ranges)[1], 1) for each in positive])
         self._lower = np.concatenate([block.polytope.lower, [side.lower for side in sides]])
         self._upper = np.concatenate([block.polytope.upper, [side.upper for side in sides]])
+        self._frozen = np.zeros(block.polytope.size, dtype=bool)
+        products = [[*map(reduced.block_of, m)] for side in sides for m in side.polynomial.terms]
+        while products := [blocks for blocks in products if len(blocks) > 1]:
+            hub = Counter(each for blocks in products for each in blocks).most_common(1)[0][0]
+            products = [[each for each in blocks if each is not hub] for blocks in products]
+            start = block.starts[next(iter(hub.starts))]
+            self._frozen[start : start + hub.polytope.size] = True
+        self.is_large = not self._frozen.all() and len(self._lower) * block.polytope.size > _QUICK_CELLS
+        """Then a linear program gets to a model sooner than steps along the slopes do."""
+
+    def completed(self, point: Floats, slope: Floats, deadline: Deadline) -> Floats | None:
+        """The best model that keeps the point of the blocks without which the constraints are linear."""
+        free = np.flatnonzero(~self._frozen)
+        start = np.where(self._frozen, point, 0)
+        reached, _, jacobian = self._rows(start)
+        rows = np.flatnonzero(abs(jacobian[:, free]).sum(axis=1))
+        try:
+            program = LinearProgram(
+                jacobian[rows][:, free], *((end - reached)[rows] for end in (self._lower, self._upper))
+            )
+            start[free] = program.maximise(slope[free], deadline)[0]
+        except NumericalError:
+            return None
+        return self._descended(start, 1.0, deadline)
 
     def polished(self, start: Floats, deadline: Deadline) -> Floats | None:
         """A model beside the point, if one is found."""
@@ -92,7 +117,9 @@ class Polisher:
                 return
             if slope @ (least + width * step - point) < 1e-10 * max(1, abs(top / bottom)):
                 return
-            moved = self._descended(least + width * step, 0.95, deadline)
+            moved = self.completed(least + width * step, slope, deadline) if self.is_large else None
+            if moved is None:
+                moved = self._descended(least + width * step, 0.95, deadline)
             above, below = parts.at(moved).sums if moved is not None else (0, 0)
             if moved is not None and below and above / below > top / bottom:
                 point, radius = moved, min(0.9, 1.5 * radius)

@@ -15,10 +15,12 @@ from credalnet.arrays import Floats, Matrix, dense, entries, matrix_of
 from credalnet.compound.binomials import Binomials
 from credalnet.compound.polynomial import Polynomial
 from credalnet.compound.programme import Model, Programme, Side
+from credalnet.errors import ImpossibleEvidenceError
 from credalnet.geometry.lp import NOISE, InfeasibleError
 from credalnet.geometry.polytope import Polytope
 from credalnet.limits import Deadline
 
+IMPOSSIBLE = "the condition is impossible: it has probability zero in every model; choose another"
 _MISS = 1e-9  # how far a constraint without atoms may be off
 
 
@@ -52,7 +54,8 @@ class Reduced:
         self.sides = list(programme.sides)
         """Those that are not linear."""
         read, positive = list(read), list(positive)
-        self._positive = {atom for each in positive for atom in each.common}
+        self._needed = {atom for each in positive for atom in each.common}
+        self._positive = set(self._needed)
         self._ranged_in: dict[int, Block] = {}
         self.binomials = Binomials(self._positive)
         while True:
@@ -172,7 +175,12 @@ class Reduced:
         if polynomial.non_negative and lower <= 0 and upper == 0:
             for monomial in polynomial.terms:
                 if not (rest := tuple(sorted(set(monomial) - self._positive))):
-                    rest = monomial[:1]  # so it is not positive after all, as the caller will find
+                    needed = self._needed.intersection(monomial)
+                    raise (
+                        ImpossibleEvidenceError(IMPOSSIBLE)
+                        if needed
+                        else InfeasibleError("a product cannot be zero")
+                    )
                 yield Side(Polynomial({rest: 1.0}), 0.0, 0.0)
             return
         if not any(end for end in (lower, upper) if math.isfinite(end)):

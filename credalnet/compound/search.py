@@ -74,8 +74,12 @@ class Search:
         for floor in _FLOORS if self._positive else (0.0,):
             scip, total = self._scip({}, floor), sum(counts.values())
             scip.maximise_logs({each: count / total for each, count in counts.items()}, 1e-9)
-            while not (scip.finished or deadline.passed):
+            # A proof can take far longer than the fit, so a slice that finds nothing better is the last.
+            before: Floats | None = None
+            best: Floats | None = None
+            while not (scip.finished or deadline.passed) and (before is None or (before != best).any()):
                 scip.run(deadline)
+                before, best = best, next(scip.points(), None)
             for start in scip.points():
                 if (point := self._polisher.polished(start, deadline)) is not None:
                     return self.block.model(point), scip.finished
@@ -102,11 +106,13 @@ class Search:
         for _ in range(tries):
             costs = self._random.normal(size=(6, polytope.size))
             vertices = [polytope.maximise(sign * cost, deadline)[0] for cost in costs for sign in (1, -1)]
+            start = np.mean(vertices, axis=0)
+            point = self._polisher.completed(start, 0 * start, deadline) if self._polisher.is_large else None
             # What is zero stays so, unless the start has a little of everything.
-            for start in (np.mean(vertices, axis=0) + extra for extra in (0, 1e-3)):
-                if (point := self._polisher.polished(start, deadline)) is not None:
-                    yield point
-                    break
+            for extra in (0, 1e-3):
+                point = self._polisher.polished(start + extra, deadline) if point is None else point
+            if point is not None:
+                yield point
 
     def _climb(self, tree: Tree[Sum], found: Found, end: int, deadline: Deadline) -> None:
         model = found.models[end]
@@ -252,4 +258,4 @@ def _size(tree: Tree[Sum]) -> float:
     """How large a bounded value can be, as a unit for what counts as huge."""
     ends = [abs(end) for leaf in leaves(tree) for end in leaf.limits if math.isfinite(end)]
     whole = [abs(end) for end in range_of(tree, lambda leaf: leaf.limits) if math.isfinite(end)]
-    return max(1.0, *ends, *whole)
+    return max([1.0, *ends, *whole])

@@ -2,28 +2,38 @@
 
 import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 from credalnet.arrays import dense
-from credalnet.compound.arithmetic import Operation, Tree, applied, combined, leaves, range_of
+from credalnet.compound.arithmetic import (
+    Interval,
+    Operation,
+    Tree,
+    applied,
+    combined,
+    leaves,
+    mapped,
+    range_of,
+)
 from credalnet.compound.found import Found
 from credalnet.compound.fractions import atoms_of, simplified, value_at
 from credalnet.compound.multilinear import by_problem
 from credalnet.compound.polynomial import Polynomial
 from credalnet.compound.programme import Model, Programme, Sum
-from credalnet.compound.reduction import Reduced
+from credalnet.compound.reduction import IMPOSSIBLE, Reduced
 from credalnet.compound.scip import TOLERANCE
 from credalnet.compound.search import Search
 from credalnet.compound.shadow import by_shadow
 from credalnet.engine.problem import Problem
 from credalnet.engine.solve import solve
-from credalnet.errors import ImpossibleEvidenceError, NumericalError, TimeLimitError
+from credalnet.errors import ImpossibleEvidenceError, NumericalError, TimeLimitError, TooLargeError
+from credalnet.geometry.lp import InfeasibleError
 from credalnet.limits import Deadline
 from credalnet.result import Bounds, no_witnesses
 
-_IMPOSSIBLE = "the condition is impossible: it has probability zero in every model; choose another"
 _UNDEFINED = "the query has no value: it divides zero by zero in every model; ask for its parts"
 _STEP_INSIDE = 1e-9
 
@@ -54,6 +64,12 @@ def solve_programme(
         solver.plan["The time limit was reached."] = None
     except KeyboardInterrupt:
         interrupted = True
+    except ImpossibleEvidenceError as error:
+        if programme.positive and isinstance(objective, float):
+            raise InfeasibleError("no model makes positive what must be") from error
+        if programme.positive:  # the fault may lie there, and not with the query
+            solve_programme(programme, 0.0, dict, deadline=deadline, seed=seed)
+        raise
     ends = solver.whole(found, objective)
     notes = ["Interrupted before the end."] if (interrupted := interrupted or solver.interrupted) else []
     if not interrupted and deadline.passed and not (ends and ends.exact):
@@ -75,19 +91,6 @@ def solve_programme(
     )
 
 
-def likeliest(
-    programme: Programme, counts: Mapping[Polynomial, float], deadline: Deadline, seed: int = 0
-) -> tuple[Model, bool]:
-    """The model that maximises `sum(count * log(polynomial))`, and whether that is proved."""
-    reduced = Reduced(programme, counts, programme.positive, deadline)
-    atoms = set().union(*(each.atoms for each in counts), *(side.polynomial.atoms for side in reduced.sides))
-    found = Search(reduced, atoms, seed).likeliest(counts, deadline)
-    if found is None:
-        deadline.check("looking for the likeliest model")
-        raise NumericalError("the likeliest model could not be found accurately; merge the rarest states")
-    return found
-
-
 class _Solver:
     def __init__(self, programme: Programme, method: str, seed: int, starts: Sequence[Model]) -> None:
         self._programme, self._method, self._seed, self._starts = programme, method, seed, starts
@@ -107,7 +110,7 @@ class _Solver:
             )
             self.plan[f"Side constraints: {len(self._programme.sides):,}; {left}."] = None
         if not all(reduced.known(each).terms for each in reduced.positive):
-            raise ImpossibleEvidenceError(_IMPOSSIBLE)
+            raise ImpossibleEvidenceError(IMPOSSIBLE)
         tree = simplified(objective, reduced.known)
         found.prove(range_of(tree, lambda leaf: leaf.limits) if tree == tree else (-math.inf, math.inf))
         if not any(map(math.isfinite, found.reached)):
@@ -166,7 +169,7 @@ class _Solver:
         for each in reduced.positive:
             if each.at(values) <= 0:
                 if not any(reduced.tied_up(self._programme.atoms[atom].polytope) for atom in each.atoms):
-                    raise ImpossibleEvidenceError(_IMPOSSIBLE)
+                    raise ImpossibleEvidenceError(IMPOSSIBLE)
                 found = self._search(set().union(*(each.atoms for each in reduced.positive))).any_model(
                     deadline
                 )
@@ -194,6 +197,10 @@ class _Solver:
                 return
             if own:
                 return
+        relaxing = deadline.share(0.15)
+        tree = mapped(tree, lambda leaf: leaf._replace(limits=self._relaxed(leaf, leaf.limits, relaxing)))
+        if isinstance(tree, Operation):
+            found.prove(self._relaxed(tree, (-math.inf, math.inf), relaxing))
         search, self.used["scip"] = self._search(atoms_of(tree)), None
         try:
             search.improve(tree, found, [*self._starts, *filter(None, [self._base])], deadline)
@@ -202,6 +209,21 @@ class _Solver:
                 f"SCIP examined {search.nodes:,} nodes. Its models were recomputed, but the proved interval "
                 f"rests on its tolerance of {TOLERANCE:g}."
             ] = None
+
+    def _relaxed(self, tree: Tree[Sum], limits: Interval, deadline: Deadline) -> Interval:
+        """Narrower limits, from the linear constraints alone. They hold where a divisor vanishes too."""
+        found = Found(list(limits))
+
+        def quick(problem: Problem) -> Bounds:
+            bounds = solve(problem, dict, method="auto", deadline=Deadline(min(deadline.remaining, 1) + 1e-9))
+            if bounds.interrupted:
+                raise KeyboardInterrupt
+            return bounds
+
+        with suppress(TimeLimitError, TooLargeError, NumericalError):
+            if not deadline.passed and (own := by_problem(self._reduced, tree, quick)):
+                found.prove(own.outer)
+        return found.outer[0], found.outer[1]
 
     def _apart(self, tree: Operation[Sum], found: Found, deadline: Deadline) -> bool:
         sides = tree.left, tree.right
