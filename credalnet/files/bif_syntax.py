@@ -6,7 +6,8 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from credalnet.errors import DataWarning, InputError
+from credalnet.errors import DataWarning
+from credalnet.files.cursor import Cursor
 from credalnet.files.text import shown
 
 Words = list[list[str]]  # split at commas, then at spaces: only the reader can tell which of them separate
@@ -14,7 +15,6 @@ Words = list[list[str]]  # split at commas, then at spaces: only the reader can 
 _QUOTED = r'"[^"]*+"'
 _PLAIN = rf'(?:{_QUOTED}|[^{{}}";]++)'
 _COMMENT = re.compile(rf"{_QUOTED}|(?<!:)//[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
-_SPACE = re.compile(r"[\s;]*")
 _HEAD = re.compile(rf"(network|variable|probability)\b({_PLAIN}*+)\{{", re.IGNORECASE)
 _STATEMENT = re.compile(rf"((?:{_PLAIN}|\{{{_PLAIN}*+\}})++);")
 # A property often lacks its ';'. Then it ends where a line starts like another statement.
@@ -48,15 +48,14 @@ def labels(words: Words, count: int) -> list[str]:
     return [word for group in words for word in group]
 
 
-class BifSyntax:
+class BifSyntax(Cursor):
     """Each variable's states and line, and the probability blocks, in the order of the file."""
 
     def __init__(self, path: str, text: str) -> None:
-        self.path = path
+        super().__init__(path, _COMMENT.sub(_blanked, text))
         self.states: dict[str, list[str]] = {}
         self.lines: dict[str, int] = {}
         self.probabilities: list[Probability] = []
-        self._text, self._at, self._line = _COMMENT.sub(_blanked, text), 0, 1
         while self._skip_to(self._at):
             head = _HEAD.match(self._text, self._at)
             if head is None:
@@ -68,12 +67,6 @@ class BifSyntax:
             else:
                 for statement in self._statements(head):
                     raise self.error(f"the network block holds {shown(statement)}; only properties go there")
-
-    def place(self, line: int | None = None) -> str:
-        return f"{self.path}, line {line or self._line}"
-
-    def error(self, message: str, line: int | None = None) -> InputError:
-        return InputError(f"{self.place(line)}: {message}")
 
     def _variable(self, head: re.Match[str]) -> None:
         name, line = " ".join(labels(_words(head[2]), 1)), self._line
@@ -140,18 +133,6 @@ class BifSyntax:
                 )
                 warnings.warn(message, DataWarning, stacklevel=2)
         self._skip_to(self._at + 1)
-
-    def _skip_to(self, position: int) -> str:
-        """Moves to the first character from `position` that means something, and returns it."""
-        space = _SPACE.match(self._text, position)
-        assert space is not None
-        self._line += self._text.count("\n", self._at, space.end())
-        self._at = space.end()
-        return self._text[self._at : self._at + 1]
-
-    def _unexpected(self, wanted: str) -> InputError:
-        rest = self._text[self._at : self._at + 80].partition("\n")[0]
-        return self.error(f"expected {wanted}, but found {shown(rest) if rest else 'the end of the file'}")
 
 
 def _blanked(match: re.Match[str]) -> str:

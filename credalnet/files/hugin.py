@@ -4,13 +4,13 @@ import re
 from itertools import pairwise
 
 from credalnet.errors import InputError
+from credalnet.files.cursor import Cursor
 from credalnet.files.precise import Declarations
 from credalnet.files.text import UNDECODED, shown
 from credalnet.network import CredalNetwork
 
 _QUOTED = r'"(?:[^"\\]|\\.)*+"'
 _COMMENT = re.compile(rf"({_QUOTED}?)|%[^\n]*", re.DOTALL)  # an open quote is passed over once
-_SPACE = re.compile(r"[\s;]*+")
 _HEAD = re.compile(r'([^{}";=]*+)\{')
 _POTENTIAL = re.compile(r"potential\s*+\(([^()|]*+)(?:\|([^()|]*+))?\)\s*+", re.IGNORECASE)
 _ATTRIBUTE = re.compile(rf'([\w.]++)\s*+=((?:{_QUOTED}|[^";{{}}]++)*+);', re.DOTALL)
@@ -30,10 +30,10 @@ def read_hugin(path: str, text: str) -> CredalNetwork:
     return _Hugin(path, text).read()
 
 
-class _Hugin:
+class _Hugin(Cursor):
     def __init__(self, path: str, text: str) -> None:
-        self._path, self._declared = path, Declarations(path)
-        self._text, self._at, self._line = _COMMENT.sub(r"\1", text), 0, 1
+        super().__init__(path, _COMMENT.sub(r"\1", text))
+        self._declared = Declarations(path)
 
     def read(self) -> CredalNetwork:
         classes = closed = 0
@@ -47,7 +47,7 @@ class _Hugin:
                 raise self._unexpected("a block such as 'node Rain {' or 'potential (Wet | Rain) {'")
             elif head[1].split()[0].lower() == "class":
                 if (classes := classes + 1) > 1:
-                    raise InputError(f"{self._place()}: a second class; save one network, as a domain")
+                    raise InputError(f"{self.place()}: a second class; save one network, as a domain")
                 self._skip_to(head.end())
             else:
                 self._block(head)
@@ -56,7 +56,7 @@ class _Hugin:
         return self._declared.network()
 
     def _block(self, head: re.Match[str]) -> None:
-        place, words = self._place(), head[1].split(None, 4)
+        place, words = self.place(), head[1].split(None, 4)
         kinds = [word.lower() for word in words[:-1] or words]
         if potential := _POTENTIAL.fullmatch(head[1]):
             self._potential(place, potential, self._attributes(head))
@@ -92,26 +92,10 @@ class _Hugin:
                 )
             key, end = attribute[1].lower(), attribute.end()
             if key in found and key in ("states", "data"):
-                raise InputError(f"{self._place()}: {key!r} is given twice; keep one")
+                raise InputError(f"{self.place()}: {key!r} is given twice; keep one")
             found[key] = attribute[2]
         self._skip_to(self._at + 1)
         return found
-
-    def _skip_to(self, position: int) -> str:
-        """Moves to the first character from `position` that means something, and returns it."""
-        space = _SPACE.match(self._text, position)
-        assert space is not None
-        self._line += self._text.count("\n", self._at, space.end())
-        self._at = space.end()
-        return self._text[self._at : self._at + 1]
-
-    def _place(self) -> str:
-        return f"{self._path}, line {self._line}"
-
-    def _unexpected(self, wanted: str) -> InputError:
-        rest = self._text[self._at : self._at + 80].partition("\n")[0]
-        found = shown(rest) if rest else "the end of the file"
-        return InputError(f"{self._place()}: expected {wanted}, but found {found}")
 
 
 def _states(attributes: dict[str, str]) -> list[str]:
