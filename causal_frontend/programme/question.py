@@ -111,7 +111,9 @@ class Question:
                 return self._solved(strict, deadline, found.outer)
         if usable and found.identified and found.attained:
             return found
-        return outer_only(found, "the search did not get to use the graph's independences, which may narrow the interval")
+        return outer_only(
+            found, "the search did not get to use the graph's independences, which may narrow the interval"
+        )
 
     def _nearest(self, case: Case, fit: Fit, deadline: Deadline, *, refit: bool) -> Bounds:
         case = without_data(case, deadline)

@@ -59,7 +59,9 @@ class Seen:
     evidence: DecimalEvidence = field(default_factory=DecimalEvidence)
 
     def show(self, value: Value) -> str:
-        shown = " = ".join(listed([spelling]) for spelling in reversed(self.labels.spellings(value)))
+        shown = listed([value]) + (
+            f" = {listed([self.labels.texts[value]])}" if value in self.labels.texts else ""
+        )
         return shown + (f" ({self.places[value]})" if value in self.places else "")
 
 
@@ -86,14 +88,11 @@ def missing_values(seen: Seen, request: Request) -> set[Value]:
 
 def _find(index: StateIndex, seen: Seen, value: Value, mark: str = ".") -> int | None:
     """A labelled column's states may be declared by label or by code, but not by a mixture."""
-    labelled = (
-        [code for code in seen.codes if code in seen.labels.texts] if value in seen.labels.texts else []
-    )
-    if not labelled:
+    if value not in seen.labels.texts:
         return index.find(value, mark)
-    by_label = sum(index.find(seen.labels.texts[code]) is not None for code in labelled)
-    by_code = sum(index.find(code) is not None for code in labelled)
-    return index.find(seen.labels.texts[value] if by_label >= by_code else value)
+    spellings = [seen.labels.spellings(code) for code in seen.codes if code in seen.labels.texts]
+    matches = [sum(index.find(each) is not None for each in way) for way in zip(*spellings, strict=True)]
+    return index.find(seen.labels.spellings(value)[matches.index(max(matches))])
 
 
 def without_unused_marks(seen: Seen, categories: list[Value]) -> list[Value]:

@@ -65,6 +65,13 @@ def test_yes_and_no_beside_a_refusal(labelled):
     assert counts.states["Y"] == (0, 1) and "'No', which has the code 1, is the state 0" in counts.notes[-1]
 
 
+def test_labels_that_repeat_their_codes(labelled):
+    path = labelled({"Y": [1, 1, 2, 9]}, {"Y": {1: "1. Yes", 2: "2. No", 9: "9. Refused"}})
+    for states in (None, {"Y": ["2. No", "1. Yes"]}, {"Y": ["no", "yes"]}):
+        counts = read_table(path, ["Y"], missing=["Refused"], states=states, keep_missing=True)
+        assert counts.table(["Y"]).tolist() == [1, 2]
+
+
 def test_a_few_labels_among_numbers(labelled):
     path = labelled(
         {"Age": [*range(300), 999], "Mood": [1, 2, 3] * 100 + [3]},
