@@ -82,7 +82,7 @@ def _add_batches(
     def series(batch: Any) -> list[Any]:
         if whole_rows and not table.sample:
             table.sample = _sample(batch)
-        return [batch[field.name].to_pandas().rename(field.name) for field in fields]
+        return [_signed(batch[field.name]).to_pandas().rename(field.name) for field in fields]
 
     def column(one: Any) -> Column:
         if listed := enums[one.name]:
@@ -92,6 +92,15 @@ def _add_batches(
         return result._replace(categorical=result.ordered or (result.categorical and from_pandas))
 
     return frames.add_blocks(table, (series(batch) for batch in batches if len(batch)), column, request)
+
+
+def _signed(array: Any) -> Any:
+    """Polars indexes a dictionary without signs, which older versions of pyarrow cannot hand to pandas."""
+    pyarrow, kind = _pyarrow(), array.type
+    if pyarrow.types.is_dictionary(kind) and pyarrow.types.is_unsigned_integer(kind.index_type):
+        indices = array.indices.cast(pyarrow.int64())
+        return pyarrow.DictionaryArray.from_arrays(indices, array.dictionary, ordered=kind.ordered)
+    return array
 
 
 def _positions(listed: list[str], series: Any) -> np.ndarray:
