@@ -12,6 +12,7 @@ import threading
 from html.parser import HTMLParser
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -87,6 +88,30 @@ def test_the_program_on_the_page_makes_it_again(run):
     assert Path("a.html").read_text() == first
 
 
+def test_a_cohort_shows_its_own_columns(run):
+    random = np.random.default_rng(0)
+    age, x = np.tile(np.arange(20, 70), 4), random.integers(2, size=200)
+    table = pd.DataFrame(
+        {"age": age, "sex": list("fm") * 100, "X": x, "Y": age / 10 + x + random.random(200)}
+    )
+    table.to_csv("cohort.csv", index=False)
+    line = "'X -> Y' cohort.csv 'ATE(X, Y)' --covariates age,sex"
+    assert run(f"{line} --report a.html")[0] == 0
+    page = read("a.html")
+    assert "estimated" in page["Answer"] and page["Graph"].startswith("2 covariates X Y")
+    assert (
+        "age 20 to 69, mean 44.5 sex f (100), m (100)" in page["Data"] and "200 individuals" in page["Data"]
+    )
+    assert f"Y {table.Y.min():.4g} to {table.Y.max():.4g}" in page["Data"]
+    assert "the study has covariates" in run(f"{line} --formula")[2]
+
+
+def test_gaps_and_what_was_not_measured(run):
+    flags = "--count n --keep-missing --states D=0,1 --report a.html"
+    assert run(f"'X -> Y -> D; D [latent]' gaps.csv 'P(X=1)' {flags}")[0] == 0
+    assert "missing 1 7" in read("a.html")["Data"] and "D was not measured" in read("a.html")["Graph"]
+
+
 def test_a_page_is_replaced_only_by_a_whole_one(run, monkeypatch):
     Path("a.html").write_text("old")
     before = set(os.listdir())
@@ -141,7 +166,16 @@ onload = () => document.body.textContent = JSON.stringify(Array.from(frames, fra
 </script><iframe src=/report></iframe><iframe src=/unguarded></iframe><iframe src=/control></iframe>"""
 
 
+def memory_is_capped():
+    if os.name != "posix":
+        return False
+    import resource
+
+    return resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY
+
+
 @pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not on the path")
+@pytest.mark.skipif(memory_is_capped(), reason="Chromium cannot start under a limit on virtual memory")
 @pytest.mark.filterwarnings("ignore:dropped")
 def test_in_a_browser(tmp_path):
     table = pd.DataFrame(

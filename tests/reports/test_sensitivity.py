@@ -184,6 +184,12 @@ def test_the_specificity_of_a_test():
     assert sweep.breakdown(0.1) == approx(0.79 / 0.9, abs=1e-4)
 
 
+def test_a_large_sample_curve(survey):
+    sweep = survey.sensitivity("ATE(X, Y)", "P(Y(X=0)=1 | X=1) <= t", 0.5, 1, points=2, asymptotic=True)
+    assert sweep.confidence == 0.95 and {point.status for point in sweep.curve} == {"estimated"}
+    assert sweep.curve[0].plain == approx((0.1, 0.8)) and 0.07 < sweep.curve[0].lower < 0.1
+
+
 def test_an_unbounded_ratio(survey):
     sweep = survey.sensitivity("P(Y=1) / P(Y(X=0)=1 | X=1)", "P(Y(X=0)=1 | X=1) >= t", 0, 0.5, points=2)
     assert [point.upper for point in sweep.curve] == approx([math.inf, 0.68 / 0.5])

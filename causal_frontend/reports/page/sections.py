@@ -4,25 +4,20 @@ import os
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-import numpy as np
-
 from causal_frontend.knowledge.assumptions import Mechanisms
-from causal_frontend.knowledge.frequencies import Sample
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.options import AnswerOptions
 from causal_frontend.reports.findings import Findings, no_effect
 from causal_frontend.reports.narrowing import Case, comparisons, narrower_by
-from causal_frontend.reports.page import pictures
+from causal_frontend.reports.page import inputs, pictures
 from causal_frontend.reports.page.markup import BREAK, Markup, bullets, document, listing, table, tag
 from causal_frontend.reports.sensitivity.curve import cells, verdict
-from credalnet import Bounds, InputError, TooLargeError
+from credalnet import Bounds, InputError
 from credalnet.files.text import FilePath, path_text
 from credalnet.limits import Deadline
 from credalnet.plot import marks_of
 from credalnet.result import STATUSES, figure, interval, notes_of, quality_of
-from credalnet.tables.counts import Probabilities
 
-_MOST_STATES, _MOST_ROWS = 12, 16
 Parts = Iterator[Markup]
 
 
@@ -43,8 +38,8 @@ def page(knowledge: Knowledge, findings: Findings, options: AnswerOptions, recip
     sections = {
         "Answers" if len(results) > 1 else "Answer": _answers(results),
         "Notes": _notes(results),
-        "Graph": _graph(knowledge),
-        "Data": _data(knowledge),
+        "Graph": inputs.graph(knowledge),
+        "Data": inputs.data(knowledge),
         "Assumptions": _assumptions(knowledge, results, options),
         "Formulas": _formulas(findings),
         "Sensitivity": _sensitivity(findings),
@@ -116,69 +111,6 @@ def _notes(results: Sequence[Bounds]) -> Parts:
             note.removeprefix("Note: ").replace("Note on ", "On ", note.startswith("Note on "))
             for note in notes
         )
-
-
-def _graph(knowledge: Knowledge) -> Parts:
-    graph = knowledge.graph
-    try:
-        yield pictures.graph_picture(graph)
-    except TooLargeError:
-        yield tag("p", "The graph is too large to draw. Each line has a variable and its causes:")
-        causes = {
-            v: [*own, *(c for c, below in graph.hidden.items() if v in below)]
-            for v, own in graph.parents.items()
-        }
-        yield listing(f"{variable} <- {', '.join(own)}" for variable, own in causes.items() if own)
-    remarks = ["The graph is taken as true: where there is no arrow, there is no direct effect."]
-    remarks += [f"Hidden common causes are {'dashed' if graph.hidden else 'ruled out'}."]
-    remarks += ["The equations are given."] * bool(knowledge.model.structure.equations)
-    remarks += [f"{name} was not measured." for name in graph.latent]
-    remarks += [f"Only individuals with {name}=1 were observed." for name in graph.selected]
-    yield tag("p", " ".join(remarks))
-
-
-def _data(knowledge: Knowledge) -> Parts:
-    if any(isinstance(sample.counts, Probabilities) for sample in knowledge.samples):
-        yield tag("p", "The probabilities are those of the network's own tables.")
-        return
-    for sample in knowledge.tables:
-        counts, total = sample.counts, float(sample.counts.weights.sum())
-        size = f"{total:,.0f} individuals" if counts.whole_counts else f"a total weight of {figure(total)}"
-        name = f"Experiment that set {', '.join(sample.do)}" if sample.do else "Observations"
-        shown = table(_cells(sample) if len(counts.weights) <= _MOST_ROWS else _margins(sample))
-        notes = bullets(counts.notes) if counts.notes else tag("small", "No row was dropped.")
-        yield tag("div", tag("h3", f"{name}: {size}"), shown, notes, class_="table")
-
-
-def _cells(sample: Sample) -> list[dict[str, object]]:
-    counts = sample.counts
-    # The space keeps this heading apart from a variable of the same name.
-    return [
-        {str(name): _state(sample, name, code) for name, code in zip(counts.columns, codes, strict=True)}
-        | {"Count ": _count(weight)}
-        for codes, weight in zip(counts.codes.tolist(), counts.weights.tolist(), strict=True)
-    ]
-
-
-def _margins(sample: Sample) -> list[dict[str, object]]:
-    rows: list[dict[str, object]] = []
-    for name, codes in zip(sample.counts.columns, sample.counts.codes.T, strict=True):
-        seen, places = np.unique(codes, return_inverse=True)
-        totals = zip(seen.tolist(), np.bincount(places, sample.counts.weights).tolist(), strict=True)
-        listed = [f"{_state(sample, name, code)} ({_count(total)})" for code, total in totals]
-        if len(listed) > _MOST_STATES:
-            listed[3:-3] = [f"… {len(listed) - 6:,} more …"]
-        rows.append({"Variable": str(name), "States, with their counts": ", ".join(listed)})
-    return rows
-
-
-def _state(sample: Sample, name: Any, code: int) -> str:
-    states = sample.counts.states[name]
-    return str(states[code]) if 0 <= code < len(states) else "missing"
-
-
-def _count(weight: float) -> str:
-    return f"{weight:,.0f}" if weight.is_integer() else figure(weight)
 
 
 def _assumptions(knowledge: Knowledge, results: Sequence[Bounds], options: AnswerOptions) -> Parts:

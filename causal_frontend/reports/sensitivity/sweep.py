@@ -73,11 +73,12 @@ def sensitivity_of(
     complete = checked is not None and all(each.straight for each in sweep.curves)
     notes = list(checked.notes) if checked else _notes(curve, sweep.found)
     notes += ["The curve was sampled at these values of t, and may bend between them."] * (not complete)
+    levels = (each.confidence for each in sweep.found.values() if isinstance(each, Bounds))
     return Sensitivity(
         query=parsed.text,
         assumptions=tuple(assumptions),
         curve=tuple(curve),
-        confidence=options.confidence,
+        confidence=next(levels, options.confidence),  # a large-sample interval has a default one
         notes=tuple(notes),
         _probe=None if complete else sweep.probe,
     )
