@@ -76,7 +76,7 @@ def _read_sheet(book: Workbook, title: str, request: Request) -> Collector:
     filled = (
         row for row in below if any(at < width and not is_blank(cell) for at, cell in row.cells.items())
     )
-    zeros, computed = list[Formula](), False
+    zeros, computed, size, last = list[Formula](), False, 0, index + 1
     while block := list(islice(filled, _BLOCK_ROWS)):
         columns = [[row.cells.get(position) for row in block] for position in table.positions]
         formulas = [
@@ -87,6 +87,12 @@ def _read_sheet(book: Workbook, title: str, request: Request) -> Collector:
         table.sample = table.sample or [_saved(_in_full(row.cells)) for row in block[:SAMPLE_ROWS]]
         table.last_row = _saved(_in_full(block[-1].cells))
         table.add([encode(_saved(column)) for column in columns], [row.number for row in block])
+        size, last = size + len(block), block[-1].number
+    if request.keeps_individuals and (empty := last - index - 1 - size):
+        request.warnings.append(
+            f"empty rows among the data were skipped ({empty:,}); if they are individuals with every value "
+            "missing, write NA in them"
+        )
     if not computed:
         _refuse_unsaved(zeros, title)
     return table

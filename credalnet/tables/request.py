@@ -70,6 +70,11 @@ class Request:
     def needed(self) -> tuple[Name, ...]:
         return self.required if self.count is None else (*self.required, self.count)
 
+    @property
+    def keeps_individuals(self) -> bool:
+        """Whether even a row without any value would count."""
+        return bool(self.keep_missing) and self.count is None
+
     def matches(self, header: Sequence[object]) -> dict[Name, list[int]]:
         """The positions that each name could mean. An exact spelling goes before a loose one."""
         names = (*self.required, *self.optional, *self.needed[len(self.required) :])

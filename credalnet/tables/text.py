@@ -54,7 +54,7 @@ class _TextTable:
     def __init__(self, stream: io.TextIOWrapper, request: Request) -> None:
         self._stream, self._request, self._page = stream, request, CodePage(request)
         self._line = 0  # how many lines are dealt with
-        self._met_short_line = False
+        self._met_short_line = self._met_bare_line = False
         top, size = [], 0
         for line in islice(self._lines(), limits.MAX_LINES_ABOVE_HEADER + 1):
             top.append(line)
@@ -176,7 +176,12 @@ class _TextTable:
                 line = self._line + done + 1
                 if source.exhausted or reader.line_num > done + 1:
                     self._check_long_row(row, source.exhausted, line)
-                if (row and row[0].isalnum()) or not is_empty(row) or (width == 1 and '"' in lines[done]):
+                if (
+                    (row and row[0].isalnum())
+                    or not is_empty(row)
+                    or (width == 1 and '"' in lines[done])
+                    or self._is_individual(row, line)
+                ):
                     rows.append(row if len(row) == width else self._fit(row, line))
                     places.append(line)
                 if (done := reader.line_num) >= len(lines):
@@ -188,6 +193,17 @@ class _TextTable:
             ) from None
         self._line += done
         return rows, places
+
+    def _is_individual(self, empty: Row, line: int) -> bool:
+        """Whether a line of separators is kept. Skipping somebody with only gaps would narrow the bounds."""
+        kept = self._request.keeps_individuals and len(empty) >= len(self._header) > 1
+        if kept and not self._met_bare_line:
+            self._met_bare_line = True
+            self._request.warnings.append(
+                f"line {line} has only separators, and each such line was kept as an individual with every "
+                "value missing; remove those that stand for nobody"
+            )
+        return kept
 
     def _check_long_row(self, row: list[str], unclosed: bool, line: int) -> None:
         """A stray quote swallows the rows below it, up to the next quote or the end of the file."""

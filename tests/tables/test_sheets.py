@@ -9,7 +9,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from credalnet import InputError
+from credalnet import DataWarning, InputError
 from credalnet.tables import read_rows, read_table
 from tests.files.test_fuzz import PIECES, mutated
 
@@ -123,6 +123,14 @@ def csv(path, rows):
 def test_stray_rows_are_named(tmp_path, save, read, options, rows, kind):
     with pytest.raises(InputError, match=f"looks like a row of {kind}"):
         read(save(tmp_path / "t", rows), ["X", "Y"], count="n" if "n" in rows[0] else None, **options)
+
+
+def test_somebody_with_every_value_missing_is_not_lost_in_silence(tmp_path):
+    rows = [["X", "Y"], [0, 1], [None, None], [1, 1]]
+    with pytest.warns(DataWarning, match="line 3 has only separators"):
+        assert read_table(csv(tmp_path / "t", rows), ["X", "Y"], keep_missing=True).weights.sum() == 3
+    with pytest.warns(DataWarning, match="empty rows among the data"):
+        read_table(workbook(tmp_path / "t", rows), ["X", "Y"], keep_missing=True)
 
 
 def test_rows_that_only_resemble_them():
