@@ -5,6 +5,7 @@ import math
 import shlex
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from causal_frontend.errors import IncompatibleDataError
@@ -14,7 +15,6 @@ from causal_frontend.models.model_files import read_model
 from causal_frontend.options import AnswerOptions, Experiment, InputOptions, keywords_for
 from causal_frontend.plot import dot, draw_graph
 from causal_frontend.reports.findings import Findings
-from causal_frontend.reports.formulas.formula import Formula
 from causal_frontend.reports.page.sections import page, page_path
 from causal_frontend.reports.ranking import ranked
 from causal_frontend.routes.batch import Interrupted, local_workers
@@ -53,25 +53,19 @@ def _run(options: argparse.Namespace, command: str) -> int:
     study = _study(model, options, _left(deadline))
     if options.check:
         return _check(study, options.json, _left(deadline))
-    # A query without a formula is refused before its search.
-    formulas = _formulas(study, options.queries, options, deadline)
-    with local_workers(options.jobs) as executor:
-        settings: dict[str, Any] = keywords_for(AnswerOptions, vars(options)) | {
-            "time_limit": _left(deadline),
-            "executor": executor,
-        }
+    settings: dict[str, Any] = keywords_for(AnswerOptions, vars(options)) | {"time_limit": _left(deadline)}
+    with local_workers(options.jobs) as settings["executor"]:
+        # These come first, so that a query without a formula, or a mistyped assumption, costs no search.
+        findings = _extras(study, options.queries, options, settings)
         try:
             results = _answers(study, options, settings)
         except Interrupted as stop:
             if stop.results:
                 report.deliver(stop.results if options.queries else ranked(stop.results))
             raise
-        queries = [result.query for result in results]
-        formulas = formulas or _formulas(study, queries, options, Deadline(options.time_limit))
-        sweeps = {
-            q: study.sensitivity(q, *options.sensitivity, **settings) for q in queries if options.sensitivity
-        }
-        findings = Findings(results, formulas, sweeps, options.breakdown)
+        if not options.queries:
+            findings = _extras(study, [result.query for result in results], options, settings)
+        findings = replace(findings, results=results)
         try:
             report.deliver(results, findings.appendix(latex=options.latex))
         except BrokenPipeError:  # which must not cost the page
@@ -94,13 +88,17 @@ def _answers(study: Study, options: argparse.Namespace, settings: dict[str, Any]
     return study.rank_causes(options.rank, causes, measure=options.measure or "PNS", **settings)
 
 
-def _formulas(
-    study: Study, queries: Sequence[str], options: argparse.Namespace, deadline: Deadline
-) -> dict[str, Formula]:
-    wanted = queries if options.formula or options.latex else ()
-    return {
-        each.query: each for each in (study.formula(query, time_limit=_left(deadline)) for query in wanted)
-    }
+def _extras(
+    study: Study, queries: Sequence[str], options: argparse.Namespace, settings: dict[str, Any]
+) -> Findings:
+    wanted = options.formula or options.latex
+    formulas = [study.formula(query, time_limit=settings["time_limit"]) for query in queries if wanted]
+    sweeps = [
+        study.sensitivity(query, *options.sensitivity, **settings) for query in queries if options.sensitivity
+    ]
+    return Findings(
+        (), {each.query: each for each in formulas}, {each.query: each for each in sweeps}, options.breakdown
+    )
 
 
 def _left(deadline: Deadline) -> float:
