@@ -17,7 +17,7 @@ from pathlib import Path
 from benchmarks.cases import DATA_SETS
 from benchmarks.experiments import complexity, coverage, evaluation
 from benchmarks.run import Run
-from benchmarks.timings import causal, crepo, overheads, polytrees, reporting
+from benchmarks.timings import causal, crepo, incomplete, overheads, polytrees, reporting
 from credalnet import DataWarning, InexactWarning, InputError
 from credalnet.commands.console import print_lines, run_command
 from credalnet.commands.parser import CommandParser
@@ -27,6 +27,7 @@ GROUPS: dict[str, dict[str, Callable[[Run], None]]] = {
         "crepo": crepo.crepo,
         "causal": causal.causal_cases,
         "peers": causal.peers,
+        "incomplete": incomplete.incomplete,
         "textbook": causal.textbook,
         "polytrees": polytrees.polytrees,
         "emcc": causal.emcc,

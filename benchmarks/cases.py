@@ -12,7 +12,7 @@ from credalnet import Bounds, InputError
 TOLERANCE = 2e-6
 PEER_TOLERANCE = 1e-4  # SCIP lets each constraint miss by 1e-6, and the misses add up
 NARROWEST = 1e-4  # a narrower interval has no meaningful relative error
-DATA_SETS = ("crepo", "studies", "cases", "synthetic")
+DATA_SETS = ("crepo", "studies", "cases", "synthetic", "incomplete")
 _REFERENCES = ("exact", "attained", "incompatible", "none")
 
 
@@ -104,4 +104,8 @@ def _causal_problem(entry: dict[str, Any], folder: Path) -> dict[str, Any]:
         problem["on_incompatible"] = "nearest"
     if "experiments" in entry:
         problem["experiments"] = [(folder / trial["data"], trial["do"]) for trial in entry["experiments"]]
-    return problem | {key: entry[key] for key in ("assume", "on_incompatible") if entry.get(key)}
+    return (
+        problem
+        | entry.get("options", {})
+        | {key: entry[key] for key in ("assume", "on_incompatible") if entry.get(key)}
+    )

@@ -35,6 +35,34 @@ def causal_query(
         problem.set_ate(cause, effect)
     else:
         problem.set_estimand(problem.p(f"{effect}({cause}=1)=1&{effect}({cause}=0)=0"))
+    return _solved(problem, start)
+
+
+def incomplete_query(
+    edges: str, hidden: str, data: str, cause: str, effect: str, selected: str, assume: list[list[Any]]
+) -> dict[str, Any]:
+    """The average effect, among the selected if there is a selection.
+
+    An assumption is an event, a condition, a relation and a number. Each pattern of gaps is a table of its
+    own, which is right where the table has the response indicators.
+    """
+    counts = pandas.read_csv(data)
+    table = counts.drop(columns="n").assign(prob=counts["n"] / counts["n"].sum())
+    start, graph = perf_counter(), DAG()
+    graph.from_structure(edges, unob=hidden)
+    problem = causalProblem(graph)
+    for _, rows in table.groupby(table.isna().apply(tuple, axis=1)):
+        rows = rows.dropna(axis=1)
+        whole = len(rows) == len(table) and not selected
+        own = rows.astype({name: int for name in rows.columns if name != "prob"})
+        problem.load_data(own, cond=[selected] if selected else [], optimize=whole)
+    for event, given, relation, number in assume:
+        problem.add_assumption(problem.p(event, cond=given or None), relation, number)
+    problem.set_ate(cause, effect, cond=f"{selected}=1" if selected else None)
+    return _solved(problem, start)
+
+
+def _solved(problem: Any, start: float) -> dict[str, Any]:
     program = problem.write_program()
     written = perf_counter() - start
     # By default it stops at any interval narrower than theta, which is not the tightest.

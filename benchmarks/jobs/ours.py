@@ -16,7 +16,15 @@ from credalnet.generators import random_polytree
 VERSION = version("credalnet")
 
 # The packages import these on first use, which must not fall within a timing.
-for _name in ("highspy", "opt_einsum", "scipy.optimize", "scipy.sparse", "scipy.spatial", "scipy.special"):
+for _name in (
+    "highspy",
+    "opt_einsum",
+    "pyscipopt",
+    "scipy.optimize",
+    "scipy.sparse",
+    "scipy.spatial",
+    "scipy.special",
+):
     importlib.import_module(_name)
 for _package in (credalnet, causal_frontend):
     for _module in pkgutil.walk_packages(_package.__path__, f"{_package.__name__}."):
