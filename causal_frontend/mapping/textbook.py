@@ -160,7 +160,12 @@ def _sub_mechanisms(knowledge: Knowledge, submodel: Any) -> Iterator[tuple[Membe
 
 def _endogenous_counts(knowledge: Knowledge) -> dict[str, tuple[list[str], Floats]]:
     """Each variable's parents in the endogenous network, and its counts."""
-    graph, sample = knowledge.graph, knowledge.samples[0]
+    graph, sample = knowledge.graph, knowledge.tables[0]
+    if sample in knowledge.incomplete or len(sample.graph.parents) < len(graph.parents):
+        fault = knowledge.beyond_polytopes or "the table lacks a variable"
+        raise InputError(
+            f"the endogenous network needs a complete table, but {fault}; ask for bounds instead"
+        )
     if sample.do:
         raise InputError(
             "the endogenous network needs observational data; give a table besides the experiments"

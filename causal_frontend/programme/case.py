@@ -69,7 +69,7 @@ class Case:
             members, parents = step.variables, self.knowledge.graph.parents
             return (
                 members in self.knowledge.components
-                and not step.selected
+                and not (step.selected or table.free)
                 and set(step.given) == set(parents[members[0]])
                 and sum(members in own for own in readers) == 1
                 and self.components[members].unconstrained
@@ -98,11 +98,9 @@ class Built:
         self.objective: Tree[Sum] = algebra.sums(objective)
         for tree, relation in case.statements:
             algebra.assume(tree, relation)
-        self._spreads: list[Spread | None] = []
+        self.spreads: list[Spread | None] = []
         for table in case.tables:
-            self._spreads.append(
-                spread := Spread.of(table.rows.on(table.columns)[0]) if table.steps else None
-            )
+            self.spreads.append(spread := table.spread() if table.steps else None)
             if spread and case.rate is None:
                 table.require(algebra, spread, deadline)
             elif spread and case.rate is not None:
@@ -112,7 +110,7 @@ class Built:
 
     def witness(self, refit: bool, model: Model) -> SpecifiedModel:
         components = dict(self._components)
-        for table, spread in zip(self._idle, self._spreads, strict=True):
+        for table, spread in zip(self._idle, self.spreads, strict=True):
             filled = table.rows.filled(spread, model) if table.steps else table.rows
             for step in table.steps:
                 cells = filled.cells(step.given, step.variables)

@@ -8,17 +8,17 @@ import numpy as np
 
 from causal_frontend.errors import ContradictionError, IncompatibleDataError
 from causal_frontend.knowledge.fit import Misfit
-from causal_frontend.knowledge.frequencies import spoilt
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.language.query import quote_name, quote_state
-from causal_frontend.programme.algebra import Algebra, laid_out
+from causal_frontend.programme.algebra import laid_out
 from causal_frontend.programme.case import Built, Case, table_of
-from causal_frontend.programme.rows import Rows, Spread
+from causal_frontend.programme.rows import Rows
 from causal_frontend.programme.tables import Table
 from credalnet import ImpossibleEvidenceError
 from credalnet.arrays import Floats
 from credalnet.compound.likelihood import likeliest
 from credalnet.compound.polynomial import Polynomial
+from credalnet.compound.programme import Model
 from credalnet.compound.solve import solve_programme
 from credalnet.geometry.lp import InfeasibleError
 from credalnet.limits import Deadline
@@ -26,7 +26,7 @@ from credalnet.tables.values import truth
 
 
 def without_data(case: Case, deadline: Deadline) -> Case:
-    """With all data on the components that side constraints read moved into its tables."""
+    """With all data on the components that side constraints read moved into tables, which are free."""
     knowledge = case.knowledge
     whole = Case.of(knowledge, case.components, knowledge.links, deadline)
     involved = whole.involved()
@@ -35,7 +35,7 @@ def without_data(case: Case, deadline: Deadline) -> Case:
     for sample in knowledge.tables:
         table = table_of(sample, set(sample.graph.parents), knowledge.sizes, strict=False)
         if steps := [step for step in table.steps if whole.read(table, step) & involved]:
-            tables.append(replace(table, steps=steps))
+            tables.append(replace(table, steps=steps, free=True))
     return replace(whole, components=ChainMap(bare, case.components), tables=tables)  # type: ignore[arg-type]
 
 
@@ -61,28 +61,25 @@ def _true(knowledge: Knowledge, name: str) -> object:
     return next(state for state in knowledge.states[name] if truth(state))
 
 
-def refitted(case: Case, deadline: Deadline, seed: int) -> tuple[Case, Misfit, bool]:
-    """For a case `without_data`. Also says how far the fit is from the data, and if it is proved the best."""
-    algebra = Algebra(case.knowledge, case.components, deadline)
-    for tree, relation in case.statements:
-        algebra.assume(tree, relation)
+def fitted(case: Case, built: Built, deadline: Deadline, seed: int) -> tuple[Model, Misfit, bool]:
+    """Pins a programme with free tables to the likeliest ones.
+
+    Returns a model of those, how far they are from the data, and whether they are proved to be the likeliest.
+    """
     counts: dict[Polynomial, float] = {}
     spreads = []
-    for table in case.tables:
+    for table, spread in zip(case.tables, built.spreads, strict=True):
+        assert spread is not None
         rows = table.rows.on(table.columns)[0]
-        spread = Spread.free(rows, _held(table))
-        replace(table, fitted=True).require(algebra, spread, deadline)
-        masses = spread.masses(
-            algebra.programme, spread.source, np.full(spread.source.max() + 1, rows.weights.sum())
-        )
-        for mass, weight in zip(masses, rows.weights.tolist(), strict=False):
-            if mass.degree:
-                counts[mass] = counts.get(mass, 0) + weight
-        spreads.append((rows, spread))
-    algebra.close()
+        units = np.full(spread.source.max() + 1, rows.weights.sum())
+        masses = spread.masses(built.programme, spread.source, units)[: len(rows.weights)]
+        counts |= {
+            mass: weight for mass, weight in zip(masses, rows.weights.tolist(), strict=True) if mass.degree
+        }
+        spreads.append((rows, masses))
     variables = tuple(dict.fromkeys(name for table in case.tables for name in table.columns))
     try:
-        model, proved = likeliest(algebra.programme, counts, deadline, seed)
+        model, proved = likeliest(built.programme, counts, deadline, seed)
     except (InfeasibleError, ImpossibleEvidenceError):
         raise IncompatibleDataError(
             f"the model cannot produce the data of {', '.join(variables)}: it rules out rows that occur, so "
@@ -91,36 +88,18 @@ def refitted(case: Case, deadline: Deadline, seed: int) -> tuple[Case, Misfit, b
             math.inf,
             0.0,
         ) from None
-    tables, statistic, freedom, changes = [], 0.0, 0, []
-    for table, (rows, spread) in zip(case.tables, spreads, strict=True):
-        weights = np.bincount(spread.source, spread.cells.weights * spread.shares(model)).astype(float)
-        fitted = weights[: len(rows.weights)]
-        statistic += 2 * float(rows.weights @ np.log(rows.weights / np.maximum(fitted, 1e-300)))
+    values, statistic, freedom, changes = built.programme.values(model), 0.0, 0, []
+    for mass in counts:
+        built.programme.require(mass, mass.at(values), mass.at(values))
+    for table, (rows, masses) in zip(case.tables, spreads, strict=True):
+        weights = np.array([mass.at(values) for mass in masses]) * rows.weights.sum()
+        statistic += 2 * float(rows.weights @ np.log(rows.weights / weights))
         freedom += len(rows.weights)
-        changes += _changes(case.knowledge, table, rows, fitted)
-        kept = weights > 1e-13 * weights.sum()
-        tables.append(
-            replace(table, rows=replace(rows, codes=spread.codes[kept], weights=weights[kept]), fitted=True)
-        )
+        changes += _changes(case.knowledge, table, rows, weights)
     changes.sort(reverse=True)
     counted = all(table.sample.counts.whole_counts for table in case.tables)
     worst = tuple(words for _, words in changes[:3])
-    return (
-        replace(case, tables=tables),
-        Misfit(variables, max(statistic, 0.0), freedom, counted, changes[0][0], worst),
-        proved,
-    )
-
-
-def _held(table: Table) -> list[str]:
-    """The columns whose frequencies no step can move."""
-    graph, unsure = table.sample.graph, spoilt(table.sample)
-    moved = {name for step in table.steps for name in step.variables}
-    return [
-        name
-        for name in table.columns
-        if name in table.sample.selected or (name not in unsure and moved.isdisjoint(graph.ancestors([name])))
-    ]
+    return model, Misfit(variables, max(statistic, 0.0), freedom, counted, changes[0][0], worst), proved
 
 
 def _changes(knowledge: Knowledge, table: Table, rows: Rows, fitted: Floats) -> list[tuple[float, str]]:

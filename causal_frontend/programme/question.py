@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from causal_frontend.errors import IncompatibleDataError
 from causal_frontend.knowledge.confidence import frequencies_of, widened
@@ -15,14 +16,14 @@ from causal_frontend.language.query import Compound, Query
 from causal_frontend.options import AnswerOptions
 from causal_frontend.programme.algebra import laid_out, read_by
 from causal_frontend.programme.case import Built, Case
-from causal_frontend.programme.nearest import refitted, require_consistent, without_data
+from causal_frontend.programme.nearest import fitted, require_consistent, without_data
 from credalnet import Bounds, NumericalError, TimeLimitError, TooLargeError
 from credalnet.compound.solve import solve_programme
 from credalnet.geometry.lp import InfeasibleError
 from credalnet.limits import Deadline
 from credalnet.result import no_witnesses
 
-_SHORT_FIT, _LONG_FIT = 2.0, 20.0  # seconds for the likeliest model: to word an error, and to go on from
+_SHORT_FIT, _LONG_FIT = 2.0, 8.0  # seconds for the likeliest model: to word an error, and to go on from
 _UNMET = (
     "The graph's independences were not used to narrow down what the gaps hold: no filling meets them "
     "exactly, which is usual in a sample."
@@ -106,11 +107,9 @@ class Question:
         except (TooLargeError, TimeLimitError, NumericalError):
             usable = False
         found = self._solved(loose, deadline.share(0.3) if usable else deadline)
-        if usable and not (found.identified or found.interrupted):
+        if usable and not found.interrupted:
             with suppress(InfeasibleError, TooLargeError, TimeLimitError, NumericalError):
                 return self._solved(strict, deadline, found.outer)
-        if usable and found.identified and found.attained:
-            return found
         return outer_only(
             found, "the search did not get to use the graph's independences, which may narrow the interval"
         )
@@ -120,7 +119,8 @@ class Question:
         require_consistent(case, deadline)
         own = Deadline(min(_LONG_FIT if refit else _SHORT_FIT, 0.4 * deadline.remaining) + 1e-9)
         try:
-            case, misfit, proved = refitted(case, own, int(self._options.seed))
+            built = Built(case, self._objective, own)
+            model, misfit, proved = fitted(case, built, own, int(self._options.seed))
         except (NumericalError, TimeLimitError, TooLargeError) as failure:
             variables = tuple(dict.fromkeys(name for table in case.tables for name in table.columns))
             raise IncompatibleDataError(
@@ -136,7 +136,7 @@ class Question:
             not proved
         )
         try:
-            found = self._solved(case, deadline)
+            found = self._bounded(case, built, deadline, starts=[model])
         except InfeasibleError:
             raise NumericalError(
                 "the refitted table could not be met accurately; use confidence instead"
@@ -144,7 +144,10 @@ class Question:
         return replace(found, refitted=True, notes=(*notes, *found.notes))
 
     def _solved(self, case: Case, deadline: Deadline, limits: tuple[float, float] = _ANYTHING) -> Bounds:
-        options, built = self._options, Built(case, self._objective, deadline)
+        return self._bounded(case, Built(case, self._objective, deadline), deadline, limits=limits)
+
+    def _bounded(self, case: Case, built: Built, deadline: Deadline, **known: Any) -> Bounds:
+        options = self._options
         found = solve_programme(
             built.programme,
             built.objective,
@@ -152,7 +155,7 @@ class Question:
             deadline=deadline,
             method=options.method,
             seed=int(options.seed),
-            limits=limits,
+            **known,
         )
         sizes = (
             f"{case.components[m]} ({space.polytope.size:,} columns)" for m, space in built.spaces.items()

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from causal_frontend.knowledge.confidence import clopper_pearson
-from causal_frontend.knowledge.frequencies import Sample
+from causal_frontend.knowledge.frequencies import Sample, spoilt
 from causal_frontend.programme.algebra import Algebra
 from causal_frontend.programme.rows import Cells, Rows, Spread
 from causal_frontend.programme.steps import Step, selection_factors
@@ -23,12 +23,24 @@ class Table:
     sample: Sample
     rows: Rows
     steps: list[Step]
-    fitted: bool = False  # its weights already are a model's
+    free: bool = False  # its weights are to be fitted
 
     @property
     def columns(self) -> list[str]:
         used = {name for step in self.steps for name in (*step.given, *step.variables)}
         return [name for name in self.sample.graph.parents if name in used]
+
+    def spread(self) -> Spread:
+        rows = self.rows.on(self.columns)[0]
+        if not self.free:
+            return Spread.of(rows)
+        graph, unsure = self.sample.graph, spoilt(self.sample)
+        moved = {name for step in self.steps for name in step.variables}
+        # The frequencies that no step can move stay as they are.
+        still = (
+            name for name in rows.columns if name not in unsure and moved.isdisjoint(graph.ancestors([name]))
+        )
+        return Spread.free(rows, sorted({*still, *self.sample.selected}.intersection(rows.columns)))
 
     def intervals(self) -> int:
         """How many confidence intervals it could need, whatever the data."""
@@ -45,12 +57,14 @@ class Table:
 
     def require(self, algebra: Algebra, spread: Spread, deadline: Deadline) -> None:
         """The model has the frequencies of the table, once its gaps are filled in some way."""
+        smooth = self._smoothed(deadline) if self.sample.selected and not self.free else None
+        selecting = Spread.of(smooth) if smooth else spread
+        self._require_selectable(
+            algebra, Spread.of(self.rows.on(self.columns)[0]) if self.free else selecting
+        )
         for step in self.steps:
-            own = spread
-            if step.selected and not self.fitted and (smooth := self._smoothed(deadline)):
-                own = Spread.of(smooth)
+            own = selecting if step.selected else spread
             cells = own.cells.cells(step.given, step.variables)
-            self._require_positive(algebra, step, own, cells)
             if (
                 step.selected
                 and len(step.variables) > 1
@@ -80,8 +94,7 @@ class Table:
 
     def require_nearly(self, algebra: Algebra, spread: Spread, rate: float, deadline: Deadline) -> None:
         """Each frequency lies in the Clopper–Pearson interval of some filling of the gaps."""
-        for step in self.steps:
-            self._require_positive(algebra, step, spread, spread.cells.cells(step.given, step.variables))
+        self._require_selectable(algebra, spread)
         for step in self._widened_steps():
             self._require_within(algebra, step, spread, rate, deadline)
 
@@ -124,10 +137,12 @@ class Table:
         for states in itertools.product(*(range(self.rows.sizes[name]) for name in step.variables)):
             yield dict(zip((*step.given, *step.variables), (*context, *states), strict=True))
 
-    def _require_positive(self, algebra: Algebra, step: Step, spread: Spread, cells: Cells) -> None:
+    def _require_selectable(self, algebra: Algebra, spread: Spread) -> None:
         """Those who were selected had a chance to be. Without this, selecting nobody would fit any table."""
-        if not step.selected or step is not [each for each in self.steps if each.selected][-1]:
+        step = next((step for step in reversed(self.steps) if step.selected), None)
+        if step is None:
             return
+        cells = spread.cells.cells(step.given, step.variables)
         surely = spread.limits(cells.cell, len(cells.contexts) * cells.states)[0].reshape(-1, cells.states)
         for context, seen in zip(cells.contexts.tolist(), surely.tolist(), strict=True):
             factors = [

@@ -4,7 +4,7 @@ Steps and misses are relative, since a constraint among tiny probabilities matte
 """
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from credalnet.compound.programme import Side
 from credalnet.compound.reduction import Block, Reduced
 from credalnet.errors import NumericalError
 from credalnet.geometry.lp import LinearProgram
+from credalnet.geometry.polytope import Polytope
 from credalnet.limits import Deadline
 
 _ACCEPTED, _PERFECT = 1e-9, 1e-13
@@ -23,6 +24,10 @@ _FAINT = 1e-10  # of its largest value: a witness could not hold less accurately
 _QUICK_CELLS, _DENSE_CELLS = 10_000, 500_000
 # For each attempt: below what a coordinate is zero, and how much of it one step may take.
 _ATTEMPTS = ((1e-9, 1.0), (0.0, 0.7), (1e-7, 1.0), (1e-5, 1.0))
+
+
+# From a model, and the corner, widths and allowed shares of a box: a better point and the slope, if any.
+Step = Callable[[Floats, Floats, Floats, Polytope], tuple[Floats, Floats] | None]
 
 
 class _Values(NamedTuple):
@@ -99,33 +104,49 @@ class Polisher:
         return None
 
     def climb(self, point: Floats, goal: Fraction, deadline: Deadline) -> Iterator[Floats]:
-        """Models at which the fraction is ever larger, each by a linear program in a shrinking box."""
-        parts, radius = _Polynomials(goal, self._reduced, self._block), 0.9
-        for _ in range(60):
+        """Models at which the fraction is ever larger."""
+        parts = _Polynomials(goal, self._reduced, self._block)
+
+        def score(point: Floats) -> float:
+            top, bottom = parts.at(point).sums
+            return float(top / bottom) if bottom else -np.inf
+
+        def step(point: Floats, least: Floats, width: Floats, box: Polytope) -> tuple[Floats, Floats] | None:
             (top, bottom), _, slopes = parts.at(point)
-            if radius < 1e-5 or not bottom or deadline.passed:
-                return
             slope = np.array([1 / bottom, -top / bottom**2]) @ dense(slopes)
+            moved = least + width * box.maximise(slope * width, deadline)[0]
+            return (moved, slope) if slope @ (moved - point) > 1e-10 * max(1, abs(top / bottom)) else None
+
+        return self.ascent(point, score, step, 1e-5, deadline) if score(point) > -np.inf else iter(())
+
+    def ascent(
+        self, point: Floats, score: Callable[[Floats], float], step: Step, finest: float, deadline: Deadline
+    ) -> Iterator[Floats]:
+        """Models with ever higher scores, each from a step within a box that shrinks when a step fails."""
+        radius, frozen = 0.9, False
+        for _ in range(80):
+            if radius < finest or deadline.passed:
+                return
             reached, _, jacobian = self._rows(point)
             least = point * (1 - radius)
-            width = np.where(point > 0, point * 2 * radius, 0.2 * radius)
+            width = np.where(point > 0, point * 2 * radius, 0 if frozen else 0.2 * radius)
             start = reached + jacobian @ (least - point)
+            limits = np.minimum(self._lower, reached) - start, np.maximum(self._upper, reached) - start
             try:
-                limits = np.minimum(self._lower, reached) - start, np.maximum(self._upper, reached) - start
-                step = LinearProgram(jacobian * width, *limits).maximise(slope * width, deadline)[0]
+                taken = step(point, least, width, Polytope(jacobian * width, *limits))
             except NumericalError:
                 return
-            if slope @ (least + width * step - point) < 1e-10 * max(1, abs(top / bottom)):
+            if taken is None and not frozen:
                 return
-            moved = self.completed(least + width * step, slope, deadline) if self.is_large else None
-            if moved is None:
-                moved = self._descended(least + width * step, 0.95, deadline)
-            above, below = parts.at(moved).sums if moved is not None else (0, 0)
-            if moved is not None and below and above / below > top / bottom:
+            moved = self.completed(*taken, deadline) if taken and self.is_large else None
+            if taken and moved is None:
+                moved = self._descended(taken[0], 0.95, deadline)
+            if moved is not None and score(moved) > score(point):
                 point, radius = moved, min(0.9, 1.5 * radius)
                 yield point
             else:
-                radius /= 4
+                # Where two factors of a product are zero, its slope does not stop both from growing.
+                radius, frozen = radius / 4 if frozen or point.all() else radius, not (frozen or point.all())
 
     def _rows(self, point: Floats) -> _Values:
         sums, sizes, slopes = self._sides.at(point)

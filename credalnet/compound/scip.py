@@ -88,15 +88,6 @@ class Scip:
         self._model.setObjective(goal * _FULL, "maximize")
         self._model.setParam("limits/absgap", gap * _FULL / self._scale)
 
-    def maximise_logs(self, weights: Mapping[Polynomial, float], gap: float) -> None:
-        goals = []
-        for polynomial, weight in weights.items():
-            own, goal = self._name(polynomial)[0], self._variable(-40.0, 0.0)
-            self._model.addCons(_FULL * goal <= _FULL * self._library.log(own))
-            goals.append(weight * goal)
-        self._model.setObjective(self._library.quicksum(goals) * _FULL, "maximize")
-        self._model.setParam("limits/absgap", gap * _FULL)
-
     def run(self, deadline: Deadline) -> None:
         """One slice of the search."""
         model = self._model

@@ -12,7 +12,7 @@ from credalnet.compound.arithmetic import Operation, Tree, leaves, mapped, range
 from credalnet.compound.found import Found
 from credalnet.compound.fractions import fraction, value_at
 from credalnet.compound.polish import Polisher
-from credalnet.compound.polynomial import ONE, ZERO, Polynomial
+from credalnet.compound.polynomial import ONE, ZERO, Polynomial, total
 from credalnet.compound.programme import Model, Side, Sum
 from credalnet.compound.reduction import Reduced
 from credalnet.compound.scip import Scip
@@ -24,6 +24,7 @@ from credalnet.result import EXACT, interval
 _progress = logging.getLogger("credalnet.progress")
 _HUGE = 1e6  # a ratio that can pass this is taken for unbounded
 _FLOORS = (1e-3, 1e-5, 1e-7)  # for what must be positive, when the best points make it zero
+_TANGENTS = (0, *(sign * 0.03 * 1.6**power for power in range(11) for sign in (1, -1)))
 _VALUE, _SCORE = -1, -2  # atoms of the search's own. Further ones hold the leaves' ratios.
 
 
@@ -40,22 +41,24 @@ class Search:
 
         self._positive = list(filter(inside, reduced.positive))
         self._cuts = [side for side in self._current(reduced.binomials.cuts()) if inside(side.polynomial)]
-        self._polisher = Polisher(reduced, self.block, self._sides, self._positive)
+        self.polisher = Polisher(reduced, self.block, self._sides, self._positive)
         self._random = np.random.default_rng(seed)
         self._climbed: dict[int, Model | None] = {}
         self.nodes = 0
 
-    def any_model(self, deadline: Deadline) -> Model | None:
+    def any_model(self, deadline: Deadline, starts: Sequence[Model] = ()) -> Model | None:
         """None if time ran out. Raises an error if there is no model."""
-        if (point := next(self._inner_points(2, deadline), None)) is not None:
-            return self.block.model(point)
+        given = (self.polisher.polished(start, deadline) for start in self._points(starts))
+        for point in itertools.chain(given, self.inner_points(2, deadline)):
+            if point is not None:
+                return self.block.model(point)
         for floor in (*_FLOORS, 0.0) if self._positive else (0.0,):
             scip = self._scip({}, floor)
             own = deadline.share(0.5 if floor else 1)
             while not (scip.finished or own.passed):
                 scip.run(own)
             for start in scip.points():
-                if (point := self._polisher.polished(start, deadline)) is not None:
+                if (point := self.polisher.polished(start, deadline)) is not None:
                     return self.block.model(point)
             if floor == _FLOORS[-1]:
                 never_positive = scip.finished and scip.bound == -math.inf
@@ -69,29 +72,30 @@ class Search:
             )
         raise NumericalError("SCIP's models did not pass the check; round the tiniest inputs to zero")
 
-    def likeliest(self, counts: Mapping[Polynomial, float], deadline: Deadline) -> tuple[Model, bool] | None:
-        """The model that maximises a weighted sum of logarithms, and whether that is proved."""
-        for floor in _FLOORS if self._positive else (0.0,):
-            scip, total = self._scip({}, floor), sum(counts.values())
-            scip.maximise_logs({each: count / total for each, count in counts.items()}, 1e-9)
-            # A proof can take far longer than the fit, so a slice that finds nothing better is the last.
-            before: Floats | None = None
-            best: Floats | None = None
-            while not (scip.finished or deadline.passed) and (before is None or (before != best).any()):
-                scip.run(deadline)
-                before, best = best, next(scip.points(), None)
-            for start in scip.points():
-                if (point := self._polisher.polished(start, deadline)) is not None:
-                    return self.block.model(point), scip.finished
-        if scip.finished and scip.bound == -math.inf:
-            raise InfeasibleError("no model makes every count possible")
-        return None
+    def likely_points(
+        self, cells: Mapping[Polynomial, float], weights: Floats, deadline: Deadline
+    ) -> Iterator[Floats]:
+        """A model that is nearly the likeliest, with tangents near the cells' values for the logarithms."""
+        logs = {cell: Polynomial({(-1 - number,): 1.0}) for number, cell in enumerate(cells)}
+        scip = self._scip(
+            dict.fromkeys(range(-len(cells), 0), (-6.0, 6.0)), _FLOORS[0] if self._positive else 0
+        )
+        for (cell, value), shift in itertools.product(cells.items(), _TANGENTS):
+            scip.require([Side(logs[cell] - cell * (math.exp(-shift) / value), -math.inf, shift - 1)])
+        scip.maximise(
+            total(log * share for log, share in zip(logs.values(), weights / weights.sum(), strict=True)),
+            1e-4,
+        )
+        while not (scip.finished or deadline.passed):
+            scip.run(deadline)
+        points = (self.polisher.polished(point, deadline) for point in scip.points())
+        return itertools.islice((point for point in points if point is not None), 1)
 
     def improve(self, tree: Tree[Sum], found: Found, starts: Sequence[Model], deadline: Deadline) -> None:
         """What was found survives an interruption."""
         found.prove(range_of(tree, self._limits))
-        for start in starts:
-            self._offer(tree, found, self.block.point(start), deadline)
+        for start in self._points(starts):
+            self._offer(tree, found, start, deadline)
         for end in (0, 1):
             self._climb(tree, found, end, deadline.share(0.15))
         self._race(tree, found, 0.0, deadline)
@@ -100,17 +104,21 @@ class Search:
             if not (deadline.passed or found.exact):
                 self._race(tree, found, floor, deadline.share(0.5))
 
-    def _inner_points(self, tries: int, deadline: Deadline) -> Iterator[Floats]:
-        """Models, from mixtures of the block's vertices."""
+    def _points(self, models: Sequence[Model]) -> list[Floats]:
+        return [self.block.point(model) for model in models if model.keys() >= self.block.starts.keys()]
+
+    def inner_points(self, tries: int, deadline: Deadline) -> Iterator[Floats]:
+        """Models, from mixtures of the block's vertices: an even one first, and then uneven ones."""
         polytope = self.block.polytope
-        for _ in range(tries):
+        for attempt in itertools.takewhile(lambda attempt: not (attempt and deadline.passed), range(tries)):
             costs = self._random.normal(size=(6, polytope.size))
             vertices = [polytope.maximise(sign * cost, deadline)[0] for cost in costs for sign in (1, -1)]
-            start = np.mean(vertices, axis=0)
-            point = self._polisher.completed(start, 0 * start, deadline) if self._polisher.is_large else None
+            shares = self._random.dirichlet(np.full(len(vertices), 0.2 if attempt else 1e3))
+            start = (0.97 * shares + 0.03 / len(vertices)) @ vertices
+            point = self.polisher.completed(start, 0 * start, deadline) if self.polisher.is_large else None
             # What is zero stays so, unless the start has a little of everything.
             for extra in (0, 1e-3):
-                point = self._polisher.polished(start + extra, deadline) if point is None else point
+                point = self.polisher.polished(start + extra, deadline) if point is None else point
             if point is not None:
                 yield point
 
@@ -119,7 +127,7 @@ class Search:
         if model is None or found.closed(end) or model is self._climbed.get(end):
             return
         top, bottom = fraction(tree)
-        for point in self._polisher.climb(
+        for point in self.polisher.climb(
             self.block.point(model), (top * (1.0 if end else -1.0), bottom), deadline
         ):
             self._record(tree, found, point)
@@ -171,7 +179,7 @@ class Search:
                 return
 
     def _offer(self, tree: Tree[Sum], found: Found, start: Floats, deadline: Deadline) -> bool:
-        point = self._polisher.polished(start, deadline)
+        point = self.polisher.polished(start, deadline)
         return point is not None and not math.isnan(self._record(tree, found, point))
 
     def _record(self, tree: Tree[Sum], found: Found, point: Floats) -> float:

@@ -150,7 +150,7 @@ class _Solver:
                 model |= block.model(block.polytope.point(deadline))
         for side in reduced.sides:
             if reduced.programme.atoms[min(side.polynomial.atoms)].polytope not in model:
-                found = self._search(side.polynomial.atoms).any_model(deadline)
+                found = self._search(side.polynomial.atoms).any_model(deadline, self._starts)
                 if found is None:
                     return None
                 model |= found

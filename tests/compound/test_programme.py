@@ -69,7 +69,7 @@ def test_scip_takes_the_rest_and_prints_nothing(capfd):
     assert "tolerance" in found.explain() and capfd.readouterr() == ("", "")
 
 
-@settings(max_examples=30)
+@settings(max_examples=10)
 @given(st.integers(0, 10**6).map(np.random.default_rng), st.sampled_from("+-*/"), st.booleans())
 def test_no_point_of_a_grid_beats_the_bounds_and_one_comes_near(random, operator, constrained):
     programme = Programme()

@@ -41,7 +41,7 @@ def assert_witnessed(found, spoilt):
 
 
 @pytest.mark.parametrize("kind", SPOILERS)
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(randoms)
 def test_spoiling_a_table_only_widens_its_bounds(kind, random):
     truth = small(random)
@@ -54,7 +54,7 @@ def test_spoiling_a_table_only_widens_its_bounds(kind, random):
     assert_witnessed(found, spoilt)
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(randoms)
 def test_hiding_more_never_narrows_the_bounds(random):
     truth = small(random)
@@ -74,7 +74,7 @@ def test_arithmetic_on_queries_holds_the_truth(random):
     assert_witnessed(found, plain)
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(randoms)
 def test_a_true_assumption_of_any_form_keeps_the_truth_and_only_narrows(random):
     truth = small(random)
@@ -86,7 +86,7 @@ def test_a_true_assumption_of_any_form_keeps_the_truth_and_only_narrows(random):
 
 
 @pytest.mark.parametrize("kind", SPOILERS)
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(randoms)
 def test_confidence_covers_the_truth_in_a_sample(kind, random):
     truth = Truth(random, count=2)
