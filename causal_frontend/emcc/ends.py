@@ -26,7 +26,7 @@ _LEAST_BARRIER, _FAINT_BARRIER = 1e-9, 1e-4
 _FAST_FADING = 0.7
 
 
-@dataclass
+@dataclass(eq=False)
 class End:
     way: int  # -1 for the lower end, 1 for the upper
     bound: float  # proved

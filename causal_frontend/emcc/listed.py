@@ -9,7 +9,7 @@ from causal_frontend.emcc.family import Family, Rows, mechanisms_of, ruled_out
 from causal_frontend.knowledge.component import Component
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.mapping.witness import Piece, cause_name, mixture_piece
-from causal_frontend.polytopes.responses import Linear, among, happens
+from causal_frontend.polytopes.responses import Event, Linear, among, happens
 from credalnet.arrays import Floats
 from credalnet.limits import MAX_TABLE_CELLS, require_at_most
 
@@ -43,7 +43,11 @@ class Listed(Family):
         grid, axes = broken.reshape(self._shape), range(len(self._shape))
         usable = [~grid.all(axis=tuple(other for other in axes if other != axis)) for axis in axes]
         self.allowed = np.concatenate(usable).astype(float)
-        self._broken, self.excludes = broken, bool(grid[np.ix_(*usable)].any())
+        self.broken, self.excludes = grid, bool(grid[np.ix_(*usable)].any())
+
+    def holds(self, event: Event) -> np.ndarray:
+        """For each state of each cause, on an axis of its own."""
+        return happens(event, self._tables).reshape(self._shape)
 
     def rows(self, sums: Sequence[Linear]) -> Rows:
         what = f"the number of hidden states of {self._name}, times that of its rows in EMCC,"
@@ -53,7 +57,7 @@ class Listed(Family):
             for event, weight in terms.items():
                 row += weight * happens(event, self._tables)
         if self.excludes:
-            matrix[-1] = self._broken
+            matrix[-1] = self.broken.ravel()
         return _Rows(matrix, self._shape, self.blocks)
 
     def piece(self, point: Floats) -> Piece:

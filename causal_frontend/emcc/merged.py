@@ -6,18 +6,21 @@ Unlike the floor's smaller problems, it keeps every equation, experiment and ass
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from causal_frontend.emcc.moves import Reader
 from causal_frontend.emcc.pool import Pool
 from causal_frontend.identification.factors import MOST_CELLS, Factors, cells_of, fixed_events
 from causal_frontend.identification.formula import Names
 from causal_frontend.identification.kernels import Kernel
 from causal_frontend.knowledge.component import Component, Constraint
+from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.knowledge.linear import Members
 from causal_frontend.language.graph import Graph
 from causal_frontend.mapping.floor import Proof
 from causal_frontend.mapping.independence import Relaxation, known_of, relaxation
 from causal_frontend.mapping.mapping import spaces_for
-from causal_frontend.polytopes.responses import Event
+from causal_frontend.polytopes.responses import Event, Responses
 from causal_frontend.polytopes.worlds import Layout
 from credalnet import NumericalError
 from credalnet.engine.solve import solve
@@ -29,7 +32,7 @@ _MOST_COLUMNS = 2**16
 class Merged:
     def __init__(
         self,
-        graph: Graph,
+        knowledge: Knowledge,
         components: Mapping[Members, Component],
         layout: Layout,
         pools: Mapping[Members, Pool],
@@ -37,7 +40,8 @@ class Merged:
         *,
         tighten: bool,
     ) -> None:
-        self._graph, self._layout, self._components = graph, layout, components
+        self._knowledge, self._layout, self._components = knowledge, layout, components
+        self._graph = graph = knowledge.graph
         self._several = [members for members in layout.readings if len(components[members].causes) > 1]
         self._fixed: dict[Members, tuple[Component, dict[Names, Kernel]]] = {}
         spaces = spaces_for(
@@ -71,16 +75,49 @@ class Merged:
             raise KeyboardInterrupt
         return Proof(tuple(self._graph.parents), found.outer, self._layout, relaxations, set())
 
+    def constraints(self, members: Members) -> list[Constraint]:
+        """All that is known of a component, with what follows from it for smaller groups."""
+        component, kernels = self._fixed.get(members, (self._components[members], {}))
+        implied = {e: ends for kernel in kernels.values() for e, ends in kernel.items()}
+        rest = [
+            each for each in component.data if len(each.terms) > 1 or not implied.keys() >= each.terms.keys()
+        ]
+        return [*component.assumptions, *rest, *(Constraint({e: 1.0}, *ends) for e, ends in implied.items())]
+
     def _relaxed(self, members: Members, events: Sequence[Event], deadline: Deadline) -> Relaxation:
         if members in self._fixed:
             component, kernels = self._fixed[members]
-            found = relaxation(component, self._graph, kernels, events, _MOST_COLUMNS, deadline)
+            found = relaxation(*self._opened(component), kernels, events, _MOST_COLUMNS, deadline)
             try:
                 if found.space is None or found.space.polytope.has_point(deadline):
                     return found
             except NumericalError:  # the further constraints left it too thin for the LP solver
                 pass
-        return relaxation(self._components[members], self._graph, {}, events, _MOST_COLUMNS, deadline)
+        return relaxation(*self._opened(self._components[members]), {}, events, _MOST_COLUMNS, deadline)
+
+    def _opened(self, component: Component) -> tuple[Component, Graph]:
+        """With given equations, each cause becomes a member, whose one response is its state."""
+        structure, members, causes = self._knowledge.model.structure, component.members, component.causes
+        if not structure.equations:
+            return component, self._graph
+        sizes = {**component.sizes, **{cause: len(structure.exogenous[cause]) for cause in causes}}
+        hidden = {c: (c, *(v for v in members if c in structure.equations[v].exogenous)) for c in causes}
+        graph = Graph({**dict.fromkeys(causes, ()), **self._graph.parents}, hidden)
+        states = np.indices([sizes[cause] for cause in causes]).reshape(len(causes), -1, 1)
+        tables = structure.joint_tables(members) | dict(zip(causes, states, strict=True))
+        responses = Responses(graph, (*members, *causes), sizes, tables)
+        for variable, table in self._knowledge.mechanisms:
+            if variable in members:
+                responses.restrict({variable: table})
+        whole = Constraint(
+            {frozenset((cause, 0, 0) for cause in causes): 0.0}, 0.0, 0.0
+        )  # so the tree has them
+        return replace(
+            component,
+            members=(*members, *causes),
+            responses=responses,
+            assumptions=[*component.assumptions, whole],
+        ), graph
 
 
 def _as_fitted(pool: Pool) -> Component:

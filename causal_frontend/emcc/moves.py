@@ -40,7 +40,7 @@ class Reader:
         self.events, self.space, self.known = events, space, known
         self.free = np.isnan(self.known)
         if space is not None:
-            self._image = space.tree.matrix(
+            self.image = space.tree.matrix(
                 [{e: 1.0} for e, free in zip(events, self.free, strict=True) if free]
             )
 
@@ -48,17 +48,17 @@ class Reader:
         """A point of the polytope."""
         assert self.space is not None
         probabilities = self.known.copy()
-        probabilities[self.free] = self._image @ point
+        probabilities[self.free] = self.image @ point
         return Choice(probabilities, self.space.tree, point)
 
     def best(self, cost: Floats, deadline: Deadline) -> Choice:
         """With one hidden cause, the likeliest models are the polytope, so one LP is enough."""
         assert self.space is not None
-        return self.at(self.space.polytope.maximise(self._image.T @ cost[self.free], deadline)[0])
+        return self.at(self.space.polytope.maximise(self.image.T @ cost[self.free], deadline)[0])
 
     def factor(self, reading: Reading) -> Factor:
         assert self.space is not None
-        return reading.factor(self.known, self.space.polytope, self._image)
+        return reading.factor(self.known, self.space.polytope, self.image)
 
     def random_vertex(self, random: np.random.Generator, deadline: Deadline) -> Choice:
         return self.best(random.standard_normal(len(self.events)), deadline)

@@ -176,7 +176,7 @@ class Search:
                 self._components[members] = pool.component
         settings, layout = self._settings, self._layout
         merged = Merged(
-            self._knowledge.graph,
+            self._knowledge,
             self._components,
             layout,
             self.pools,
@@ -265,12 +265,12 @@ class Search:
         """Tighter proofs and better models in turn, until they meet or neither has anything left to try."""
         assert self._prover is not None
         prover, deadline, starts = self._prover, self._deadline, self._offer_runs()
-        prover.grow(deadline.share(0.3))
+        if not (given := bool(self._knowledge.model.structure.equations)) or not prover.merged:
+            prover.grow(deadline.share(0.3))
         if self._plain:
             return
-        given = {m: mover for m, mover in self._pusher.movers.items() if mover.given}
         if given and self._settings.method == "auto":
-            prover.search(self._pusher, deadline.share(0.7))
+            prover.solve(self._layout, self._pusher, deadline.share(0.8))
         patience = deadline.share(1 if given else 0.75)
         turns = {end.way: later_rounds(end, self._width) for end in self._ends if self._pusher.movers}
         with contextlib.suppress(TimeLimitError):
@@ -284,7 +284,7 @@ class Search:
                     else:
                         turns.pop(end.way, None)
         if not given and self._settings.method == "auto":
-            prover.search(self._pusher, deadline)
+            prover.search(deadline)
         if not self._met:
             deadline.check("pushing EMCC runs outwards")
 

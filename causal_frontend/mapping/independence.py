@@ -95,7 +95,9 @@ def relaxation(
         polytope = polytope.restricted(
             matrix_of(numbers, columns, weights, (len(zeros), tree.size)), zeros, zeros
         )
-    return Relaxation(known, Space(tree, polytope), list(_splits(cliques, around)))
+    # Given equations make every member a function of its causes, so only these need be kept apart.
+    apart = {cause: {cause} for cause in component.causes if cause in around} or around
+    return Relaxation(known, Space(tree, polytope), list(_splits(cliques, apart)))
 
 
 Around = Mapping[str, set[str]]  # each member, with those that it shares a hidden cause with
