@@ -4,13 +4,12 @@ import contextlib
 from collections.abc import Sequence
 
 from causal_frontend.emcc.causes import Causes
+from causal_frontend.emcc.cuts import products_of, tightening
 from causal_frontend.emcc.ends import End, Pusher
 from causal_frontend.emcc.merged import Merged
-from causal_frontend.emcc.polynomial import products_of, programme_of
 from causal_frontend.mapping.floor import Floor, Proof, proved_by
 from causal_frontend.polytopes.worlds import Layout
-from credalnet import Bounds, ImpossibleEvidenceError, NumericalError, TimeLimitError, TooLargeError
-from credalnet.compound.programme import Model, Programme, Sum
+from credalnet import ImpossibleEvidenceError, NumericalError, TimeLimitError, TooLargeError
 from credalnet.compound.scip import TOLERANCE
 from credalnet.compound.solve import solve_programme
 from credalnet.limits import DEFAULT_SECONDS, Deadline
@@ -59,64 +58,56 @@ class Prover:
             self._floor.grow(_finite(deadline), (lower, upper))
             self._keep_floor()
 
-    def search(self, deadline: Deadline) -> None:
-        """For a bare graph, on whichever problem has proved the most of each end."""
-        for left, end in zip((2, 1), self._ends, strict=True):
-            proofs = [*(self._floor.proofs.values() if self._floor else ()), *filter(None, [self._whole])]
-            proofs = [proof for proof in proofs if products_of(proof)]
-            if proofs and not end.met:
-                proof = min(proofs, key=lambda p: (round(end.way * p.outer[end.way > 0], 7), -products_of(p)))
-                words = f"holds for {', '.join(proof.variables)}, with independence as polynomial constraints"
-                with contextlib.suppress(*_FAILURES):
-                    self._search(*programme_of(proof, deadline), [end], [], words, deadline.share(1 / left))
+    def cut(self, deadline: Deadline) -> None:
+        """Adds the causes' independence to whichever problem has proved the most of each end."""
+        proofs = [*filter(None, [self._whole]), *(self._floor.proofs.values() if self._floor else ())]
+        proofs, chosen = [proof for proof in proofs if products_of(proof)], dict[int, list[End]]()
+        for end in self._ends if proofs else ():
+            ranks = [
+                (round(end.way * proof.outer[end.way > 0], 7), -len(proof.variables)) for proof in proofs
+            ]
+            if end.state and not end.met:
+                chosen.setdefault(ranks.index(min(ranks)), []).append(end)
+        for count, (number, ends) in enumerate(chosen.items()):
+            names = ", ".join(proofs[number].variables)
+            words = f"holds for {names}, by a search that keeps their hidden causes independent"
+            with contextlib.suppress(*_FAILURES):
+                for outer in tightening(
+                    proofs[number], ends, self._seed, _finite(deadline).share(1 / (len(chosen) - count))
+                ):
+                    for end, bound in zip(self._ends, outer, strict=True):
+                        self._keep(end, bound, words)
 
     def solve(self, layout: Layout, pusher: Pusher, deadline: Deadline) -> None:
         """With given equations, where the programme is the whole problem, and so its points are models."""
         states = [end.state for end in self._ends if end.state]
         if not (states and pusher.movers) or all(end.met for end in self._ends):
             return
+        (low, high), (lower, upper) = (
+            (end.bound for end in self._ends),
+            (end.way * end.score for end in self._ends),
+        )
         with contextlib.suppress(*_FAILURES):
             causes = Causes(layout, self._merged, pusher, deadline)
-            starts = [causes.point(state) for state in states]
-            words = "comes from a search of the hidden causes' distributions"
-            found = self._search(
-                causes.programme, causes.value, self._ends, starts, words, deadline.share(0.95)
+            found = solve_programme(
+                causes.programme,
+                causes.value,
+                dict,
+                deadline=_finite(deadline).share(0.95),
+                seed=self._seed,
+                limits=(low, high),
+                starts=[causes.point(state) for state in states],
+                reached=(lower, upper),
             )
+            for end, bound in zip(self._ends, found.outer, strict=True):
+                self._keep(end, bound, f"comes from SCIP, and rests on its tolerance of {TOLERANCE:g}")
+            if found.interrupted:
+                raise KeyboardInterrupt
             for end, model in zip(
                 self._ends, (found.argmin, found.argmax) if found.attained else (), strict=False
             ):
                 if not end.met and (state := causes.state(model, states[0], deadline)):
                     pusher.ascend(end, state, deadline)
-
-    def _search(
-        self,
-        programme: Programme,
-        value: Sum,
-        ends: Sequence[End],
-        starts: Sequence[Model],
-        words: str,
-        deadline: Deadline,
-    ) -> Bounds:
-        # An end that is not wanted is given as closed.
-        low, high = (end.bound for end in self._ends)
-        lower, upper = (end.way * end.score if end in ends else end.bound for end in self._ends)
-        found = solve_programme(
-            programme,
-            value,
-            dict,
-            deadline=_finite(deadline),
-            seed=self._seed,
-            limits=(low, high),
-            starts=starts,
-            reached=(lower, upper),
-        )
-        for end in ends:
-            self._keep(
-                end, found.outer[end.way > 0], f"{words}, and rests on SCIP's tolerance of {TOLERANCE:g}"
-            )
-        if found.interrupted:
-            raise KeyboardInterrupt
-        return found
 
     def plan(self) -> list[str]:
         return proved_by(*(self._words.get(end.way, "is the query's own limit") for end in self._ends))

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
@@ -269,24 +270,29 @@ class Search:
             prover.grow(deadline.share(0.3))
         if self._plain:
             return
+        turns = {end: later_rounds(end, self._width) for end in self._ends if self._pusher.movers}
+        if self._settings.method == "auto":
+            self._rounds(turns, starts, 4, deadline.share(0.2 if given else 0.4))
+            prover.cut(deadline.share(0.7 if given else 0.5))
+        self._rounds(turns, starts, math.inf, deadline.share(0.3 if given else 1))
         if given and self._settings.method == "auto":
-            prover.solve(self._layout, self._pusher, deadline.share(0.8))
-        patience = deadline.share(1 if given else 0.75)
-        turns = {end.way: later_rounds(end, self._width) for end in self._ends if self._pusher.movers}
-        with contextlib.suppress(TimeLimitError):
-            while turns:
-                for end, states in zip(self._ends, starts, strict=True):
-                    if end.way in turns and (plan := next(turns[end.way], None)):
-                        patience.check("pushing EMCC runs outwards")
-                        _progress.info("EMCC: local solves%s", self._standing())
-                        state = self._scattered(states[self._random.integers(len(states))], patience)
-                        self._play(end, state, plan, patience)
-                    else:
-                        turns.pop(end.way, None)
-        if not given and self._settings.method == "auto":
-            prover.search(deadline)
+            prover.solve(self._layout, self._pusher, deadline)
         if not self._met:
             deadline.check("pushing EMCC runs outwards")
+
+    def _rounds(
+        self, turns: dict[End, Iterator[Round]], starts: list[list[State]], most: float, deadline: Deadline
+    ) -> None:
+        with contextlib.suppress(TimeLimitError):
+            while turns and (most := most - 1) >= 0:
+                for end, states in zip(self._ends, starts, strict=True):
+                    deadline.check("pushing EMCC runs outwards")
+                    if end in turns and (plan := next(turns[end], None)):
+                        _progress.info("EMCC: local solves%s", self._standing())
+                        state = self._scattered(states[self._random.integers(len(states))], deadline)
+                        self._play(end, state, plan, deadline)
+                    else:
+                        turns.pop(end, None)
 
     def _runs(self) -> Runs:
         values = self._whole_runs(plain_only=True)[1]

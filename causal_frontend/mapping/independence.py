@@ -1,7 +1,7 @@
 """A component's polytope with its hidden causes merged, and what their independence adds to it.
 
 Members that share no hidden cause respond independently. So an event that spans such groups is a product,
-which is a linear constraint if the data fix one of its factors, and otherwise one for a polynomial programme.
+which is a linear constraint if the data fix one of its factors, and otherwise one for a global search.
 """
 
 import itertools
@@ -19,22 +19,15 @@ from causal_frontend.polytopes.junction import JunctionTree
 from causal_frontend.polytopes.responses import Event
 from causal_frontend.polytopes.worlds import Reading
 from credalnet import TooLargeError
-from credalnet.arrays import Floats, Ints, matrix_of
+from credalnet.arrays import Floats, Ints, Matrix, matrix_of
 from credalnet.engine.problem import Factor
+from credalnet.geometry.independent import Split
 from credalnet.limits import Deadline
 from credalnet.tables.counts import renumber
 
 _FEW_COLUMNS = 2**11  # up to which whole mechanisms are kept together
 _MOST_ROWS, _MOST_ENTRIES = 4_096, 2**19
 _FAINT = 1e-6  # so small a factor says next to nothing, and would leave the polytope too thin to solve
-
-
-class Split(NamedTuple):
-    """Two independent parts of a distribution over some columns: each column's state in either."""
-
-    columns: Ints
-    first: Ints
-    second: Ints
 
 
 class Relaxation(NamedTuple):
@@ -44,13 +37,13 @@ class Relaxation(NamedTuple):
     space: Space | None
     splits: Sequence[Split] = ()
 
-    def factor(self, reading: Reading) -> Factor:
-        if self.space is None:
-            return reading.factor(self.known)
+    def image(self, reading: Reading) -> Matrix:
+        """The free events' probabilities, from a point of the polytope."""
         free = itertools.compress(reading.events, np.isnan(self.known))
-        return reading.factor(
-            self.known, self.space.polytope, self.space.tree.matrix([{e: 1.0} for e in free])
-        )
+        return self.space and self.space.tree.matrix([{event: 1.0} for event in free])
+
+    def factor(self, reading: Reading) -> Factor:
+        return reading.factor(self.known, self.space and self.space.polytope, self.image(reading))
 
 
 def known_of(
@@ -157,7 +150,7 @@ def _tree(
     return tree, kernels
 
 
-def _numbered(responses: Iterable[Ints]) -> Ints:
+def numbered(responses: Iterable[Ints]) -> Ints:
     numbers = np.zeros(1, np.intp)
     for states in responses:
         numbers = renumber(numbers * (states.max() + 1) + states)[0]
@@ -177,7 +170,7 @@ def _product_rows(
             (columns, responses), keys = cliques[number], beside[number]
             if not keys:
                 break
-            states = _numbered(responses[key] for key in sorted(keys))
+            states = numbered(responses[key] for key in sorted(keys))
             for event, (low, high) in kernels[group].items():
                 if low != high or low < _FAINT or not all(r[:2] in responses for r in event):
                     continue
@@ -204,4 +197,4 @@ def _splits(cliques: Sequence[Clique], around: Around) -> Iterator[Split]:
             first, second = ([responses[k] for k in sorted(keys[number]) if k[0] in side] for side in pair)
             if first and second and not any(keys[number] <= other for other in done):
                 done.append(keys[number])
-                yield Split(columns, _numbered(first), _numbered(second))
+                yield Split(columns, numbered(first), numbered(second))
