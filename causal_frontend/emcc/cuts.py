@@ -6,80 +6,93 @@ function over independent causes, and its bound becomes a row of the merged poly
 point off.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from causal_frontend.emcc.ends import End
 from causal_frontend.emcc.objective import Objective
 from causal_frontend.knowledge.component import Space
+from causal_frontend.knowledge.linear import Members
 from causal_frontend.mapping.floor import Proof
-from credalnet.engine.solve import solve
+from causal_frontend.mapping.independence import Relaxation
+from credalnet.arrays import Floats
+from credalnet.engine.solve import Points, solve
 from credalnet.geometry.independent import Split, ceiling
 from credalnet.limits import Deadline
 
 _MOST_PRODUCTS, _MOST_COLUMNS = 600, 2**12
-_SLACK = 3e-7
+_SLACK, _RARE = 3e-7, 1e-6
+Located = dict[Members, Floats]  # a point of each polytope
 
 
 def products_of(proof: Proof) -> int:
     """How many a search would keep. Zero where it could add nothing, or would not get anywhere."""
-    small = (own for own in proof.relaxations.values() if own.space and own.space.tree.size <= _MOST_COLUMNS)
-    return sum(split.cells for own in small for split in _affordable(own.splits))
+    return sum(map(_products, proof.relaxations.values()))
 
 
 def tightening(
-    proof: Proof, ends: Sequence[End], seed: int, deadline: Deadline
+    proof: Proof, ends: Sequence[End], offer: Callable[[End, Located], None], seed: int, deadline: Deadline
 ) -> Iterator[tuple[float, float]]:
-    """Ever narrower proved intervals, until these ends are met or no cut gains."""
+    """Ever narrower proved intervals, until these ends are met or no cut gains.
+
+    `offer` gets the points near which there may be a model that beats an end's best.
+    """
     layout, relaxations, objective = proof.layout, dict(proof.relaxations), Objective(proof.layout)
-    while True:
-        factors = {m: relaxations[m].factor(reading) for m, reading in layout.readings.items()}
-        found = solve(
-            layout.problem([*factors.values()]), dict, method="auto", deadline=deadline.share(0.4), seed=seed
-        )
+    images = {members: relaxations[members].image(reading) for members, reading in layout.readings.items()}
+
+    def cut(end: End, points: Points, members: Members, own: Deadline) -> bool:
+        located = {
+            m: points.get((number, 0), each.space.polytope.point(deadline))
+            for number, (m, each) in enumerate(relaxations.items())
+            if each.space
+        }
+        probabilities = {m: each.known.copy() for m, each in relaxations.items()}
+        for m, point in located.items():
+            probabilities[m][np.isnan(probabilities[m])] = images[m] @ point
+        known, space, splits = relaxations[members]
+        assert space is not None
+        # A model beats the best so far just if `weights @ probabilities` exceeds `par`.
+        top, *bottom = objective.sides(probabilities, members)
+        weights, par, free = end.way * top, end.score, np.isnan(known)
+        if bottom:
+            chance = max(bottom[0] @ probabilities[members], _RARE)
+            weights, par = (weights - end.score * bottom[0]) / chance, 0.0
+        cost, target = images[members].T @ weights[free], par - weights[~free] @ known[~free] + _SLACK
+        if (reached := cost @ located[members]) <= target + _SLACK / 3:
+            return False
+        before = end.score
+        offer(end, located)
+        target += 0 if bottom else end.score - before
+        limit, better = ceiling(space.polytope, _affordable(splits), cost, target, _SLACK, own)
+        if better is not None:
+            offer(end, located | {members: better})
+        if limit >= reached - min(_SLACK, (reached - target) / 10):
+            return False
+        polytope = space.polytope.restricted(cost[None], np.array([-np.inf]), np.array([limit]))
+        relaxations[members] = Relaxation(known, Space(space.tree, polytope), splits)
+        return True
+
+    gained = True
+    while gained:
+        factors = [relaxations[members].factor(reading) for members, reading in layout.readings.items()]
+        found = solve(layout.problem(factors), dict, method="auto", deadline=deadline.share(0.3), seed=seed)
         yield found.outer
         if found.interrupted:
             raise KeyboardInterrupt
-        waiting, cut = [end for end in ends if not end.met], False
-        for count, end in enumerate(waiting):
+        gained, tasks = (
+            False,
+            [(end, m) for end in ends if not end.met for m in relaxations if _products(relaxations[m])],
+        )
+        # Where the engine cannot close the merged model, no cut would show in its bound.
+        for count, (end, members) in enumerate(tasks if found.exact else ()):
             points = found.argmin if end.way < 0 else found.argmax
-            images = {m: relaxations[m].image(reading) for m, reading in layout.readings.items()}
-            located, probabilities = {}, {}
-            for number, (members, own) in enumerate(relaxations.items()):
-                probabilities[members] = own.known.copy()
-                if own.space is not None:
-                    located[members] = points.get((number, 0), own.space.polytope.point(deadline))
-                    probabilities[members][np.isnan(own.known)] = images[members] @ located[members]
-            for members, own in relaxations.items():
-                splits = _affordable(own.splits)
-                if own.space is None or not splits or own.space.tree.size > _MOST_COLUMNS:
-                    continue
-                top, *bottom = objective.sides(probabilities, members)
-                # A model beats the best so far just if `weights @ probabilities` exceeds `par`.
-                weights, par = end.way * top, end.score
-                if bottom:
-                    weights, par = (
-                        (weights - end.score * bottom[0]) / (bottom[0] @ probabilities[members]),
-                        0.0,
-                    )
-                free = np.isnan(own.known)
-                cost, target = (
-                    images[members].T @ weights[free],
-                    par - weights[~free] @ own.known[~free] + _SLACK,
-                )
-                if (reached := cost @ located[members]) <= target + _SLACK / 3:
-                    continue
-                alone = sum(each.space is not None for each in relaxations.values()) == 1 and not bottom
-                share = (0.9 if alone else 0.5) / (len(waiting) - count)
-                limit = ceiling(own.space.polytope, splits, cost, target, _SLACK, deadline.share(share))
-                if limit < reached - min(_SLACK, (reached - target) / 10):
-                    polytope = own.space.polytope.restricted(
-                        cost[None], np.array([-np.inf]), np.array([limit])
-                    )
-                    relaxations[members], cut = own._replace(space=Space(own.space.tree, polytope)), True
-        if not cut:
-            return
+            gained |= cut(end, points, members, deadline.share(0.85 / (len(tasks) - count)))
+
+
+def _products(relaxation: Relaxation) -> int:
+    small = relaxation.space is not None and relaxation.space.tree.size <= _MOST_COLUMNS
+    return sum(split.cells for split in _affordable(relaxation.splits)) if small else 0
 
 
 def _affordable(splits: Sequence[Split]) -> list[Split]:

@@ -3,7 +3,7 @@
 Unlike the floor's smaller problems, it keeps every equation, experiment and assumption.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,13 +18,12 @@ from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.knowledge.linear import Members
 from causal_frontend.language.graph import Graph
 from causal_frontend.mapping.floor import Proof
-from causal_frontend.mapping.independence import Relaxation, known_of, numbered, relaxation
+from causal_frontend.mapping.independence import Relaxation, known_of, relaxation
 from causal_frontend.mapping.mapping import spaces_for
 from causal_frontend.polytopes.responses import Event, Responses, among, happens
 from causal_frontend.polytopes.worlds import Layout
 from credalnet import NumericalError
 from credalnet.engine.solve import solve
-from credalnet.geometry.independent import Split
 from credalnet.limits import Deadline
 
 _MOST_COLUMNS = 2**16
@@ -74,7 +73,7 @@ class Merged:
         found = solve(self._layout.problem(factors), dict, method="auto", deadline=deadline, seed=seed)
         if found.interrupted:
             raise KeyboardInterrupt
-        return Proof(tuple(self._graph.parents), found.outer, self._layout, relaxations, set())
+        return Proof(tuple(self._graph.parents), found.outer, self._layout, relaxations, found.exact, set())
 
     def constraints(self, members: Members) -> list[Constraint]:
         """All that is known of a component, with what follows from it for smaller groups."""
@@ -91,25 +90,12 @@ class Merged:
             found = relaxation(*self._opened(component, events), kernels, events, _MOST_COLUMNS, deadline)
             try:
                 if found.space is None or found.space.polytope.has_point(deadline):
-                    return found._replace(splits=[*found.splits, *self._coarse_splits(members, found)])
+                    return found
             except NumericalError:  # the further constraints left it too thin for the LP solver
                 pass
         return relaxation(
             *self._opened(self._components[members], events), {}, events, _MOST_COLUMNS, deadline
         )
-
-    def _coarse_splits(self, members: Members, found: Relaxation) -> Iterator[Split]:
-        """An equation tells few of a cause's states apart, and a search narrows few marginals much sooner."""
-        equations = self._knowledge.model.structure.equations
-        for columns, states in found.space.tree.cliques() if equations and found.space else ():
-            for causes, table in (equations[v] for v in members if len(equations[v].exogenous) > 1):
-                kinds = []
-                for axis, cause in enumerate(causes):
-                    slices = np.moveaxis(table, axis, 0).reshape(table.shape[axis], -1)
-                    kinds.append(np.unique(slices, axis=0, return_inverse=True)[1].ravel()[states[cause, 0]])
-                split = Split(columns, numbered(kinds[:1]), numbered(kinds[1:]))
-                if 1 < split.cells < len(columns):
-                    yield split
 
     def _opened(self, component: Component, events: Sequence[Event]) -> tuple[Component, Graph]:
         """With given equations, each cause becomes a member, whose one response is its state."""
@@ -125,7 +111,8 @@ class Merged:
         read = [*events, *(event for each in self.constraints(members) for event in each.terms)]
         marks = [happens(event, tables) for event in read]
         marks += [among(tables[v], table) for v, table in self._knowledge.mechanisms if v in members]
-        grid, kept = np.transpose(marks).reshape(*(sizes[cause] for cause in causes), -1), True
+        grid = np.transpose(marks).reshape(*(sizes[cause] for cause in causes), -1)
+        kept = np.ones(states.shape[1], bool)
         for axis, own in enumerate(states):
             slices = np.packbits(np.moveaxis(grid, axis, 0).reshape(grid.shape[axis], -1), axis=1)
             kept = kept & np.isin(own[:, 0], np.unique(slices, axis=0, return_index=True)[1])

@@ -2,9 +2,12 @@
 
 import contextlib
 from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
 
 from causal_frontend.emcc.causes import Causes
-from causal_frontend.emcc.cuts import products_of, tightening
+from causal_frontend.emcc.cuts import Located, products_of, tightening
 from causal_frontend.emcc.ends import End, Pusher
 from causal_frontend.emcc.merged import Merged
 from causal_frontend.mapping.floor import Floor, Proof, proved_by
@@ -13,6 +16,7 @@ from credalnet import ImpossibleEvidenceError, NumericalError, TimeLimitError, T
 from credalnet.compound.scip import TOLERANCE
 from credalnet.compound.solve import solve_programme
 from credalnet.limits import DEFAULT_SECONDS, Deadline
+from credalnet.result import EXACT
 
 _GRACE = 0.5  # seconds for the query's own variables, even after the time limit
 _FAILURES = (
@@ -49,7 +53,7 @@ class Prover:
 
     @property
     def merged(self) -> bool:
-        return self._whole is not None
+        return self._whole is not None and self._whole.closed
 
     def grow(self, deadline: Deadline) -> None:
         if self._floor is not None and not all(end.met for end in self._ends):
@@ -58,7 +62,7 @@ class Prover:
             self._floor.grow(_finite(deadline), (lower, upper))
             self._keep_floor()
 
-    def cut(self, deadline: Deadline) -> None:
+    def cut(self, pusher: Pusher, deadline: Deadline) -> None:
         """Adds the causes' independence to whichever problem has proved the most of each end."""
         proofs = [*filter(None, [self._whole]), *(self._floor.proofs.values() if self._floor else ())]
         proofs, chosen = [proof for proof in proofs if products_of(proof)], dict[int, list[End]]()
@@ -71,12 +75,34 @@ class Prover:
         for count, (number, ends) in enumerate(chosen.items()):
             names = ", ".join(proofs[number].variables)
             words = f"holds for {names}, by a search that keeps their hidden causes independent"
+            own = _finite(deadline).share(1 / (len(chosen) - count))
+            offer = partial(self._offer, proofs[number], pusher, own)
             with contextlib.suppress(*_FAILURES):
-                for outer in tightening(
-                    proofs[number], ends, self._seed, _finite(deadline).share(1 / (len(chosen) - count))
-                ):
+                for outer in tightening(proofs[number], ends, offer, self._seed, own):
                     for end, bound in zip(self._ends, outer, strict=True):
                         self._keep(end, bound, words)
+
+    def _offer(self, proof: Proof, pusher: Pusher, deadline: Deadline, end: End, located: Located) -> None:
+        """With given equations, a point's marginals are where a local solve starts."""
+        if proof is not self._whole or end.state is None or not all(m.given for m in pusher.movers.values()):
+            return
+        state, starts, deadline = dict(end.state), {}, Deadline(deadline.remaining + _GRACE)
+        for members, point in located.items():
+            if members not in pusher.movers:
+                state[members] = self._merged.readers[members].at(point)
+                continue
+            mover, space = pusher.movers[members], proof.relaxations[members].space
+            assert space is not None
+            ((_, states),) = space.tree.cliques()
+            causes = zip(mover.pool.component.causes, mover.pool.family.lengths, strict=True)
+            marginals = np.concatenate([np.bincount(states[c, 0], point, length) for c, length in causes])
+            course = mover.grown(state[members], 0)[0]
+            course.needed(state[members].point)
+            starts[members] = course, marginals
+            state[members] = mover.settled(course, marginals, deadline) or state[members]
+        pusher.ascend(end, state, deadline)
+        width = max(self._ends[1].bound - self._ends[0].bound, EXACT)
+        pusher.anneal(end, state, starts, width=width, barrier=1e-4, fading=0.85, deadline=deadline)
 
     def solve(self, layout: Layout, pusher: Pusher, deadline: Deadline) -> None:
         """With given equations, where the programme is the whole problem, and so its points are models."""

@@ -273,7 +273,7 @@ class Search:
         turns = {end: later_rounds(end, self._width) for end in self._ends if self._pusher.movers}
         if self._settings.method == "auto":
             self._rounds(turns, starts, 4, deadline.share(0.2 if given else 0.4))
-            prover.cut(deadline.share(0.7 if given else 0.5))
+            prover.cut(self._pusher, deadline.share(0.85 if given else 0.3))
         self._rounds(turns, starts, math.inf, deadline.share(0.3 if given else 1))
         if given and self._settings.method == "auto":
             prover.solve(self._layout, self._pusher, deadline)

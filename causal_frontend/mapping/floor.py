@@ -48,6 +48,7 @@ class Proof(NamedTuple):
     outer: tuple[float, float]
     layout: Layout
     relaxations: dict[Members, Relaxation]
+    closed: bool  # whether the engine got to the end of it
     assumed: set[int]  # the numbers of the assumptions that it uses
 
 
@@ -179,7 +180,7 @@ class Floor:
         bounds = solve(layout.problem(factors), dict, method="auto", deadline=deadline)
         if bounds.interrupted:
             raise KeyboardInterrupt
-        return Proof(tuple(small.parents), bounds.outer, layout, relaxations, assumed)
+        return Proof(tuple(small.parents), bounds.outer, layout, relaxations, bounds.exact, assumed)
 
     def _kernels(
         self, small: Graph, components: Collection[Members], deadline: Deadline, *, alone: bool

@@ -1,12 +1,16 @@
 """EMCC, if it is asked for or the query reads a component with several hidden causes."""
 
 from causal_frontend.emcc.search import Search, Settings
+from causal_frontend.identification.factors import cells_of
 from causal_frontend.knowledge.linear import Members
 from causal_frontend.options import EMCC_METHODS
 from causal_frontend.routes.fitted import Attempt, fitted_bounds
 from causal_frontend.routes.run import Run
 from causal_frontend.routes.testing import named
 from credalnet import Bounds, InputError
+from credalnet.limits import require_at_most
+
+_MOST_CELLS = 2**16
 
 
 def by_emcc(run: Run) -> Bounds | None:
@@ -19,6 +23,11 @@ def by_emcc(run: Run) -> Bounds | None:
         )
     if not several and method not in EMCC_METHODS:
         return None
+    for members in several:
+        cells = cells_of(members, run.knowledge.graph, run.knowledge.sizes)
+        require_at_most(
+            cells, _MOST_CELLS, f"the number of cells in the table of {named([members])}", "merge states"
+        )
     return fitted_bounds(run, _solve)
 
 

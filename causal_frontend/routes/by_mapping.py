@@ -4,16 +4,23 @@ from dataclasses import replace
 from functools import partial
 
 from causal_frontend.emcc.models import whole_model
+from causal_frontend.identification.factors import cells_of
 from causal_frontend.knowledge.linear import Members
 from causal_frontend.mapping.mapping import mapped_bounds, spaces_for
 from causal_frontend.routes.fitted import Attempt, fitted_bounds
 from causal_frontend.routes.run import Run, floored
+from causal_frontend.routes.testing import named
 from credalnet import Bounds
+from credalnet.limits import MAX_TABLE_CELLS, require_at_most
 
 
 def by_mapping(run: Run) -> Bounds | None:
     if any(len(run.knowledge.model.structure.causes(members)) > 1 for members in run.layout.readings):
         return None
+    for members in run.layout.readings:
+        cells = cells_of(members, run.knowledge.graph, run.knowledge.sizes)
+        what = f"the number of cells in the table of {named([members])}"
+        require_at_most(cells, MAX_TABLE_CELLS, what, "merge states")
     return fitted_bounds(run, _solve, spaces_for(run.layout, run.knowledge.components, run.deadline))
 
 

@@ -43,9 +43,9 @@ def fitted_bounds(run: Run, solver: Solver, spaces: Spaces | None = None) -> Bou
     knowledge, layout, deadline, confidence = run.knowledge, run.layout, run.deadline, run.options.confidence
     if confidence is not None:
         require_counts(knowledge)
-    tested = [
-        m for m in knowledge.components if m in layout.readings or is_small(knowledge, m, COLUMNS, deadline)
-    ]
+    # A model that EMCC finds for a large component says more than the test of its merged causes, and sooner.
+    single = [m for m in layout.readings if len(knowledge.model.structure.causes(m)) <= 1]
+    tested = [m for m in knowledge.components if m in single or is_small(knowledge, m, COLUMNS, deadline)]
     fit = knowledge.fit(
         deadline,
         refit=run.may_refit,
@@ -53,6 +53,8 @@ def fitted_bounds(run: Run, solver: Solver, spaces: Spaces | None = None) -> Bou
         may_clash=confidence is not None,
         only=tested if len(tested) < len(knowledge.components) else None,
     )
+    if untested := {m: knowledge.components[m] for m in layout.readings if m not in fit.components}:
+        fit = replace(fit, components=fit.components | untested)
     if any(fit.components[members] is not knowledge.components[members] for members in layout.readings):
         spaces = None
     if confidence is None:

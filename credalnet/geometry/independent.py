@@ -18,8 +18,8 @@ from credalnet.arrays import Floats, Ints, entries
 from credalnet.geometry.polytope import Polytope
 from credalnet.limits import Deadline
 
-_FEW_STATES = 24  # a marginal with more keeps its whole range
-_PASSES, _PROGRESS = 3, 0.8
+_FEW_STATES = 16  # a marginal with more keeps its whole range
+_PASSES, _PROGRESS = 2, 0.8
 _MET, _NARROW = 1e-9, 1e-9
 _DUAL, _PRIMAL = 1, 4
 
@@ -46,8 +46,11 @@ class _Rows(NamedTuple):
 
 def ceiling(
     polytope: Polytope, splits: Sequence[Split], cost: Floats, target: float, slack: float, deadline: Deadline
-) -> float:
-    """A bound on `cost @ x`: given the time, `target` or one within `slack` of the greatest value."""
+) -> tuple[float, Floats | None]:
+    """A bound on `cost @ x`, and the best point found that beats `target`.
+
+    Given the time, the bound is `target`, or within `slack` of that point's value.
+    """
     search = _Search(polytope, splits, cost, target, deadline)
     count, stuck = itertools.count(), -math.inf
     boxes = [(-math.inf, next(count), np.zeros(search.size), np.ones(search.size))]
@@ -57,18 +60,18 @@ def ceiling(
         if bound <= search.target:
             continue
         column, miss = search.worst(point, low, high)
+        if point is not None and (miss <= _MET or next(count) % 8 < 3):
+            search.raise_target(point, slack)
         if miss <= _MET or high[column] - low[column] <= _NARROW:
             stuck = max(stuck, bound)
             continue
-        if point is not None and next(count) % 8 < 3:
-            search.raise_target(point, slack)
         middle = (low[column] + high[column]) / 2
         middle = middle if point is None else (middle + point[column]) / 2
         for side in range(2):
             box = [low.copy(), high.copy()]
             box[side][column] = middle
             heapq.heappush(boxes, (-bound, next(count), box[0], box[1]))
-    return max(search.target, stuck, -boxes[0][0] if boxes else -math.inf)
+    return max(search.target, stuck, -boxes[0][0] if boxes else -math.inf), search.best
 
 
 class _Search:
@@ -77,6 +80,8 @@ class _Search:
     ) -> None:
         self.size, self.target, self._deadline = polytope.size, target, deadline
         parts, height, cells = [entries(polytope.matrix)], len(polytope.lower), []
+        self._columns = polytope.size
+        self.best: Floats | None = None
         known: dict[bytes, int] = {}
 
         def marginal(columns: Ints, states: Ints, count: int) -> Ints:
@@ -163,9 +168,9 @@ class _Search:
         low, high = np.zeros(self.size), np.ones(self.size)
         low[self._branched] = high[self._branched] = point[self._branched]
         self._enter(low, high)
-        if (found := self._maximise(self._cost, _DUAL)[1]) is not None:
-            value = float(self._cost @ found)
-            self.target = value + slack if value > self.target else self.target
+        found = self._maximise(self._cost, _DUAL)[1]
+        if found is not None and (value := float(self._cost @ found)) > self.target:
+            self.target, self.best = value + slack, np.maximum(found[: self._columns], 0)
 
     def _require(self, least: float) -> None:
         self._fixed.lower[-1] = least
@@ -228,6 +233,6 @@ class _Search:
         ):
             limits = np.where(prices > 0, own.upper, own.lower)
             usable = np.isfinite(limits)
-            total += prices[usable] @ limits[usable]
+            total += float(prices[usable] @ limits[usable])
             left = left - np.bincount(own.columns, own.weights * (prices * usable)[own.rows], self.size)
         return float(total + np.maximum(left * self._box[0], left * self._box[1]).sum())
