@@ -52,22 +52,23 @@ def tightening(
             probabilities[m][np.isnan(probabilities[m])] = images[m] @ point
         known, space, splits = relaxations[members]
         assert space is not None
-        # A model beats the best so far just if `weights @ probabilities` exceeds `par`.
+        # A model beats the best so far just if `weights @ probabilities` exceeds its score, or for a ratio
+        # zero.
         top, *bottom = objective.sides(probabilities, members)
-        weights, par, free = end.way * top, end.score, np.isnan(known)
+        weights, free = end.way * top, np.isnan(known)
         if bottom:
-            chance = max(bottom[0] @ probabilities[members], _RARE)
-            weights, par = (weights - end.score * bottom[0]) / chance, 0.0
-        cost, target = images[members].T @ weights[free], par - weights[~free] @ known[~free] + _SLACK
-        if (reached := cost @ located[members]) <= target + _SLACK / 3:
+            weights = (weights - end.score * bottom[0]) / max(bottom[0] @ probabilities[members], _RARE)
+        cost, settled = images[members].T @ weights[free], weights[~free] @ known[~free]
+
+        def aim(point: Floats | None) -> float:
+            if point is not None:
+                offer(end, located | {members: point})
+            return (0.0 if bottom else end.score) - settled
+
+        if (reached := cost @ located[members]) <= aim(None) + 1.3 * _SLACK:
             return False
-        before = end.score
-        offer(end, located)
-        target += 0 if bottom else end.score - before
-        limit, better = ceiling(space.polytope, _affordable(splits), cost, target, _SLACK, own)
-        if better is not None:
-            offer(end, located | {members: better})
-        if limit >= reached - min(_SLACK, (reached - target) / 10):
+        limit = ceiling(space.polytope, _affordable(splits), cost, aim, located[members], _SLACK, own)
+        if limit >= reached - _SLACK / 10:
             return False
         polytope = space.polytope.restricted(cost[None], np.array([-np.inf]), np.array([limit]))
         relaxations[members] = Relaxation(known, Space(space.tree, polytope), splits)

@@ -95,7 +95,9 @@ class Prover:
             assert space is not None
             ((_, states),) = space.tree.cliques()
             causes = zip(mover.pool.component.causes, mover.pool.family.lengths, strict=True)
-            marginals = np.concatenate([np.bincount(states[c, 0], point, length) for c, length in causes])
+            marginals = np.concatenate(
+                [np.bincount(states[c, 0], point, length) for c, length in causes], dtype=float
+            )
             course = mover.grown(state[members], 0)[0]
             course.needed(state[members].point)
             starts[members] = course, marginals

@@ -197,4 +197,7 @@ def _splits(cliques: Sequence[Clique], around: Around) -> Iterator[Split]:
             first, second = ([responses[k] for k in sorted(keys[number]) if k[0] in side] for side in pair)
             if first and second and not any(keys[number] <= other for other in done):
                 done.append(keys[number])
-                yield Split(columns, numbered(first), numbered(second))
+                if (
+                    split := Split(columns, numbered(first), numbered(second))
+                ).first.any() and split.second.any():
+                    yield split

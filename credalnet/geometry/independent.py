@@ -8,7 +8,7 @@ that could beat a target. Each step is proved from the duals, so none rests on t
 import heapq
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import highspy
@@ -21,6 +21,7 @@ from credalnet.limits import Deadline
 _FEW_STATES = 16  # a marginal with more keeps its whole range
 _PASSES, _PROGRESS = 2, 0.8
 _MET, _NARROW = 1e-9, 1e-9
+_LOOKS = (1, 5, 9, 17, 33, 65, 129)  # the nodes whose points the caller sees
 _DUAL, _PRIMAL = 1, 4
 
 
@@ -45,14 +46,20 @@ class _Rows(NamedTuple):
 
 
 def ceiling(
-    polytope: Polytope, splits: Sequence[Split], cost: Floats, target: float, slack: float, deadline: Deadline
-) -> tuple[float, Floats | None]:
-    """A bound on `cost @ x`, and the best point found that beats `target`.
+    polytope: Polytope,
+    splits: Sequence[Split],
+    cost: Floats,
+    aim: Callable[[Floats], float],
+    start: Floats,
+    slack: float,
+    deadline: Deadline,
+) -> float:
+    """A bound on `cost @ x`. Given the time, it is within `slack` of the greatest value or of the aim.
 
-    Given the time, the bound is `target`, or within `slack` of that point's value.
+    `aim` is shown `start` and then other promising points, and says how low a bound is of use.
     """
-    search = _Search(polytope, splits, cost, target, deadline)
-    count, stuck = itertools.count(), -math.inf
+    search = _Search(polytope, splits, cost, aim(start) + slack, deadline)
+    count, nodes, stuck = itertools.count(), 0, -math.inf
     boxes = [(-math.inf, next(count), np.zeros(search.size), np.ones(search.size))]
     while boxes and -boxes[0][0] > max(search.target, stuck) and not deadline.passed:
         priority, _, low, high = heapq.heappop(boxes)
@@ -60,8 +67,12 @@ def ceiling(
         if bound <= search.target:
             continue
         column, miss = search.worst(point, low, high)
-        if point is not None and (miss <= _MET or next(count) % 8 < 3):
-            search.raise_target(point, slack)
+        nodes += 1
+        if point is not None and (miss <= _MET or nodes % 4 == 1):
+            better = search.raise_target(point, slack)
+            if better is not None or nodes in _LOOKS:
+                shown = (point if better is None else better)[: polytope.size]
+                search.target = max(search.target, aim(np.maximum(shown, 0)) + slack)
         if miss <= _MET or high[column] - low[column] <= _NARROW:
             stuck = max(stuck, bound)
             continue
@@ -71,7 +82,7 @@ def ceiling(
             box = [low.copy(), high.copy()]
             box[side][column] = middle
             heapq.heappush(boxes, (-bound, next(count), box[0], box[1]))
-    return max(search.target, stuck, -boxes[0][0] if boxes else -math.inf), search.best
+    return max(search.target, stuck, -boxes[0][0] if boxes else -math.inf)
 
 
 class _Search:
@@ -80,16 +91,12 @@ class _Search:
     ) -> None:
         self.size, self.target, self._deadline = polytope.size, target, deadline
         parts, height, cells = [entries(polytope.matrix)], len(polytope.lower), []
-        self._columns = polytope.size
-        self.best: Floats | None = None
         known: dict[bytes, int] = {}
 
-        def marginal(columns: Ints, states: Ints, count: int) -> Ints:
+        def marginal(columns: Ints, states: Ints, count: int, side: int = 0) -> Ints:
             """A column for each state."""
             nonlocal height
-            if len(columns) == count == len(np.unique(states)):
-                return columns[np.argsort(states)]
-            start = known.setdefault(np.append([columns, states], count).tobytes(), self.size)
+            start = known.setdefault(np.append([columns, states], [side, count]).tobytes(), self.size)
             if start == self.size:
                 own = np.arange(count)
                 signs = np.repeat([1.0, -1.0], [len(columns), count])
@@ -100,8 +107,10 @@ class _Search:
         for columns, *sides in splits:
             first, second = sorted(sides, key=np.max)
             one, other = first.max() + 1, second.max() + 1
-            left, right = marginal(columns, first, one), marginal(columns, second, other)
-            joint = marginal(columns, first * other + second, one * other)
+            left, right = marginal(columns, first, one, 1), marginal(columns, second, other, 2)
+            cell = first * other + second
+            as_they_are = len(columns) == one * other == len(np.unique(cell))
+            joint = columns[np.argsort(cell)] if as_they_are else marginal(columns, cell, one * other)
             cells.append(
                 [
                     joint,
@@ -163,14 +172,16 @@ class _Search:
         misses = np.bincount(first, np.abs(point[joint] - point[first] * point[second]))
         return int(misses.argmax()), float(misses.max())
 
-    def raise_target(self, point: Floats, slack: float) -> None:
+    def raise_target(self, point: Floats, slack: float) -> Floats | None:
         """With the smaller marginals fixed the products are linear, and no bound below their best holds."""
         low, high = np.zeros(self.size), np.ones(self.size)
         low[self._branched] = high[self._branched] = point[self._branched]
         self._enter(low, high)
         found = self._maximise(self._cost, _DUAL)[1]
-        if found is not None and (value := float(self._cost @ found)) > self.target:
-            self.target, self.best = value + slack, np.maximum(found[: self._columns], 0)
+        if found is None or self._cost @ found <= self.target:
+            return None
+        self.target = float(self._cost @ found) + slack
+        return found
 
     def _require(self, least: float) -> None:
         self._fixed.lower[-1] = least

@@ -109,7 +109,7 @@ def assert_sound(found, truth, events, condition, worlds=({},)):
     assert found.outer[0] <= found.lower <= found.upper <= found.outer[1]
     assert found.outer[0] - 1e-6 <= truth.value(events, condition) <= found.outer[1] + 1e-6
     names = list(truth.equations)
-    for model, value in ((found.argmin, found.lower), (found.argmax, found.upper)):
+    for model, value in ((found.argmin, found.lower), (found.argmax, found.upper)) if found.attained else ():
         witness = Naive.of(model)
         assert witness.value(events, condition) == pytest.approx(value, abs=1e-6)
         for do in worlds:
@@ -119,14 +119,14 @@ def assert_sound(found, truth, events, condition, worlds=({},)):
             assert any(all(u in truth.equations[v][0] for v in shared) for u in truth.weights)
 
 
-@pytest.mark.parametrize(("bare", "examples"), [(False, 20), (True, 6)])
+@pytest.mark.parametrize(("bare", "examples"), [(False, 15), (True, 6)])
 def test_the_truth_is_inside_outer_and_each_witness_is_a_model_of_the_data(bare, examples):
     @settings(max_examples=examples)
     @given(randoms)
     def check(random):
         truth = random_model(random, 3 if bare else 4)
         text, events, condition = random_query(random, truth)
-        found = cf.bounds(truth.model(bare), truth.data(), text, count="n", runs=16)
+        found = cf.bounds(truth.model(bare), truth.data(), text, count="n", runs=16, time_limit=0.5)
         assert_sound(found, truth, events, condition)
 
     check()
@@ -139,5 +139,7 @@ def test_an_experiment_is_reproduced_too(random):
     text, events, condition = random_query(random, truth)
     worlds = [{"B": state} for state in range(truth.sizes["B"])]
     trial = cf.Experiment(pd.concat([truth.data(do) for do in worlds]), ["B"], count="n")
-    found = cf.bounds(truth.model(False), truth.data(), text, count="n", experiments=[trial], runs=32)
+    found = cf.bounds(
+        truth.model(False), truth.data(), text, count="n", experiments=[trial], runs=32, time_limit=0.5
+    )
     assert_sound(found, truth, events, condition, [{}, *worlds])

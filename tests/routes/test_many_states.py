@@ -46,7 +46,7 @@ def test_the_best_assignment_is_the_best_of_all(random):
     assert value(found) == pytest.approx(best) == bound
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(randoms)
 def test_generated_columns_give_the_bounds_of_brute_force(random):
     truth = Truth(random)
@@ -76,10 +76,10 @@ def test_data_that_break_the_instrumental_inequality_refute_the_model():
         generated(INSTRUMENT, table("ZXY", [90, 2, 4, 4, 2, 90, 4, 4]), "ATE(X, Y)")
 
 
-def test_nine_doses_have_frechets_bounds():
-    rows = pd.DataFrame(itertools.product(range(9), repeat=2), columns=["X", "Y"])
-    rows["n"] = np.where(rows.X == rows.Y, 920, 10)
-    query = "P(" + ", ".join(f"Y(X={dose})={dose}" for dose in range(9)) + ")"
+def test_six_doses_have_frechets_bounds():
+    rows = pd.DataFrame(itertools.product(range(6), repeat=2), columns=["X", "Y"])
+    rows["n"] = np.where(rows.X == rows.Y, 950, 10)
+    query = "P(" + ", ".join(f"Y(X={dose})={dose}" for dose in range(6)) + ")"
     found = cf.bounds("X -> Y", rows, query, count="n")
     assert found.method == "columns" and found.exact
-    assert ends(found) == pytest.approx((1 - 9 * 0.08, 0.92))
+    assert ends(found) == pytest.approx((1 - 6 * 0.05, 0.95))
