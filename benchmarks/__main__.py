@@ -17,7 +17,7 @@ from pathlib import Path
 from benchmarks.cases import DATA_SETS
 from benchmarks.experiments import complexity, coverage, evaluation
 from benchmarks.run import Run
-from benchmarks.timings import causal, crepo, incomplete, overheads, polytrees, reporting
+from benchmarks.timings import causal, crepo, incomplete, networks, overheads, polytrees, reporting
 from credalnet import DataWarning, InexactWarning, InputError
 from credalnet.commands.console import print_lines, run_command
 from credalnet.commands.parser import CommandParser
@@ -25,6 +25,9 @@ from credalnet.commands.parser import CommandParser
 GROUPS: dict[str, dict[str, Callable[[Run], None]]] = {
     "timings": {
         "crepo": crepo.crepo,
+        "networks": networks.contaminated,
+        "networks-scip": networks.beside_scip,
+        "precise": networks.precise,
         "causal": causal.causal_cases,
         "peers": causal.peers,
         "incomplete": incomplete.incomplete,

@@ -12,7 +12,7 @@ from credalnet import Bounds, InputError
 TOLERANCE = 2e-6
 PEER_TOLERANCE = 1e-4  # SCIP lets each constraint miss by 1e-6, and the misses add up
 NARROWEST = 1e-4  # a narrower interval has no meaningful relative error
-DATA_SETS = ("crepo", "studies", "cases", "synthetic", "incomplete")
+DATA_SETS = ("crepo", "networks", "studies", "cases", "synthetic", "incomplete")
 _REFERENCES = ("exact", "attained", "incompatible", "none")
 
 
@@ -88,7 +88,8 @@ def _case(entry: dict[str, Any], folder: Path) -> Case:
 
 
 def _network_problem(entry: dict[str, Any], folder: Path) -> dict[str, Any]:
-    return {"path": folder / entry["network"], **{key: entry[key] for key in ("target", "state", "given")}}
+    keys = ("target", "state", "given", *(["epsilon"] if "epsilon" in entry else []))
+    return {"path": folder / entry["network"], **{key: entry[key] for key in keys}}
 
 
 def _causal_problem(entry: dict[str, Any], folder: Path) -> dict[str, Any]:

@@ -6,12 +6,15 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from time import perf_counter
 from typing import Any
+from unittest import mock
 
 import causal_frontend
 import credalnet
 from benchmarks import known
 from benchmarks.cases import TOLERANCE, as_answer
 from credalnet.generators import random_polytree
+from credalnet.inference.polytree import TwoU
+from credalnet.native.calls import kernel
 
 VERSION = version("credalnet")
 
@@ -30,6 +33,7 @@ for _package in (credalnet, causal_frontend):
     for _module in pkgutil.walk_packages(_package.__path__, f"{_package.__name__}."):
         if not _module.name.endswith("__main__"):
             importlib.import_module(_module.name)
+kernel()
 
 
 def network_query(
@@ -48,6 +52,28 @@ def network_query(
             if not all(row.contains(table[at], tolerance=1e-6) for at, row in network.sets(variable).items()):
                 answer["fault"] = f"the model said to attain {end} leaves a set of variable {variable}"
     return answer
+
+
+def contaminated_query(
+    path: str, epsilon: float, target: str, state: str, given: dict[str, str], time_limit: float
+) -> dict[str, Any]:
+    precise = credalnet.read(path)
+    start = perf_counter()
+    network = precise.contaminated(epsilon)
+    ready = perf_counter()
+    found = network.bounds({target: state}, given, time_limit=time_limit)
+    answer = {"seconds": perf_counter() - ready, "contaminating_seconds": ready - start} | as_answer(found)
+    for member, end in ((found.argmin, found.lower), (found.argmax, found.upper)):
+        if abs((value := member.probability({target: state}, given)) - end) > TOLERANCE:
+            answer["fault"] = f"the model said to attain {end} gives {value}"
+    return answer
+
+
+def precise_marginals(path: str) -> dict[str, Any]:
+    network = credalnet.read(path)
+    start = perf_counter()
+    found = {name: [each.lower for each in states.values()] for name, states in network.marginals().items()}
+    return {"seconds": perf_counter() - start, "marginals": found}
 
 
 def causal_query(experiments: Sequence[tuple[str, list[str]]] = (), **arguments: Any) -> dict[str, Any]:
@@ -74,11 +100,15 @@ def textbook_query(
 
 def all_marginals(size: int, given: list[int]) -> dict[str, Any]:
     network = random_polytree(size)
-    start = perf_counter()
-    found = network.marginals(dict.fromkeys(given, 0))
-    seconds = perf_counter() - start
-    ends = [(states[1].lower, states[1].upper) for states in found.values()]
-    return {"seconds": seconds, "ends": ends, "exact": all(states[1].exact for states in found.values())}
+    propagate, marks = TwoU.__init__, []
+    with mock.patch.object(
+        TwoU, "__init__", lambda *arguments: marks.append((propagate(*arguments), perf_counter()))
+    ):
+        start = perf_counter()
+        found = network.marginals(dict.fromkeys(given, 0))
+        ends = [(states[1].lower, states[1].upper) for states in found.values()]
+        times = {"seconds": perf_counter() - start, "busy_seconds": marks[0][1] - start}
+    return times | {"ends": ends, "exact": all(states[1].exact for states in found.values())}
 
 
 def read_rows(path: str, columns: list[str]) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""pyAgrum's loopy propagation on a binary credal network. Building the network is not timed."""
+"""pyAgrum's junction tree, and its loopy propagation for credal networks. Building a network is not timed."""
 
 from time import perf_counter
 from typing import Any
@@ -7,6 +7,15 @@ import numpy as np
 import pyagrum
 
 VERSION = pyagrum.__version__
+
+
+def precise_marginals(path: str) -> dict[str, Any]:
+    network = pyagrum.loadBN(path)
+    start = perf_counter()
+    inference = pyagrum.LazyPropagation(network)
+    inference.makeInference()
+    found = {name: inference.posterior(name).tolist() for name in network.names()}
+    return {"seconds": perf_counter() - start, "marginals": found}
 
 
 def all_marginals(

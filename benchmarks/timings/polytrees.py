@@ -39,6 +39,7 @@ def polytrees(run: Run) -> None:
             run.require(
                 f"pyAgrum on {name}", None if theirs.problem in ("absent", TIME_LIMIT) else theirs.problem
             )
+            busy = ours.median("busy_seconds"), theirs.median("busy_seconds")
             error = _largest_difference(ours, theirs)
             rows.append({"size": size, "observed": len(given), "pyagrum_error": error})
             rows[-1] |= ours.columns("ours") | theirs.columns("pyagrum")
@@ -50,8 +51,8 @@ def polytrees(run: Run) -> None:
                     "Per 1,000 variables": duration(ours.seconds and 1000 * ours.seconds / size),
                     "pyAgrum": cost(theirs),
                     "Speed-up": ratio(theirs.seconds, ours.seconds),
-                    "Its propagation alone": duration(theirs.median("busy_seconds")),
-                    "Speed-up on that": ratio(theirs.median("busy_seconds"), ours.seconds),
+                    "Propagation alone": " and ".join(map(duration, busy)),
+                    "Speed-up on that": ratio(*busy[::-1]),
                     "pyAgrum's largest error": NOTHING if error is None else f"{error:.1g}",
                 }
             )

@@ -24,6 +24,7 @@ from credalnet.result import EXACT, Bounds, interval
 
 _progress = logging.getLogger("credalnet.progress")
 _POSTERIOR, _PRIOR, _EVIDENCE = range(3)
+_CENTRE = -1
 _BUILDING = "building the problem"
 _BRIEF_WORK = 2e6  # cells, about what a thread costs to start and to wait for, many times over
 
@@ -67,6 +68,11 @@ class JunctionTree:
             )
         self.tables, self.rows, self.vertices, self.cells, self.work, self.boxed_cells = map(int, sizes[:6])
         self.width = sizes[6]
+
+    def centre(self) -> Any:
+        """What makes the member at the centre, without keeping the tree."""
+        picks = np.full(self.rows, _CENTRE, dtype=np.intc).tobytes()
+        return partial(_witness, self.reading, self.layout, picks, bytes(8 * self.boxed_cells))
 
     def centre_marginals(self, deadline: Deadline) -> Floats:
         """Each variable's distribution in the member at the centre, one after the other."""

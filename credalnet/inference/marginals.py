@@ -37,14 +37,14 @@ class Centre:
 
     def __init__(self, reading: Reading, deadline: Deadline) -> None:
         tree = JunctionTree(reading, (), deadline, cancel=False, search=False)
-        self.reading, self.precise = reading, not tree.rows
+        self.reading, self.precise, self._member = reading, not tree.rows, tree.centre()
         self.ends = tree.centre_marginals(deadline).repeat(2).reshape(-1, 2)
         self.plan: tuple[str, ...] = (
             f"Two passes over a junction tree with {tree.cells:,} cells gave all marginals of one model.",
         )
 
     def witness(self, variable: Name, state: int, end: int) -> Any:
-        return self.reading.member({})
+        return self._member()
 
 
 class _ReadOff(Bounds):

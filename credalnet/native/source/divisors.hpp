@@ -4,61 +4,126 @@
 // models but for a common factor. Ranges of its cells alone cannot show this.
 #pragma once
 
-#include "gains.hpp"
+#include <map>
+
+#include "probes.hpp"
 
 class Divider {
   public:
-    Divider(Gains& gains, bool always) : gains_(gains), region_(gains.region), model_(region_.model), always_(always) {}
+    bool always = false;  // even where the ranges become no narrower
 
-    // Tries each node that takes less work than the budget, from the leaves up. Returns how many it divided.
-    int divide(const vector<double>& weights, double budget) {
+    Divider(Gains& gains, Prober& prober)
+        : gains_(gains), prober_(prober), region_(gains.region), model_(region_.model) {}
+
+    // Finds ranges that hold for all models, so the region must be whole. Works from the leaves up.
+    void study(const vector<double>& weights, double budget) {
         const Tree& tree = region_.tree;
         model_.sweep(weights.data(), [&](int node) { return region_.open(node); }, [](int) {});
-        int count = 0;
         for (int at = length(tree.downwards) - 1; at > 0; at--) {
             int node = tree.downwards[at];
             const Node& own = tree.nodes[node];
             region_.refresh(node);
-            if (!own.leaf() && region_.open(node) && own.size <= MOST_CELLS && 4.0 * own.size * own.work < budget)
-                count += divide(node, own.size);
+            if (own.leaf() || !region_.open(node) || own.size > MOST_CELLS || 30.0 * own.size * own.work > budget)
+                continue;
+            shapes_.erase(node);
+            if (find_shape(node, 0) && 300 * own.size * own.work < budget) find_shape(node, 0.1 * budget / own.size);
+            divide(node);
         }
-        return count;
+        region_.drop_divisors();
     }
 
+    // Divides the messages that were studied, around the current model.
+    void divide() {
+        for (int at = length(region_.tree.downwards) - 1; at > 0; at--)
+            region_.refresh(region_.tree.downwards[at]), divide(region_.tree.downwards[at]);
+    }
+
+    bool empty() const { return shapes_.empty(); }
+
   private:
+    // The ranges of a message over its product with the weights.
+    struct Shape {
+        vector<double> weights;
+        vector<Range> ranges;
+    };
     static constexpr int MOST_CELLS = 100;
-    static constexpr double ROUNDING = 1e-12;
+    static constexpr double ROUNDING = 1e-12, LEAST_DIVISOR = 1e-3;
     Gains& gains_;
+    Prober& prober_;
     Region& region_;
     Model& model_;
-    bool always_;  // even where the ranges become no narrower
+    std::map<int, Shape> shapes_;
 
-    bool divide(int node, int size) {
+    // The most by which `sign` times the product of a node's up message and the weights can exceed the model's.
+    double rise(int node, const vector<double>& weights, double sign, double probing) {
+        gains_.in_turn(node, weights, sign);
+        if (!probing) return gains_.total();
+        double end = model_.clock.work + probing;
+        prober_.forget();
+        double sum = prober_.lower(0, [&](double) { return model_.clock.work < end; });
+        prober_.forget();
+        return sum;
+    }
+
+    Range box_product(int node, const vector<double>& weights) const {
+        Range sum{0, 0};
+        for (int cell = 0; cell < length(weights); cell++) sum += region_.up(node).ranges()[cell] * weights[cell];
+        return sum;
+    }
+
+    // Scales the weights to give 1 in the model, and returns what they gave.
+    double normalise(int node, vector<double>& weights) const {
+        double sum = std::inner_product(weights.begin(), weights.end(), model_.up(node).cells, 0.0);
+        for (double& weight : weights) weight = sum > 0 ? weight / sum : 0;
+        return sum;
+    }
+
+    Range divisor_of(int node, const vector<double>& weights) {
+        Range box = box_product(node, weights);
+        double rounding = ROUNDING * box.high;
+        return {std::max(box.low, 1 - rise(node, weights, -1, 0) - rounding),
+                std::min(box.high, 1 + rise(node, weights, 1, 0) + rounding)};
+    }
+
+    bool find_shape(int node, double probing) {
+        int size = region_.tree.nodes[node].size;
         const double* own = model_.up(node).cells;
         const Range* box = region_.up(node).ranges();
         vector<double> weights(size), deviation(size);
         for (int cell = 0; cell < size; cell++) weights[cell] = std::abs(model_.down(node).cells[cell]);
-        double sum = std::inner_product(weights.begin(), weights.end(), own, 0.0);
-        if (!(sum > 0)) return false;
-        Range divisor{0, 0};
-        for (int cell = 0; cell < size; cell++) divisor += box[cell] * (weights[cell] /= sum);
-        double width = divisor.high - divisor.low, narrowed = 0;
-        if (width < 0.1 && !always_) return false;
-        double rounding = ROUNDING * divisor.high;
-        divisor.low = std::max(divisor.low, 1 - gains_.rise(node, weights, -1) - rounding);
-        divisor.high = std::min(divisor.high, 1 + gains_.rise(node, weights, 1) + rounding);
-        if (divisor.low < 1e-3) return false;
-
+        if (!(normalise(node, weights) > 0)) return false;
+        Range whole = box_product(node, weights);
+        double width = whole.high - whole.low, narrowed = 0;
+        if (width < 0.1 && !always) return false;
+        Range divisor = divisor_of(node, weights);
+        if (divisor.low < LEAST_DIVISOR) return false;
         vector<Range> ranges(size);
         for (int cell = 0; cell < size; cell++) {
             for (int other = 0; other < size; other++) deviation[other] = (other == cell) - own[cell] * weights[other];
-            double margin = rounding * own[cell] + ROUNDING * box[cell].high;
-            double least = own[cell] - (gains_.rise(node, deviation, -1) + margin) / divisor.low;
-            double most = own[cell] + (gains_.rise(node, deviation, 1) + margin) / divisor.low;
-            ranges[cell] = {std::max(box[cell].low / divisor.high, least), std::min(box[cell].high / divisor.low, most)};
-            if ((narrowed += weights[cell] * (ranges[cell].high - ranges[cell].low)) > 0.5 * width && !always_) return false;
+            double margin = ROUNDING * (whole.high * own[cell] + box[cell].high);
+            double least = own[cell] - (rise(node, deviation, -1, probing) + margin) / divisor.low;
+            double most = own[cell] + (rise(node, deviation, 1, probing) + margin) / divisor.low;
+            ranges[cell] = {std::max(box[cell].low / divisor.high, least),
+                            std::min(box[cell].high / divisor.low, most)};
+            if ((narrowed += weights[cell] * (ranges[cell].high - ranges[cell].low)) > 0.5 * width && !always)
+                return false;
+        }
+        shapes_[node] = {weights, ranges};
+        return true;
+    }
+
+    void divide(int node) {
+        if (!shapes_.count(node) || !region_.open(node)) return;
+        auto [weights, ranges] = shapes_[node];
+        double scale = normalise(node, weights);
+        if (!(scale > 0)) return;
+        Range divisor = divisor_of(node, weights);
+        if (divisor.low < LEAST_DIVISOR) return;
+        for (int cell = 0; cell < length(ranges); cell++) {
+            Range box = region_.up(node).ranges()[cell];
+            ranges[cell] = {std::max(ranges[cell].low * scale, box.low / divisor.high),
+                            std::min(ranges[cell].high * scale, box.high / divisor.low)};
         }
         region_.divide(node, {weights, {1 / divisor.high, 1 / divisor.low}}, ranges);
-        return true;
     }
 };

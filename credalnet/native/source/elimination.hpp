@@ -11,7 +11,7 @@
 struct Plan {
     vector<std::array<int, 2>> pairs;
     vector<Scope> scopes;
-    vector<int> turn;  // when each variable is summed out
+    vector<int> turn;                           // when each variable is summed out
     double work = INF, kept = INF, widest = 0;  // cells: multiplied, stored, and in the largest product
 };
 
@@ -69,8 +69,7 @@ class Elimination {
         if (rule == 2) return size;
         for (auto first = around.begin(); first != around.end(); first++)
             for (auto second = std::next(first); second != around.end(); second++)
-                if (!neighbours_[*first].count(*second))
-                    fill += rule ? 1 : double(sizes_[*first]) * sizes_[*second];
+                if (!neighbours_[*first].count(*second)) fill += rule ? 1 : double(sizes_[*first]) * sizes_[*second];
         return fill + 1e-3 * std::log(size);
     }
 
@@ -133,7 +132,8 @@ class Elimination {
                 if (first >= second || !neighbours_[first].insert(second).second) continue;
                 neighbours_[second].insert(first);
                 bool fewer = neighbours_[first].size() < neighbours_[second].size();
-                const std::set<int>&few = neighbours_[fewer ? first : second], &many = neighbours_[fewer ? second : first];
+                const std::set<int>&few = neighbours_[fewer ? first : second],
+                      &many = neighbours_[fewer ? second : first];
                 clock_.spend(20.0 * double(few.size()));
                 for (int other : few)
                     if (many.count(other)) touched.insert(other);

@@ -12,14 +12,18 @@
 // A bound for each vertex, and the down messages that led to it.
 struct Pass {
     vector<double> gains;
+    vector<int> rows;  // those that it reached
     vector<Message> down;
     vector<Range> factors;  // of an unknown positive number that multiplies each message
     vector<Side> earlier;   // by node
     std::unique_ptr<double[]> room;
 
     Pass(const Tables& tables, const Tree& tree)
-        : gains(tables.vertex_count), down(tree.nodes.size()), factors(down.size(), {1, 1}),
-          earlier(down.size(), FIRST), room(room_for(2 * tree.cells)) {
+        : gains(tables.vertex_count),
+          down(tree.nodes.size()),
+          factors(down.size(), {1, 1}),
+          earlier(down.size(), FIRST),
+          room(room_for(2 * tree.cells)) {
         for (int node : tree.downwards) down[node].cells = &room[2 * tree.nodes[node].offset];
     }
 };
@@ -28,16 +32,21 @@ class Gains {
   public:
     Region& region;
     Pass main, probed;
-    vector<int> crossed;  // the rows for which the last probe has gains
 
     explicit Gains(Region& region)
-        : region(region), main(region.tables, region.tree), probed(region.tables, region.tree),
-          model_(region.model), tables_(region.tables), tree_(region.tree) {}
+        : region(region),
+          main(region.tables, region.tree),
+          probed(region.tables, region.tree),
+          model_(region.model),
+          tables_(region.tables),
+          tree_(region.tree) {}
 
-    void in_turn(const vector<double>& weights) {
-        region.totals();
-        start(main, tree_.root, weights, 1);
-        descend(main, tree_.root);
+    void in_turn(const vector<double>& weights) { region.totals(), in_turn(tree_.root, weights, 1); }
+
+    // For `sign` times the product of the weights and a node's up message, which must be up to date.
+    void in_turn(int node, const vector<double>& weights, double sign) {
+        start(main, node, weights, sign);
+        descend(main, node);
     }
 
     // `settle(row)` may forbid vertices at once, which narrows the bounds for the tables after it.
@@ -61,10 +70,11 @@ class Gains {
         const Row& row = tables_.rows[index];
         int node = row.table;
         double* change = probed.down[node].cells;
-        probed.down[node].exact = true, crossed.clear();
+        probed.down[node].exact = true, probed.rows.clear();
         std::fill_n(change, tree_.nodes[node].size, 0.0);
         if (row.boxed) {
-            change[row.cell + model_.picks[index]] = -(change[row.cell + vertex] = row.reach(vertex, model_.cells(row)));
+            change[row.cell + model_.picks[index]] =
+                -(change[row.cell + vertex] = row.reach(vertex, model_.cells(row)));
         } else {
             row.write_vertex(vertex, change + row.cell);
             for (int at = 0; at < row.width; at++) change[row.cell + at] -= model_.cells(row)[at];
@@ -76,7 +86,8 @@ class Gains {
             int sibling = tree_.child(parent, to);
             if (region.open(sibling) && from == main.earlier[parent]) cross(parent, to, probed.down[node]);
             Message& sent = probed.down[parent];
-            sent = product(own.loop, sent.cells, own.size, from, probed.down[node], to, model_.up(sibling), model_.clock);
+            sent =
+                product(own.loop, sent.cells, own.size, from, probed.down[node], to, model_.up(sibling), model_.clock);
             rescale(sent, own.size, model_.scales[parent]);
             change = sent.cells, node = parent;
             if (main.down[node].exact) return std::inner_product(change, change + own.size, main.down[node].cells, 0.0);
@@ -87,15 +98,6 @@ class Gains {
     }
 
     Range factor(int row) const { return main.factors[tables_.rows[row].table]; }
-
-    // The most by which `sign` times the product of a node's up message and the weights can exceed the model's.
-    double rise(int node, const vector<double>& weights, double sign) {
-        start(probed, node, weights, sign), crossed.clear();
-        descend(probed, node);
-        double sum = 0;
-        for (int row : crossed) sum += most(probed, row);
-        return sum;
-    }
 
     // A row's largest gain. That of the model's own vertex is zero.
     double most(const Pass& pass, int row) const {
@@ -112,7 +114,7 @@ class Gains {
 
     double total() const {
         double sum = 0;
-        region.each_open_row([&](int row) { sum += most(main, row); });
+        for (int row : main.rows) sum += most(main, row);
         return sum;
     }
 
@@ -123,7 +125,7 @@ class Gains {
 
     static void start(Pass& pass, int node, const vector<double>& weights, double sign) {
         for (int at = 0; at < length(weights); at++) pass.down[node].cells[at] = sign * weights[at];
-        pass.down[node].exact = true, pass.factors[node] = {1, 1};
+        pass.down[node].exact = true, pass.factors[node] = {1, 1}, pass.rows.clear();
     }
 
     void descend(Pass& pass, int top) {
@@ -144,7 +146,8 @@ class Gains {
             by_rows(probed, node, main.down[node], change);
         } else {
             Message& down = probed.down[child];
-            down = product(own.loop, down.cells, size, ABOVE, main.down[node], third(ABOVE, side), change, model_.clock);
+            down =
+                product(own.loop, down.cells, size, ABOVE, main.down[node], third(ABOVE, side), change, model_.clock);
             rescale(down, size, model_.scales[node]);
             if (tree_.nodes[child].leaf()) by_derivative(probed, child);
         }
@@ -155,10 +158,11 @@ class Gains {
     void arrive(Pass& pass, int node, Range factor) {
         pass.factors[node] = factor;
         if (tree_.nodes[node].leaf()) {
-            if (&pass == &probed) region.each_open_row(node, [&](int row) { crossed.push_back(row); });
+            region.each_open_row(node, [&](int row) { pass.rows.push_back(row); });
             if (factor.low == 1 && factor.high == 1) return;
             region.each_open_row(node, [&](int row) {
-                region.each_vertex(row, [&](int, int number) { pass.gains[number] = high(pass.gains[number] * factor); });
+                region.each_vertex(row,
+                                   [&](int, int number) { pass.gains[number] = high(pass.gains[number] * factor); });
             });
             return;
         }
@@ -219,6 +223,17 @@ class Gains {
         });
     }
 
+    template <class Value, class Weight>
+    static void add_spread_gains(double* __restrict gains, const Value* values, int step, int width, int pick,
+                                 Weight weight) {
+        Value lost = values[pick * step] * -1.0;
+        auto gain = [=](Value change) { return change += lost, high(change * weight); };
+        if (step == 1)
+            for (int at = 0; at < width; at++) gains[at] += gain(values[at]);
+        else
+            for (int at = 0; at < width; at++) gains[at] += gain(values[at * step]);
+    }
+
     // Takes the differences within a row before it multiplies by the other side, which is common to them.
     void by_rows(Pass& pass, int node, Message above, Message second) const {
         const Node& own = tree_.nodes[node];
@@ -228,11 +243,28 @@ class Gains {
         clear(pass, table);
         (own.reader == ABOVE ? above : second).visit([&](auto* values) {
             (own.reader == ABOVE ? second : above).visit([&](auto* weights) {
-                auto use = [&](int entry, int value, int weight) {
-                    int row = table.row_at[entry];
-                    if (row >= 0 && region.left[row] > 1) add_gains(pass, row, values + value, step, weights[weight] * scale);
+                auto runs = [&](auto use) {
+                    each_run(own.loop, FIRST, own.reader, third(FIRST, own.reader), model_.clock, use);
                 };
-                each_run(own.loop, FIRST, own.reader, third(FIRST, own.reader), model_.clock, use);
+                if (!table.spread)
+                    return runs([&](int entry, int value, int weight) {
+                        int row = table.row_at[entry];
+                        if (row >= 0 && region.left[row] > 1)
+                            add_gains(pass, row, values + value, step, weights[weight] * scale);
+                    });
+                // Most of a search's time goes here, so the vertices that are not allowed are not even skipped.
+                double* gains = &pass.gains[tables_.rows[table.first_row].first];
+                const int *picks = model_.picks.data(), *left = region.left.data(), *row_at = table.row_at.data();
+                runs([=, width = table.width](int entry, int value, int weight) {
+                    int row = row_at[entry];
+                    if (left[row] > 1)
+                        add_spread_gains(gains + entry, values + value, step, width, picks[row], weights[weight]);
+                });
+                region.each_open_row(own.first, [&](int index) {
+                    const Row& row = tables_.rows[index];
+                    for (int at = 0; at < row.width; at++)
+                        gains[row.cell + at] *= at == picks[index] ? 0 : row.mass * scale;
+                });
             });
         });
     }

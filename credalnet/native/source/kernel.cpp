@@ -51,7 +51,8 @@ EXPORT int open_query(const Limit* limit, const Variables* variables, int count,
     return guarded(clock, limit, false, [&] {
         auto query = std::make_unique<Query>(variables->read(), Scope(targets, targets + count), cancel, search, clock);
         const vector<Table>& tables = query->tables.tables;
-        sizes[0] = double(std::count_if(tables.begin(), tables.end(), [](const Table& table) { return table.variable >= 0; }));
+        sizes[0] =
+            double(std::count_if(tables.begin(), tables.end(), [](const Table& table) { return table.variable >= 0; }));
         sizes[1] = length(query->tables.rows), sizes[2] = query->tables.vertex_count, sizes[3] = query->cells;
         if (!query->tree) throw Failure{TOO_WIDE};
         sizes[4] = query->tree->work, sizes[5] = query->tables.boxed_cells, sizes[6] = query->tables.mean_width();
@@ -86,7 +87,8 @@ EXPORT int audit_level(const Limit* limit, Search* search, double level, uint64_
 
 EXPORT void read_choice(const Search* search, int* picks, double* points) {
     const Choice& choice = search->goal.choice;
-    std::copy(choice.picks.begin(), choice.picks.end(), picks), std::copy(choice.points.begin(), choice.points.end(), points);
+    std::copy(choice.picks.begin(), choice.picks.end(), picks),
+        std::copy(choice.points.begin(), choice.points.end(), points);
 }
 
 // The marginals of the model at the centre, each variable's after the last one's. Observed ones are left alone.
@@ -98,17 +100,20 @@ EXPORT int centre_marginals(const Limit* limit, const Query* query, int strict, 
         for (int size : tables.sizes) starts.push_back(starts.back() + size);
         Model model(tables, *query->tree, clock);
         double one = 1;
-        model.sweep(&one, [](int) { return true; }, [&](int number) {
-            const Table& table = tables.tables[number];
-            if (table.scope.empty() || table.scope.back() != table.variable) return;
-            int states = tables.sizes[table.variable];
-            double* own = out + starts[table.variable];
-            std::fill_n(own, states, 0.0);
-            for (int row = 0; row < length(table.centre); row += states)
-                for (int at = 0; at < states; at++) own[at] += table.centre[row + at] * model.down(number).cells[row + at];
-            double sum = std::accumulate(own, own + states, 0.0);
-            for (int at = 0; at < states; at++) own[at] /= sum;
-        });
+        model.sweep(
+            &one, [](int) { return true; },
+            [&](int number) {
+                const Table& table = tables.tables[number];
+                if (table.scope.empty() || table.scope.back() != table.variable) return;
+                int states = tables.sizes[table.variable];
+                double* own = out + starts[table.variable];
+                std::fill_n(own, states, 0.0);
+                for (int row = 0; row < length(table.centre); row += states)
+                    for (int at = 0; at < states; at++)
+                        own[at] += table.centre[row + at] * model.down(number).cells[row + at];
+                double sum = std::accumulate(own, own + states, 0.0);
+                for (int at = 0; at < states; at++) own[at] /= sum;
+            });
     });
 }
 

@@ -32,24 +32,48 @@ void each_run(const Loop& loop, Side a, Side b, Side c, Clock& clock, Use use) {
 
 inline Side third(Side one, Side other) { return Side(ABOVE + FIRST + SECOND - one - other); }
 
+template <class Left, class Right>
+auto dot(const Left* left, const Right* right, int count) {
+    decltype(*left * *right) sums[4] = {};
+    int at = 0;
+    for (; at + 4 <= count; at += 4)
+        for (int lane = 0; lane < 4; lane++) sums[lane] += left[at + lane] * right[at + lane];
+    for (; at < count; at++) sums[0] += left[at] * right[at];
+    sums[0] += sums[2], sums[1] += sums[3], sums[0] += sums[1];
+    return sums[0];
+}
+
+template <class Out, class Cell, class Factor>
+void add_multiple(Out* __restrict out, const Cell* cells, Factor factor, int count) {
+    if (low(factor) == 0 && high(factor) == 0) return;
+    for (int at = 0; at < count; at++) out[at] += cells[at] * factor;
+}
+
 // Adds the product of two sides' messages to the third's.
 template <class Out, class Left, class Right>
 void add_product(const Loop& loop, Out* __restrict out, Side from_left, const Left* left, Side from_right,
                  const Right* right, Clock& clock) {
     Side to = third(from_left, from_right);
     int run = loop.run, step = loop.step[to], left_step = loop.step[from_left], right_step = loop.step[from_right];
-    if (!step) {
-        each_run(loop, to, from_left, from_right, clock, [=](int cell, int a, int b) {
+    auto runs = [&](auto use) { each_run(loop, to, from_left, from_right, clock, use); };
+    // The common strides get loops of their own, which the compiler can vectorise.
+    if (!step && left_step == 1 && right_step == 1 && run >= 8)
+        runs([=](int cell, int a, int b) { out[cell] += dot(left + a, right + b, run); });
+    else if (!step)
+        runs([=](int cell, int a, int b) {
             Out sum = left[a] * right[b];
             for (int at = 1; at < run; at++) sum += left[a + at * left_step] * right[b + at * right_step];
             out[cell] += sum;
         });
-    } else {
-        each_run(loop, to, from_left, from_right, clock, [=](int cell, int a, int b) {
+    else if (step == 1 && left_step == 1 && !right_step)
+        runs([=](int cell, int a, int b) { add_multiple(out + cell, left + a, right[b], run); });
+    else if (step == 1 && right_step == 1 && !left_step)
+        runs([=](int cell, int a, int b) { add_multiple(out + cell, right + b, left[a], run); });
+    else
+        runs([=](int cell, int a, int b) {
             for (int at = 0; at < run; at++)
                 out[cell + at * step] += left[a + at * left_step] * right[b + at * right_step];
         });
-    }
 }
 
 inline void rescale(Message message, int size, double scale) {

@@ -18,8 +18,14 @@ class Model {
     int exponent = 0;       // of their product
 
     Model(const Tables& tables, const Tree& tree, Clock& clock)
-        : tables(tables), tree(tree), clock(clock), picks(tables.rows.size(), CENTRE), scales(tree.nodes.size(), 1),
-          up_(room_for(tree.cells)), down_(room_for(tree.cells)), stale_(tree.nodes.size()) {
+        : tables(tables),
+          tree(tree),
+          clock(clock),
+          picks(tables.rows.size(), CENTRE),
+          scales(tree.nodes.size(), 1),
+          up_(room_for(tree.cells)),
+          down_(room_for(tree.cells)),
+          stale_(tree.nodes.size()) {
         for (int at = length(tree.downwards) - 1; at >= 0; at--) {
             int node = tree.downwards[at], size = tree.nodes[node].size, power;
             if (tree.nodes[node].leaf()) {
@@ -59,7 +65,7 @@ class Model {
         picks[number] = stride < 1 ? MIXED : pick, touch(row.table);
     }
 
-    // Moves a boxed row towards its best vertex for these slopes. Returns whether that is better than before.
+    // Moves a boxed row towards its best vertex for these slopes. Returns whether it did.
     bool respond(int number, const double* slopes, double stride = 1) {
         const Row& row = tables.rows[number];
         point_.resize(row.width);
@@ -72,7 +78,8 @@ class Model {
         clock.spend(10.0 * row.width);
         bool better = picks[number] < 0 || gain > 1e-12 * size;
         // At a corner several cells can be the pivot, and this one makes no move look like a gain.
-        if (better || size == 0) approach(number, pivot, point_.data(), stride);
+        better |= size == 0 && pivot != picks[number];
+        if (better) approach(number, pivot, point_.data(), stride);
         return better;
     }
 
@@ -86,7 +93,8 @@ class Model {
     void adopt(const Choice& choice) {
         for (int number = 0; number < length(picks); number++) {
             const Row& row = tables.rows[number];
-            row.boxed ? approach(number, choice.picks[number], &choice.points[row.point]) : pick(number, choice.picks[number]);
+            row.boxed ? approach(number, choice.picks[number], &choice.points[row.point])
+                      : pick(number, choice.picks[number]);
         }
     }
 

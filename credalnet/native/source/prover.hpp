@@ -2,6 +2,7 @@
 #pragma once
 
 #include "climb.hpp"
+#include "conflicts.hpp"
 #include "divisors.hpp"
 
 enum Verdict { PROVED, BEATEN, UNDECIDED, STUCK };
@@ -10,16 +11,23 @@ class Prover {
   public:
     Model model;
     Region region;
+    double doubt = INF;   // the sum of the gains around the best model, before any fixing or probing
     double needed = INF;  // after an attempt: about the lowest level that it would have proved without branching
 
     Prover(const Tables& tables, const Tree& tree, Goal& goal, Progress& progress, Clock& clock)
-        : model(tables, tree, clock), region(model), tables_(tables), tree_(tree), goal_(goal), progress_(progress),
-          clock_(clock), gains_(region), blame_(tables.rows.size()) {}
+        : model(tables, tree, clock),
+          region(model),
+          tables_(tables),
+          tree_(tree),
+          goal_(goal),
+          progress_(progress),
+          clock_(clock),
+          gains_(region),
+          prober_(gains_, progress.probes),
+          divider_(gains_, prober_) {}
 
     // Back to all models, and to the best one.
-    void reset() {
-        region.drop_divisors(), region.undo(0), model.adopt(goal_.choice);
-    }
+    void reset() { region.drop_divisors(), region.undo(0), model.adopt(goal_.choice); }
 
     // Chooses the order of the tables that leaves the least doubt about the best model, and returns that doubt.
     double choose_order(double budget) {
@@ -43,40 +51,50 @@ class Prover {
             order[node] = third(ABOVE, order[node]);
             consider(order);
         }
-        return least / mass;
+        return doubt = least / mass;
+    }
+
+    void study(double budget) {
+        reset(), region.admit_model();
+        if (goal_.objective.kind != EVIDENCE)
+            divider_.study(goal_.objective.weights(std::max(goal_.best, -1.0)), budget);
     }
 
     // From now on the model stays where branching puts it, and every rule is used even where it does not pay.
     void audit(Random& random) {
-        auditing_ = true;
+        auditing_ = divider_.always = true;
         for (Side& side : gains_.main.earlier) side = random.below(2) ? FIRST : SECOND;
+        study(random.below(2) ? 1e5 : 1e7);
     }
 
     // Depth first. What is ruled out holds for this level only.
     Verdict attempt(double level, double budget) {
         struct Fork {
-            int mark, row, pick;
+            int mark, row;
+            Choice choice;
         };
         vector<Fork> forks;
         reset();
         level_ = level, weights_ = goal_.objective.weights(level), needed = INF;
         budget_ = budget, end_ = clock_.work + budget, at_root_ = true;
+        checked_ = budget < 1e7 ? 0 : goal_.bound - level;  // a brief attempt stays brief
         least_mass_ = goal_.objective.kind == POSTERIOR ? masses().low : (1 - 1e-9) * goal_.objective.mass(model);
         prove_by_ranges();
         for (;; at_root_ = false) {
             Verdict verdict = examine();
             if (verdict == BEATEN || verdict == STUCK || (verdict == PROVED && forks.empty())) return verdict;
-            if (clock_.work > end_) return UNDECIDED;
+            if (spent()) return UNDECIDED;
             if (verdict == UNDECIDED) {
-                forks.push_back({region.mark(), culprit_, model.picks[culprit_]});
+                forks.push_back({region.mark(), culprit_, model.choice()});
                 region.forbid(culprit_, model.picks[culprit_]);
                 continue;
             }
-            auto [mark, row, pick] = forks.back();
-            forks.pop_back(), region.undo(mark);
-            region.each_vertex(row, [&, row = row, pick = pick](int vertex, int) {
-                if (vertex != pick) region.forbid(row, vertex);
+            const Fork& fork = forks.back();
+            region.undo(fork.mark), model.adopt(fork.choice);
+            region.each_vertex(fork.row, [&](int vertex, int) {
+                if (vertex != model.picks[fork.row]) region.forbid(fork.row, vertex);
             });
+            forks.pop_back();
         }
     }
 
@@ -88,8 +106,11 @@ class Prover {
     Progress& progress_;
     Clock& clock_;
     Gains gains_;
-    vector<double> blame_, weights_;
+    Prober prober_;
+    Divider divider_;
+    vector<double> weights_;
     double level_ = 0, budget_ = 0, end_ = 0, least_mass_ = 0;
+    double checked_ = 0;          // the excess when the budget was last renewed
     double mass_ = 0, room_ = 0;  // of the model: what the gains may add up to before they reach the level
     bool at_root_ = true, divided_ = false, auditing_ = false;
     int culprit_ = -1;
@@ -106,7 +127,8 @@ class Prover {
     void prove_by_ranges() {
         const vector<double>& values = goal_.objective.values;
         region.totals().visit([&](auto* cells) {
-            if (goal_.objective.kind == EVIDENCE) return goal_.prove(high(cells[0] * values[0]) / goal_.objective.mass(model));
+            if (goal_.objective.kind == EVIDENCE)
+                return goal_.prove(high(cells[0] * values[0]) / goal_.objective.mass(model));
             vector<int> order(values.size());
             std::iota(order.begin(), order.end(), 0);
             std::sort(order.begin(), order.end(), [&](int a, int b) { return values[a] > values[b]; });
@@ -122,42 +144,63 @@ class Prover {
         });
     }
 
-    bool ranges_suffice() {
+    // How far the ranges of the totals let the weighted sum pass its threshold.
+    double range_excess() {
         double most = goal_.objective.kind == EVIDENCE ? -level_ * mass_ : 0;
         region.totals().visit([&](auto* cells) {
             for (int at = 0; at < length(weights_); at++) most += high(cells[at] * weights_[at]);
         });
-        return most <= 0;
+        return most;
     }
 
     Verdict examine() {
         progress_.nodes++;
+        prober_.forget();
         double before = INF;
         for (bool probing = auditing_;;) {
-            region.drop_divisors(), region.admit_model(), divided_ = false;
-            for (int round = 0; round < 3 && !auditing_ && improve(region, weights_); round++) continue;
+            bool moved = region.admit_model();
+            for (int round = 0; round < 3 && !auditing_ && improve(region, weights_); round++) moved = true;
+            if (moved || divided_) prober_.forget();
+            region.drop_divisors(), divided_ = false;
             double score = goal_.offer(model);
             if (score > level_) return BEATEN;
             mass_ = goal_.objective.mass(model);
-            if (!region.open(tree_.root) || ranges_suffice()) return PROVED;
+            if (!region.open(tree_.root) || range_excess() <= 0) return PROVED;
             int mark = region.mark();
-            std::fill(blame_.begin(), blame_.end(), 0.0);
             fix_dominated_rows();
-            if (!region.open(tree_.root)) return PROVED;
+            double crude = range_excess();
+            if (!region.open(tree_.root) || crude <= 0) return PROVED;
             double largest = goal_.objective.kind == POSTERIOR ? masses().high : mass_;
             room_ = (mass_ > 0 ? (level_ - score) * mass_ : 0) - ROUNDING * largest;
-            gains_.in_turn(weights_);
+            gains_.in_turn(weights_), prober_.recall();
             double total = note(gains_.total());
-            if (probing && total > room_) try_divisors(total), total = probe();
+            bool paused = false;
+            if (probing && total > room_ && crude > 0.1 * (total - room_)) {
+                if (!divider_.empty()) try_divisors(total);
+                // Once the sum is far lower, fixing rows is the cheaper way on.
+                double start = clock_.work, first = total;
+                total = note(prober_.lower(room_, [&](double sum) {
+                    note(sum + ROUNDING * first);
+                    paused |= !divided_ && sum - room_ < 0.3 * (first - room_) && clock_.work > start + 30 * tree_.work;
+                    return !paused && !spent();
+                }));
+            }
             if (total <= room_) return PROVED;
             drop_costly_vertices(total);
-            if (clock_.work > end_) return UNDECIDED;
-            bool progress = region.mark() > mark && total - room_ < 0.8 * before;
+            if (spent()) return UNDECIDED;
+            bool progress = paused || (region.mark() > mark && total - room_ < 0.8 * before);
             before = total - room_;
             if (progress || !model_is_inside()) continue;
-            if (probing) return choose_culprit() ? UNDECIDED : STUCK;
+            if (probing) return choose_culprit(crude < total - room_) ? UNDECIDED : STUCK;
             probing = true;
         }
+    }
+
+    // The budget is renewed as long as each one does away with much of the excess.
+    bool spent() {
+        if (clock_.work > end_ && at_root_ && needed - level_ < 0.8 * checked_ && needed > level_)
+            checked_ = needed - level_, end_ += budget_, budget_ *= 1.5;
+        return clock_.work > end_;
     }
 
     // Before any branching, even a sum of gains that is too large proves something.
@@ -197,11 +240,12 @@ class Prover {
     }
 
     // The row to branch on. There is none if the doubt lies with boxed rows, which have no vertices to part.
-    bool choose_culprit() {
+    bool choose_culprit(bool by_ranges) {
+        vector<double> conflict = by_ranges ? (region.totals(), conflicts(region, weights_)) : vector<double>();
         double worst = -1, boxed = 0;
         culprit_ = -1;
         region.each_open_row([&](int row) {
-            double blame = gains_.most(gains_.main, row) + blame_[row];
+            double blame = by_ranges ? conflict[row] : gains_.most(gains_.main, row) + prober_.blame[row];
             if (tables_.rows[row].boxed)
                 boxed = std::max(boxed, blame);
             else if (blame > worst)
@@ -211,62 +255,8 @@ class Prover {
     }
 
     void try_divisors(double total) {
-        if (goal_.objective.kind == EVIDENCE || !(at_root_ || auditing_)) return;
-        if (!Divider(gains_, auditing_).divide(weights_, budget_ / 30)) return;
-        gains_.in_turn(weights_);
-        if (!(divided_ = auditing_ || gains_.total() < 0.7 * total)) region.drop_divisors(), gains_.in_turn(weights_);
-    }
-
-    // Probes the largest gains, for as long as that can change the verdict or much of the sum.
-    double probe() {
-        struct Move {
-            double gain;
-            int row, vertex;
-        };
-        vector<Move> moves;
-        region.each_open_row([&](int row) {
-            region.each_vertex(row, [&](int vertex, int number) {
-                if (gains_.main.gains[number] > 0) moves.push_back({gains_.main.gains[number], row, vertex});
-            });
-        });
-        std::stable_sort(moves.begin(), moves.end(), [](const Move& a, const Move& b) { return a.gain > b.gain; });
-        vector<double> kept(tables_.rows.size());  // the largest probed gain of each row
-        double total = gains_.total(), stuck = 0;
-        for (auto [gain, row, vertex] : moves) {
-            bool boxed = tables_.rows[row].boxed;
-            if (gain <= kept[row] && !boxed) continue;
-            if (clock_.work > end_ || total < 0.9 * room_ || (stuck > room_ && total - stuck < 0.2 * (stuck - room_))) break;
-            total -= gains_.most(gains_.main, row), stuck -= kept[row];
-            kept[row] = std::max(kept[row], sharpen(row, vertex) + (boxed ? kept[row] : 0));
-            total += gains_.most(gains_.main, row), stuck += kept[row];
-            note(total + ROUNDING * mass_);
-        }
-        return note(gains_.total());
-    }
-
-    // Lowers one gain by a probe. The move may pay only if other rows move too, and where that costs them more
-    // than it adds here, the gain is booked against their cost.
-    double sharpen(int row, int vertex) {
-        progress_.probes++;
-        vector<double>&gains = gains_.main.gains, &cross = gains_.probed.gains;
-        double value = gains_.probe(row, vertex), all = 0, covered = 0;
-        Range factor = gains_.factor(row);
-        auto cover = [&](int number) { return std::max(0.0, std::min(cross[number], -gains[number] / factor.high)); };
-        for (int other : gains_.crossed) {
-            double most = gains_.most(gains_.probed, other);
-            all += most, covered += most - gains_.most(other, [&](int number) { return cross[number] - cover(number); });
-        }
-        clock_.spend(10.0 * length(gains_.crossed));
-        double share = value + all > 0 && covered > 0 ? std::min(1.0, (value + all) / covered) : 0;
-        double bound = high((value + all - share * covered) * factor);
-        double& own = gains[tables_.rows[row].first + vertex];
-        if (bound < own) {
-            own = bound;
-            for (int other : gains_.crossed)
-                region.each_vertex(other, [&](int, int number) { gains[number] += share * cover(number) * factor.high; });
-        }
-        if (own > 0 && all > 0)
-            for (int other : gains_.crossed) blame_[other] += own * gains_.most(gains_.probed, other) / all;
-        return own;
+        divider_.divide(), gains_.in_turn(weights_);
+        if ((divided_ = auditing_ || gains_.total() < 0.7 * total)) return prober_.forget();
+        region.drop_divisors(), gains_.in_turn(weights_), prober_.recall();
     }
 };

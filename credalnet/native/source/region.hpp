@@ -21,9 +21,16 @@ class Region {
     vector<Divisor> divisors;  // by node
 
     explicit Region(Model& model)
-        : model(model), tables(model.tables), tree(model.tree), allowed(tables.vertex_count, true),
-          divisors(tree.nodes.size()), up_(room_for(2 * tree.cells)), stale_(tree.nodes.size(), true), open_(tree.nodes.size()),
-          open_rows_(tree.nodes.size()), caps_(model.scales) {
+        : model(model),
+          tables(model.tables),
+          tree(model.tree),
+          allowed(tables.vertex_count, true),
+          divisors(tree.nodes.size()),
+          up_(room_for(2 * tree.cells)),
+          stale_(tree.nodes.size(), true),
+          open_(tree.nodes.size()),
+          open_rows_(tree.nodes.size()),
+          caps_(model.scales) {
         for (const Row& row : tables.rows) left.push_back(row.count), count_open(row.table, 1);
         for (int at = length(tree.downwards) - 1; at >= 0; at--) {
             int node = tree.downwards[at];
@@ -55,18 +62,20 @@ class Region {
             if (allowed[row.first + vertex]) use(vertex, row.first + vertex);
     }
 
-    // Moves every row of the model to an allowed vertex.
-    void admit_model() {
+    // Moves every row of the model to an allowed vertex. Returns whether any was not at one.
+    bool admit_model() {
+        bool moved = false;
         model.clock.spend(length(left));
         for (int index = 0; index < length(left); index++) {
             if (tables.rows[index].boxed) {
-                if (model.picks[index] < 0) model.respond(index, tables.rows[index].data);
+                if (model.picks[index] < 0) moved = model.respond(index, tables.rows[index].data);
                 continue;
             }
             int pick = std::max(model.picks[index], 0);
             while (!allowed[tables.rows[index].first + pick]) pick = (pick + 1) % tables.rows[index].count;
-            model.pick(index, pick);
+            moved |= pick != model.picks[index], model.pick(index, pick);
         }
+        return moved;
     }
 
     int mark() const { return length(trail_); }
@@ -88,7 +97,9 @@ class Region {
     }
 
     // The model must be in the region, as it stands in wherever no choice is left.
-    Message up(int node) const { return open(node) ? Message{&up_[2 * tree.nodes[node].offset], false} : model.up(node); }
+    Message up(int node) const {
+        return open(node) ? Message{&up_[2 * tree.nodes[node].offset], false} : model.up(node);
+    }
 
     Message totals() {
         for (int at = length(tree.downwards) - 1; at >= 0; at--) refresh(tree.downwards[at]);
@@ -164,7 +175,8 @@ class Region {
             for (int at = 0; at < row.width; at++) {
                 Range& cell = cells[row.cell + at];
                 if (row.boxed) {
-                    cell = left[index] > 1 ? Range{data[at], row.upper[at]} : Range{model.cells(row)[at], model.cells(row)[at]};
+                    cell = left[index] > 1 ? Range{data[at], row.upper[at]}
+                                           : Range{model.cells(row)[at], model.cells(row)[at]};
                     continue;
                 }
                 if (row.mass > 0) {

@@ -1,6 +1,8 @@
 // One end of an interval: climbs to a good model, then proves levels ever closer to it.
 #pragma once
 
+#include <utility>
+
 #include "prover.hpp"
 #include "query.hpp"
 
@@ -10,8 +12,11 @@ class Search {
     Goal goal;
 
     Search(Query& query, Objective objective, double limit, double tolerance, uint64_t seed, Progress& progress)
-        : goal{std::move(objective), progress.best, progress.bound, {}}, query_(query), progress_(progress),
-          tolerance_(tolerance), random_(seed) {
+        : goal{std::move(objective), progress.best, progress.bound, {}},
+          query_(query),
+          progress_(progress),
+          tolerance_(tolerance),
+          random_(seed) {
         progress = {-INF, limit, 0, 0, 0, false};
     }
 
@@ -27,31 +32,30 @@ class Search {
             goal.prove(goal.offer(model)), progress_.finished = true;
             return;
         }
-        prover_ = std::make_unique<Prover>(query_.tables, *query_.tree, goal, progress_, clock);
-        goal.offer(prover_->model);
-        budget_ = 1e5 + 40 * query_.tree->work, gap_ = tolerance_;
+        add_prover(*query_.tree);
+        goal.offer(provers_[0]->model);
+        budget_ = 1e5 + 20 * query_.tree->work;
     }
 
     // Goes on until the ends meet or so much work is done. After any stop it can be called again.
     void run(double work) {
-        if (!climbed_ && !closed()) prover_->reset(), climb(prover_->region, goal, 0), climbed_ = true;
         while (!finished() && clock.work < work) {
-            if (budget_ > 3 * revised_at_ && attempts_) revise();
-            double start = clock.work, level = goal.best + gap_;
-            Verdict verdict = prover_->attempt(level, budget_);
-            attempts_++;
-            if (verdict == PROVED) goal.prove(level);
-            if (verdict == BEATEN)
-                prover_->region.drop_divisors(), prover_->region.undo(0), climb(prover_->region, goal, 0);
-            else
-                aim(verdict, (clock.work - start) / budget_);
+            if (stage_ == 0) {
+                provers_[0]->reset(), climb(provers_[0]->region, goal, 0);
+                attempt(*provers_[0], tolerance_);
+            } else if (stage_ % 2) {
+                revise();
+            } else {
+                descend();
+            }
+            stage_++;
         }
         progress_.work = clock.work, progress_.finished = finished();
     }
 
     // An attempt that neither climbs nor reports, in a random order and around a random model.
     bool audit(double level, uint64_t seed) {
-        if (!prover_) return goal.best <= level;
+        if (provers_.empty()) return goal.best <= level;
         Random random(seed);
         Progress unseen{-INF, INF, 0, 0, 0, false};
         Goal own{goal.objective, unseen.best, unseen.bound, goal.choice};
@@ -64,52 +68,87 @@ class Search {
     }
 
   private:
-    // Up to this budget, a failure is followed by another try at the exact end.
-    static constexpr double CHEAP = 1e8;
+    // Up to this budget every tree gets a try at the exact end, as the doubt says little about how it branches.
+    static constexpr double CHEAP = 3e7;
     Query& query_;
     Progress& progress_;
     double tolerance_;
     Random random_;
-    std::unique_ptr<Prover> prover_;
-    double budget_ = 0, gap_ = 0, revised_at_ = 0, stuck_at_ = 0;
-    int attempts_ = 0;
-    bool climbed_ = false, compared_ = false;
+    vector<std::unique_ptr<Prover>> provers_;  // the first has the cheapest tree
+    Prover *favourite_ = nullptr, *tried_exactly_ = nullptr;
+    double budget_ = 0;    // of one attempt
+    double stuck_at_ = 0;  // a gap that no budget can close
+    int stage_ = 0;
+    bool proven_ = false;  // whether the favourite has beaten the other tree
 
-    // Sets how far above the best model the next attempt's level lies, and the work that it may take.
-    void aim(Verdict verdict, double spent) {
-        double proved = goal.bound - goal.best, within_reach = 1.05 * (prover_->needed - goal.best);
-        if (verdict == PROVED) {
-            gap_ = proved * (spent < 0.1 ? 0.2 : 0.5);
-        } else if (verdict == STUCK) {
-            stuck_at_ = gap_, budget_ *= 1.5;
-        } else if (within_reach > gap_ && within_reach < 0.7 * proved && budget_ > CHEAP / 10) {
-            gap_ = within_reach;
-        } else {
-            budget_ *= 2.5;
-            gap_ = budget_ < CHEAP ? 0 : std::max(0.3 * proved, std::sqrt(gap_ * proved));
-            if (budget_ >= CHEAP && gap_ > 0.8 * proved) gap_ = 0.8 * proved;
+    void add_prover(const Tree& tree) {
+        provers_.push_back(std::make_unique<Prover>(query_.tables, tree, goal, progress_, clock));
+    }
+
+    // Tries to prove that no model is more than `gap` above the best.
+    Verdict attempt(Prover& prover, double gap) {
+        while (true) {
+            double level = goal.best + gap;
+            Verdict verdict = prover.attempt(level, std::max(budget_, 30 * prover.model.tree.work));
+            if (verdict == PROVED) goal.prove(level);
+            if (verdict != BEATEN) return verdict;
+            prover.region.drop_divisors(), prover.region.undo(0), climb(prover.region, goal, 0);
+            if (closed()) return PROVED;
         }
-        if (gap_ <= stuck_at_) gap_ = (stuck_at_ + proved) / 2;
-        if (gap_ < 3 * tolerance_ && !stuck_at_) gap_ = tolerance_;
     }
 
     // Spends part of a larger budget on better models, and on a better tree and order.
     void revise() {
-        double end = clock.work + 0.3 * budget_;
-        prover_->reset();
-        if (!revised_at_) {
-            for (int row = 0; row < length(query_.tables.rows); row++) prover_->model.pick(row, CENTRE);
-            climb(prover_->region, goal, 6);
+        budget_ *= 3;
+        Prover& cheapest = *provers_[0];
+        double end = clock.work + 0.2 * budget_;
+        cheapest.reset();
+        if (stage_ == 1) {
+            for (int row = 0; row < length(query_.tables.rows); row++) cheapest.model.pick(row, CENTRE);
+            climb(cheapest.region, goal, 6);
         }
-        while (clock.work < end) climb_again(prover_->region, goal, random_);
-        double doubt = prover_->choose_order(0.1 * budget_);
-        const Tree* ordered = compared_ ? nullptr : query_.ordered_tree(clock);
-        if (ordered && 20 * ordered->work < budget_) {
-            auto other = std::make_unique<Prover>(query_.tables, *ordered, goal, progress_, clock);
-            if (other->choose_order(0.1 * budget_) * std::sqrt(ordered->work / query_.tree->work) < doubt)
-                prover_ = std::move(other);
-            compared_ = true;
+        while (clock.work < end) climb_again(cheapest.region, goal, random_);
+        const Tree* ordered = provers_.size() == 1 ? query_.ordered_tree(clock) : nullptr;
+        if (ordered && 3 * ordered->work < budget_) add_prover(*ordered);
+        double least = INF;
+        for (auto& prover : provers_) {
+            double doubt = prover->choose_order(0.1 * budget_);
+            double price = doubt * std::pow(prover->model.tree.work, 0.4);
+            if (!proven_ && (!favourite_ || price < least)) least = price, favourite_ = prover.get();
         }
-        revised_at_ = budget_;
+        favourite_->study(budget_);
+    }
+
+    // Proves ever lower levels, until one is too hard for the budget.
+    void descend() {
+        for (auto& prover : provers_) {
+            bool due = budget_ < CHEAP
+                           ? 30 * prover->model.tree.work < budget_
+                           : prover.get() == favourite_ && std::exchange(tried_exactly_, favourite_) != favourite_;
+            if (due && !stuck_at_ && attempt(*prover, tolerance_) == PROVED) return;
+        }
+        if (budget_ < CHEAP / 10) return;
+        double shrink = 0.5, gap = shrink * std::min(goal.bound - goal.best, 4 * favourite_->doubt);
+        for (int failures = 0; !finished() && failures < 2;) {
+            if (gap <= stuck_at_) gap = (stuck_at_ + goal.bound - goal.best) / 2;
+            if (gap < 3 * tolerance_ && !stuck_at_) gap = tolerance_;
+            double start = clock.work, probes = progress_.probes;
+            Verdict verdict = attempt(*favourite_, gap);
+            Prover* other = provers_[favourite_ == provers_[0].get() ? provers_.size() - 1 : 0].get();
+            if (verdict == UNDECIDED && !failures && other != favourite_ && 300 * other->model.tree.work < budget_ &&
+                attempt(*other, gap) == PROVED)
+                verdict = PROVED, favourite_ = other, proven_ = true;
+            double proved = goal.bound - goal.best, within_reach = 1.05 * (favourite_->needed - goal.best);
+            if (verdict == STUCK) stuck_at_ = gap;
+            if (verdict == PROVED) {
+                if (failures) return;
+                shrink = progress_.probes == probes || clock.work - start < 0.2 * budget_ ? 0.4 * shrink : 0.5;
+                gap = std::max(shrink, 0.05) * proved;
+            } else if (failures++, within_reach < 0.8 * proved) {
+                gap = std::max(within_reach, gap);
+            } else {
+                gap = 0.75 * proved;
+            }
+        }
     }
 };

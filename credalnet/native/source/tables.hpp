@@ -11,9 +11,10 @@ using Scope = vector<int>;  // the last variable runs fastest
 struct Table {
     int variable = -1;
     Scope scope;
-    int head = -1;           // the variable that runs within a row, if there is just one
-    vector<double> centre;   // a member that is positive wherever any is
-    vector<int> row_at;      // for each cell, its row, or -1 if that is precise
+    int head = -1;          // the variable that runs within a row, if there is just one
+    vector<double> centre;  // a member that is positive wherever any is
+    vector<int> row_at;     // for each cell, its row, or -1 if that is precise
+    bool spread = false;    // all rows are, so that the vertices are numbered as the cells
     int width = 1;
     int first_row = 0, end_row = 0;
 };
@@ -82,7 +83,7 @@ struct Tables {
             double* cells = out[variable] + size_t(row.origin) * node.states();
             if (node.form() == WHOLE) {
                 if (pick >= 0) std::copy_n(node.table(pick), node.cells(), cells);
-            } else if (row.boxed) {
+            } else if (row.boxed && pick != CENTRE) {
                 std::copy_n(&choice.points[row.point], row.width, cells);
             } else if (state < 0) {
                 std::copy_n(&tables[row.table].centre[row.cell], row.width, cells);
@@ -135,6 +136,7 @@ struct Tables {
         }
         table.end_row = length(rows);
         if (table.end_row == table.first_row) return;
+        table.spread = table.end_row - table.first_row == length(agreeing_) && rows.back().mass > 0;
         table.row_at.assign(table.centre.size(), -1);
         for (int row = table.first_row; row < table.end_row; row++)
             std::fill_n(&table.row_at[rows[row].cell], table.width, row);
@@ -151,7 +153,8 @@ struct Tables {
     }
 
     void add(Table& table, Row row, int cell, int origin, bool free) {
-        row.cell = cell, row.width = table.width, row.origin = origin, row.first = vertex_count, row.point = boxed_cells;
+        row.cell = cell, row.width = table.width, row.origin = origin, row.first = vertex_count,
+        row.point = boxed_cells;
         for (int at = 0; at < row.width && !row.boxed; at++) {
             int listed = row.mass > 0 ? 1 : row.count;
             double sum = 0;

@@ -17,8 +17,8 @@ struct Loop {
 struct Node {
     Scope scope;
     int size = 1, parent = -1, first = -1, second = -1;
-    int tables = 0;  // those below that leave a choice
-    double work = 0;  // of one pass over everything below
+    int tables = 0;     // those below that leave a choice
+    double work = 0;    // of one pass over everything below
     size_t offset = 0;  // of its cells among those of all nodes
     // If the first child is a table whose own variable lies on just one other side, that side. The loop's run
     // is then one row, so a bound can use that the row's entries rise and fall together.
@@ -29,7 +29,7 @@ struct Node {
 };
 
 struct Tree {
-    vector<Node> nodes;    // table i is node i
+    vector<Node> nodes;     // table i is node i
     vector<int> downwards;  // parents before their children
     int root = -1;
     size_t cells = 0;
@@ -98,9 +98,8 @@ struct Tree {
                 Node& node = nodes[child];
                 node.parent = item, node.scope = child < objective ? tables.tables[child].scope : plan.scopes[scope];
                 if (child > objective)
-                    std::sort(node.scope.begin(), node.scope.end(), [&](int left, int right) {
-                        return plan.turn[left] > plan.turn[right];
-                    });
+                    std::sort(node.scope.begin(), node.scope.end(),
+                              [&](int left, int right) { return plan.turn[left] > plan.turn[right]; });
                 downwards.push_back(child);
             }
         }

@@ -107,7 +107,8 @@ class TwoU {
                 int states = network_.nodes[family].states();
                 for (int at = 0; at < length(rows_); at++) {
                     Ends ends = row_ends(network_.nodes[family], rows_[at]);
-                    std::copy_n(ends[row_end ^ (2 * at >> (last - edge) & 1)].data(), states, tables[family] + size_t(rows_[at]) * states);
+                    std::copy_n(ends[row_end ^ (2 * at >> (last - edge) & 1)].data(), states,
+                                tables[family] + size_t(rows_[at]) * states);
                 }
             }
         }
@@ -166,14 +167,16 @@ class TwoU {
     bool possible(int variable, int rootward, int end) const {
         Ray ray = evidence(variable).ends[end];
         for (int edge = first_of_[variable]; edge != NONE; edge = edges_[edge].next)
-            for (int state = 0; edge != rootward && state < 2; state++) ray[state] = ray[state] * to_variable_[edge].ends[end][state];
+            for (int state = 0; edge != rootward && state < 2; state++)
+                ray[state] = ray[state] * to_variable_[edge].ends[end][state];
         return !vanishes(ray);
     }
 
     static Ends row_ends(const Packed& node, int row) {
         if (node.states() == 1) return {{{1, 0}, {1, 0}}};
         if (node.form() == SPREAD || node.form() == BOXED)
-            return {{{node.end(row, 0, false), node.end(row, 1, true)}, {node.end(row, 0, true), node.end(row, 1, false)}}};
+            return {
+                {{node.end(row, 0, false), node.end(row, 1, true)}, {node.end(row, 0, true), node.end(row, 1, false)}}};
         const double *least = node.listed(row, 0), *most = least;
         for (int vertex = 1; node.form() == LISTED && vertex < node.vertex_count(row); vertex++) {
             const double* own = node.listed(row, vertex);  // near 1, one entry alone has lost its digits
@@ -199,12 +202,14 @@ class TwoU {
         table_.resize(4 * rows_.size());
         for (int at = 0; at < length(rows_); at++) {
             Ends ends = row_ends(network_.nodes[family], rows_[at]);
-            for (int cell = 0; cell < 4; cell++) table_[2 * (cell / 2 * rows_.size() + at) + cell % 2] = ends[cell / 2][cell % 2];
+            for (int cell = 0; cell < 4; cell++)
+                table_[2 * (cell / 2 * rows_.size() + at) + cell % 2] = ends[cell / 2][cell % 2];
         }
         for (int other = last; other > edge; other--) sum_out(table_, to_family_[other]);
         zeros_.resize(table_.size() / 2), ones_.resize(table_.size() / 2);
         for (int at = 0; at < length(zeros_); at++) zeros_[at] = table_[2 * at], ones_[at] = table_[2 * at + 1];
-        for (int other = edge - 1; other >= first; other--) sum_out(zeros_, to_family_[other]), sum_out(ones_, to_family_[other]);
+        for (int other = edge - 1; other >= first; other--)
+            sum_out(zeros_, to_family_[other]), sum_out(ones_, to_family_[other]);
         // Towards a parent the two weights read different rows, so one is least while the other is greatest.
         for (int at = 0; edge != last && at < length(ones_); at += 2) std::swap(ones_[at], ones_[at + 1]);
         int low = NONE, high = NONE;

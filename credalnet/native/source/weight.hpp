@@ -23,7 +23,9 @@ class Weight {
         return {digits_ + (apart == 0 ? other.digits_ : apart == 1 ? other.digits_ / STEP : 0), power_};
     }
 
-    bool operator<(Weight other) const { return power_ != other.power_ ? power_ < other.power_ : digits_ < other.digits_; }
+    bool operator<(Weight other) const {
+        return power_ != other.power_ ? power_ < other.power_ : digits_ < other.digits_;
+    }
 
     double over(Weight whole) const {
         return std::ldexp(digits_ / whole.digits_, 512 * int(std::max<int64_t>(power_ - whole.power_, -8)));

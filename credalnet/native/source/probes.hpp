@@ -1,0 +1,133 @@
+// Lowers the sum of the gains by probing the largest ones.
+#pragma once
+
+#include "gains.hpp"
+
+class Prober {
+  public:
+    vector<double> blame;  // by row: its part in the gains that probes left positive
+
+    Prober(Gains& gains, double& count)
+        : blame(gains.region.left.size()),
+          gains_(gains),
+          region_(gains.region),
+          clock_(region_.model.clock),
+          count_(count),
+          kept_(blame.size()),
+          demand_(gains.main.gains.size()),
+          booked_(demand_),
+          known_(demand_.size(), INF) {}
+
+    // What probes found holds until the model, the order or the divisors change, or the region grows.
+    void forget() {
+        if (!remembers_) return;
+        std::fill(known_.begin(), known_.end(), INF), std::fill(booked_.begin(), booked_.end(), 0.0);
+        remembers_ = false;
+    }
+
+    // Applies it to new gains.
+    void recall() {
+        vector<double>& gains = gains_.main.gains;
+        for (int at = 0; remembers_ && at < length(gains); at++)
+            gains[at] = std::min(gains[at], known_[at]) + booked_[at];
+    }
+
+    // Goes on while that can bring the sum below `room` or remove much of the excess, and while `wanted(sum)`.
+    template <class Wanted>
+    double lower(double room, Wanted wanted) {
+        vector<double>& gains = gains_.main.gains;
+        vector<Move> moves = sorted([&](int number) { return gains[number]; });
+        for (int row : gains_.main.rows) {
+            kept_[row] = blame[row] = 0;
+            region_.each_vertex(row, [&](int, int number) { demand_[number] = 0; });
+        }
+        double total = gains_.total(), stuck = 0;
+        auto over = [&] { return total < 0.95 * room || !wanted(total); };
+        auto sharpen = [&](Move move, bool last) {
+            total -= gains_.most(gains_.main, move.row);
+            double gain = probe(move.row, move.vertex, last);
+            total += gains_.most(gains_.main, move.row);
+            return gain;
+        };
+        for (Move move : moves) {
+            bool boxed = region_.tables.rows[move.row].boxed;
+            if (move.rank <= kept_[move.row] && !boxed) continue;
+            if (over() || (stuck > room && total - stuck < 0.05 * (stuck - room))) break;
+            stuck -= kept_[move.row];
+            bool known = known_[region_.tables.rows[move.row].first + move.vertex] < INF;
+            double gain = known ? move.rank : sharpen(move, false);
+            stuck += kept_[move.row] = std::max(kept_[move.row], gain + (boxed ? kept_[move.row] : 0));
+        }
+        // What is left is booked against costs, which are first sharpened where they are wanted most.
+        vector<Move> left = sorted([&](int number) { return known_[number] < INF ? gains[number] : 0; });
+        vector<Move> costs = sorted(
+            [&](int number) { return known_[number] < INF ? 0 : demand_[number] + std::min(gains[number], 0.0); });
+        for (int at = 0; at < std::min(length(costs), 2 * length(left)) && !over(); at++) sharpen(costs[at], false);
+        for (Move move : left)
+            if (!over()) sharpen(move, true);
+        return gains_.total();
+    }
+
+  private:
+    struct Move {
+        double rank;
+        int row, vertex;
+    };
+    Gains& gains_;
+    Region& region_;
+    Clock& clock_;
+    double& count_;
+    vector<double> kept_;            // by row: its largest probed gain
+    vector<double> demand_;          // by vertex: what probed gains would book against it
+    vector<double> booked_, known_;  // by vertex: others' gains that it bears, and its own if it was probed
+    bool remembers_ = false;
+
+    // The vertices with a positive rank, highest first.
+    template <class Rank>
+    vector<Move> sorted(Rank rank) const {
+        vector<Move> moves;
+        for (int row : gains_.main.rows)
+            region_.each_vertex(row, [&](int vertex, int number) {
+                if (rank(number) > 0) moves.push_back({rank(number), row, vertex});
+            });
+        std::stable_sort(moves.begin(), moves.end(), [](const Move& a, const Move& b) { return a.rank > b.rank; });
+        return moves;
+    }
+
+    // A move may pay only if other rows move too. Where that costs them more than it adds here, the gain is booked
+    // against their costs: if that clears it, or else at the `last` chance.
+    double probe(int row, int vertex, bool last) {
+        vector<double>&gains = gains_.main.gains, &cross = gains_.probed.gains;
+        const vector<int>& others = gains_.probed.rows;
+        int own = region_.tables.rows[row].first + vertex;
+        double value = gains_.probe(row, vertex), all = 0, covered = 0;
+        Range factor = gains_.factor(row);
+        auto cover = [&](int number) { return std::max(0.0, std::min(cross[number], -gains[number] / factor.high)); };
+        for (int other : others) {
+            double most = gains_.most(gains_.probed, other);
+            all += most,
+                covered += most - gains_.most(other, [&](int number) { return cross[number] - cover(number); });
+        }
+        count_++, remembers_ = true, clock_.spend(10.0 * length(others));
+        double excess = value + all, share = 0;
+        if (excess > 0 && covered > 0 && (last || excess < covered)) share = std::min(1.0, excess / covered);
+        double bound = high((excess - share * covered) * factor);
+        known_[own] = gains[own] - booked_[own];
+        if (bound < known_[own]) {
+            gains[own] = (known_[own] = bound) + booked_[own];
+            for (int at = 0; share > 0 && at < length(others); at++)
+                region_.each_vertex(others[at], [&](int, int number) {
+                    double amount = share * cover(number) * factor.high;
+                    gains[number] += amount, booked_[number] += amount;
+                });
+        }
+        if (last || gains[own] <= 0 || all <= 0) return gains[own];
+        double part = gains[own] / all;
+        for (int other : others) {
+            blame[other] += part * gains_.most(gains_.probed, other);
+            region_.each_vertex(other,
+                                [&](int, int number) { demand_[number] += part * std::max(cross[number], 0.0); });
+        }
+        return gains[own];
+    }
+};
