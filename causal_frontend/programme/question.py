@@ -106,13 +106,21 @@ class Question:
             return replace(found, notes=(*found.notes, *[_UNMET] * (not found.identified)))
         except (TooLargeError, TimeLimitError, NumericalError):
             usable = False
-        found = self._solved(loose, deadline.share(0.3) if usable else deadline)
-        if usable and not found.interrupted:
-            with suppress(InfeasibleError, TooLargeError, TimeLimitError, NumericalError):
-                return self._solved(strict, deadline, found.outer)
-        return outer_only(
-            found, "the search did not get to use the graph's independences, which may narrow the interval"
-        )
+        found = None
+        with suppress(InfeasibleError, TooLargeError, TimeLimitError, NumericalError):
+            found = self._solved(strict, deadline.share(0.8)) if usable else None
+        if found is None:
+            reason = "the search did not get to use the graph's independences, which may narrow the interval"
+            return outer_only(self._solved(loose, deadline), reason)
+        if found.exact or found.interrupted:
+            return found
+        with suppress(TimeLimitError, NumericalError):
+            # The smaller programme without them may prove more in the time.
+            low, high = self._solved(loose, deadline, found.outer).outer
+            if found.attained:
+                return replace(found, outer=(min(low, found.lower), max(high, found.upper)))
+            return replace(found, lower=low, upper=high, outer=(low, high))
+        return found
 
     def _nearest(self, case: Case, fit: Fit, deadline: Deadline, *, refit: bool) -> Bounds:
         case = without_data(case, deadline)

@@ -166,7 +166,7 @@ class Search:
                 searches.append(lifted)
             if not searches:
                 return
-            runs = searches[-1] if turn < 2 else (max if turn % 5 == 0 else min)(searches, key=_bound)
+            runs = searches[-1] if turn < 2 else (max if turn % 8 == 0 else min)(searches, key=_bound)
             for scip in runs:
                 if not scip.finished:
                     self.nodes -= scip.nodes
