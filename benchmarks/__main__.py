@@ -15,9 +15,9 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from benchmarks.cases import DATA_SETS
-from benchmarks.experiments import complexity, coverage, evaluation
+from benchmarks.experiments import complexity, coverage, estimates, evaluation
 from benchmarks.run import Run
-from benchmarks.timings import causal, crepo, incomplete, networks, overheads, polytrees, reporting
+from benchmarks.timings import causal, cohorts, crepo, incomplete, networks, overheads, polytrees, reporting
 from credalnet import DataWarning, InexactWarning, InputError
 from credalnet.commands.console import print_lines, run_command
 from credalnet.commands.parser import CommandParser
@@ -37,11 +37,15 @@ GROUPS: dict[str, dict[str, Callable[[Run], None]]] = {
         "command": overheads.command,
         "reading": overheads.reading,
         "measurements": overheads.measurements,
+        "estimators": cohorts.estimators,
+        "cohort-size": cohorts.cohort_size,
         "curves": reporting.curves,
         "formulas": reporting.formulas,
     },
     "experiments": {
         "coverage": coverage.coverage,
+        "ties": estimates.ties,
+        "adjusted": estimates.adjusted,
         "accuracy": evaluation.accuracy,
         "asia": evaluation.asia,
         "binary-or-ternary": complexity.binary_or_ternary,
@@ -51,7 +55,7 @@ GROUPS: dict[str, dict[str, Callable[[Run], None]]] = {
     },
 }
 SECTIONS = {name: section for group in GROUPS.values() for name, section in group.items()}
-PEERS = ("autobounds", "bcause")
+PEERS = ("autobounds", "bcause", "doubleml", "dualbounds")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

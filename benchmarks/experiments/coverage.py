@@ -43,7 +43,7 @@ def coverage(run: Run) -> None:
                 found = causal_frontend.bounds(
                     model, cells.assign(n=counts), query, count="n", confidence=CONFIDENCE
                 )
-                own.append({"population": name, "rows": size} | _judged(found, true))
+                own.append({"population": name, "rows": size} | judged(found, true))
         rows += own
         for size, group in grouped(own, lambda row: row["rows"]).items():
             covered = sum(row["covers"] for row in group)
@@ -73,7 +73,7 @@ def shortfall(covered: int, samples: int) -> str | None:
     )
 
 
-def _judged(found: Bounds, true: known.Ends) -> Row:
+def judged(found: Bounds, true: known.Ends) -> Row:
     def covers(bounds: Bounds) -> bool:
         return bool(bounds.lower - TOLERANCE <= true[0] and true[1] <= bounds.upper + TOLERANCE)
 

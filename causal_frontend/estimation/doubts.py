@@ -16,32 +16,26 @@ from credalnet import InputError
 from credalnet.arrays import Floats
 
 _RARER = 15  # times less likely than in the whole sample
-_WARNED, _REFUSED = 0.01, 0.6  # shares of the rows
+_WARNED, _REFUSED = 0.01, 0.97  # shares of the rows
 _ROWS, _FEW = 5000, 10
 _DOUBTFUL, _REFUTED = 0.01, 1e-4  # p-values
 
 
 def overlap_doubts(estimator: Estimator, states: Mapping[str, tuple]) -> Iterator[str]:
     """A row is affected if the estimate needs a context that rows like it hardly ever have."""
-    source, scorer = estimator.scorer.source, estimator.scorer
+    source = estimator.scorer.source
     assert isinstance(source, CrossFitted)
     rows = np.flatnonzero(estimator.factors.people.source == 0)
     frequencies, _, reach = source.at(rows[:: 1 + len(rows) // _ROWS])
-    starts, worst = starts_of(estimator.programme.factors), (0.0, "")
-
-    def reliance(factor: Factor, context: int) -> Floats:
-        seen = starts[factor] + context * factor.counts.shape[1] + np.flatnonzero(factor.counts[context])
-        changes = np.zeros(frequencies.shape)
-        changes[:, seen[0]] += 1
-        changes[:, seen[-1]] -= 1
-        inputs = scorer.inputs(Sheet(np.zeros(len(changes)), frequencies, changes))
-        return np.abs([each @ scorer.scores(each, inputs)[0] for each in estimator.used]).sum(axis=0)
+    worst = 0.0, ""
 
     for factor, chances in reach.items():
         shares = {}
         for context in np.flatnonzero(factor.rows).tolist():
             own = chances[:, context]
-            if (rare := own < own.mean() / _RARER).any() and (needed := reliance(factor, context)).any():
+            if (rare := own < own.mean() / _RARER).any() and (
+                needed := _reliance(estimator, frequencies, factor, context)
+            ).any():
                 magnified = needed * own.mean() > 0.5 * _RARER * needed.mean() * own
                 shares[context] = float(needed[rare & magnified].sum() / needed.sum())
         if shares:
@@ -60,15 +54,31 @@ def overlap_doubts(estimator: Estimator, states: Mapping[str, tuple]) -> Iterato
         yield f"poor overlap: {text}; there the estimate rests on the outcome's model alone"
 
 
+def _reliance(estimator: Estimator, frequencies: Floats, factor: Factor, context: int) -> Floats:
+    """For each row of frequencies, how much the ends change with this context's."""
+    scorer, start = estimator.scorer, starts_of(estimator.programme.factors)[factor]
+    seen = np.flatnonzero(factor.counts[context])
+    changes = np.zeros(frequencies.shape)
+    own = changes[:, start + context * factor.counts.shape[1] :]
+    own[:, seen[-1]] = 1
+    own[:, seen[0] if len(seen) > 1 else (seen[0] + 1) % factor.counts.shape[1]] -= 1
+    inputs = scorer.inputs(Sheet(np.zeros(len(changes)), frequencies, changes))
+    return np.abs([each @ scorer.scores(each, inputs)[0] for each in estimator.used.values()]).sum(axis=0)
+
+
 def thin_notes(estimator: Estimator, states: Mapping[str, tuple]) -> Iterator[str]:
+    """Names the context with the fewest rows that an end depends on, if they are very few."""
     thin = [
-        (int(factor.rows[context]), _words(factor, context, estimator, states))
+        (int(factor.rows[context]), context, factor)
         for factor in estimator.programme.factors
         for context in np.flatnonzero((factor.rows > 0) & (factor.rows < _FEW)).tolist()
     ]
-    if thin:
-        rows, where = min(thin)
-        yield f"The interval may be too narrow: the number of rows{' with ' * bool(where)}{where} is {rows}."
+    frequencies = next(estimator.scorer.source.sheets()).frequencies[:200] if thin else np.zeros(0)
+    for rows, context, factor in sorted(thin, key=lambda each: each[0])[:50]:
+        if _reliance(estimator, frequencies, factor, context).max() > 1e-7:
+            where = _words(factor, context, estimator, states)
+            yield f"The interval may be too narrow: rows{' with ' * bool(where)}{where} number only {rows}."
+            return
 
 
 def misfit_doubts(estimator: Estimator, tolerated: bool, confidence: float | None) -> Iterator[str]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
@@ -27,16 +28,16 @@ _DEAREST = 1e3  # the highest price of an assumption, where it and the query hav
 
 
 class Estimator:
-    """With `adjusted`, given the covariates; otherwise from the frequencies of the whole sample."""
+    """From the whole sample's frequencies taken as certain, unless `source` says otherwise."""
 
     def __init__(
         self,
         cohort: Cohort,
         text: str,
         grids: Mapping[str, Grid],
-        adjusted: bool,
-        seed: int,
         deadline: Deadline,
+        source: Literal["certain", "sampled", "fitted"] = "certain",
+        seed: int = 0,
     ) -> None:
         question = self.question = Question(cohort, text, grids, deadline)
         self.factors = Factors(cohort.graph, cohort.people, grids, question.sizes, question.variables)
@@ -48,11 +49,13 @@ class Estimator:
                     f"the assumption {side.text!r} has conditions that the data do not fix"
                 )
         used = self.programme.factors
-        source = (
-            CrossFitted(cohort, self.factors, used, seed, deadline) if adjusted else Whole(self.factors, used)
+        frequencies = (
+            CrossFitted(cohort, self.factors, used, seed, deadline)
+            if source == "fitted"
+            else Whole(self.factors, used, certain=source == "certain")
         )
-        self.scorer, self._count = Scorer(self.programme, source, seed, deadline), len(forms)
-        self.used: list[Floats] = []
+        self.scorer, self._count = Scorer(self.programme, frequencies, seed, deadline), len(forms)
+        self.used: dict[tuple[int, float], Floats] = {}
         """The sums of forms that gave the ends."""
         self.merged = any(len(question.components[members].causes) > 1 for members in self.programme.free)
         self.apart = 0
@@ -79,7 +82,7 @@ class Estimator:
     def _least(self, above: int, sign: float, below: int | None, confidence: float | None) -> Estimate:
         """The least `sign * above / below`: by Newton's method, the t at which `above - t * below` is 0."""
         if below is None:
-            return self._bound(self._sum((above, sign)), confidence)[0]
+            return self._bound(confidence, (above, sign))[0]
         totals = self.scorer.totals(self._sum((below, -1.0))).estimates
         if totals[below].value <= _TINY:
             raise ImpossibleEvidenceError(
@@ -92,7 +95,7 @@ class Estimator:
             if settled and confidence is None:
                 break
             t = found.value
-            left, totals = self._bound(self._sum((above, sign), (below, -t)), confidence if settled else None)
+            left, totals = self._bound(confidence if settled else None, (above, sign), (below, -t))
             if totals[below].value <= _TINY:
                 # The best models make the denominator vanish, so t is the end unless there is none.
                 if left.value < -_TINY * max(1, abs(t)):
@@ -104,11 +107,11 @@ class Estimator:
                 break
         return found
 
-    def _bound(self, objective: Floats, confidence: float | None) -> tuple[Estimate, list[Estimate]]:
+    def _bound(self, confidence: float | None, *parts: tuple[int, float]) -> tuple[Estimate, list[Estimate]]:
         """The least of a sum of forms, and each form where it is reached."""
-        prices = self._prices(objective)
+        prices, mixed = self._prices(objective := self._sum(*parts))
         multipliers, margin = objective + prices @ self._rows, 0.0
-        self.used = [*self.used[-3:], multipliers]
+        self.used[parts[0]] = multipliers
         if confidence is None:
             totals = self.scorer.totals(multipliers).estimates
         else:
@@ -118,6 +121,8 @@ class Estimator:
             found = found + Estimate(float(weight)) * total if weight else found
         for price, side in zip(prices, self.question.sides, strict=True):
             found = found + Estimate(float(price)) * _excess(side, totals) if price else found
+        if prices.any():
+            totals = [replace(total, value=float(value)) for total, value in zip(totals, mixed, strict=True)]
         return found, totals
 
     def _side_rows(self) -> tuple[Floats, Floats]:
@@ -138,16 +143,20 @@ class Estimator:
             offsets[number] -= max(rows[number] @ best.fitted + offsets[number], 0) + 1e-6 * side.scale
         return rows, offsets
 
-    def _prices(self, objective: Floats) -> Floats:
-        """Lagrange's multipliers of those assumptions, by cutting planes. Any at all give a valid bound."""
+    def _prices(self, objective: Floats) -> tuple[Floats, Floats]:
+        """Lagrange's multipliers of those assumptions, by cutting planes. Any at all give a valid bound.
+
+        Also the forms at the mixture of models that meets the assumptions, as no single one may.
+        """
         from scipy.optimize import linprog
 
         sides = self.question.sides
         prices = best = np.zeros(len(sides))
-        planes, highest = [], -math.inf
+        planes, reached, highest, mixed = [], [], -math.inf, np.zeros(0)
         scale = float(np.abs(objective) @ self.question.scales) or 1.0
         for _ in range(40 if sides else 0):
-            fitted = self.scorer.totals(objective + prices @ self._rows).fitted
+            totals, fitted = self.scorer.totals(objective + prices @ self._rows)
+            reached.append([total.value for total in totals])
             level, slopes = objective @ fitted, self._rows @ fitted + self._offsets
             if level + prices @ slopes > highest:
                 best, highest = prices, float(level + prices @ slopes)
@@ -155,14 +164,14 @@ class Estimator:
             limits = [*((0, _DEAREST * scale / side.scale) for side in sides), (None, None)]
             table = np.array(planes)
             top = linprog(-np.eye(len(limits))[-1], table[:, :-1], table[:, -1], bounds=limits)
-            prices = top.x[:-1]
+            prices, mixed = top.x[:-1], -top.ineqlin.marginals @ np.array(reached)
             if top.x[-1] - highest <= 1e-7 * scale:
                 break
         if any(p > 0.99 * _DEAREST * scale / s.scale for p, s in zip(best, sides, strict=True)):
             raise IncompatibleDataError(
                 "the assumptions together contradict the fitted frequencies; drop one"
             )
-        return best
+        return best, mixed
 
 
 def _excess(side: Side, totals: list[Estimate]) -> Estimate:

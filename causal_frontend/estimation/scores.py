@@ -116,8 +116,8 @@ class Scorer:
         if bases is None:
             return self.totals(multipliers), 0.0
         costs, near = self._costs(multipliers, inputs)[:1], math.sqrt(math.log(self.source.size + 2))
-        draws = self._rng.standard_normal((_DRAWS, len(inputs.base) - 1))
-        moved = inputs.targets[0] + near * draws[:_NEAR_DRAWS] @ inputs.target_changes[1:]
+        draws = self._rng.standard_normal((_NEAR_DRAWS, len(inputs.base) - 1))
+        moved = inputs.targets[0] + near * draws @ inputs.target_changes[1:]
         bases.learn(costs[0], inputs.targets[0])
         bases.improve(np.repeat(costs, len(moved), axis=0), moved, self._deadline, tolerance=0)
         usable = np.flatnonzero(np.isfinite(bases.values(costs, inputs.targets[:1])[0]))
@@ -132,8 +132,11 @@ class Scorer:
         noisy, bar = errors > 1e-9 * errors.max(), z
         if noisy.sum() > 1:
             # If nearly every draw had a formula of its own, only those draws have surely met their best.
-            draws = draws[: _NEAR_DRAWS if len(scores) > _NEAR_DRAWS / 4 else None]
-            worst = (draws @ (loadings[noisy] / errors[noisy, None]).T).max(axis=1)
+            units = (loadings[noisy] / errors[noisy, None]).T
+            if len(scores) <= _NEAR_DRAWS / 4:
+                units = np.linalg.qr(units, mode="r")
+                draws = self._rng.standard_normal((_DRAWS, len(units)))
+            worst = (draws @ units).max(axis=1)
             bar = max(z, float(np.quantile(worst, (1 + confidence) / 2)))
         best = int(np.argmax(values - bar * errors))
         found, fitted = self.scores(multipliers, inputs, int(usable[best]))

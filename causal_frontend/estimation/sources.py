@@ -52,12 +52,12 @@ def observed(factor: Factor) -> Floats:
 class Whole:
     """Without covariates. The first row has the frequencies, the others independent parts of their error."""
 
-    def __init__(self, factors: Factors, used: Sequence[Factor]) -> None:
+    def __init__(self, factors: Factors, used: Sequence[Factor], *, certain: bool) -> None:
         people, starts = factors.people, starts_of(used)
         frequencies = np.concatenate([*(observed(factor).ravel() for factor in used), [1.0]])
         width = len(frequencies)
         root: Any = np.zeros((0, width))
-        for rows in batches(len(people), width):
+        for rows in batches(0 if certain else len(people), width):
             changes = np.zeros((len(rows), width))
             for factor, start in starts.items():
                 if factor.table is not None:

@@ -13,14 +13,15 @@ from causal_frontend.estimation.doubts import misfit_doubts, overlap_doubts, thi
 from causal_frontend.estimation.ends import Estimator
 from causal_frontend.estimation.estimates import Ends, covering, critical
 from causal_frontend.estimation.factors import BeyondOnePolytopeError
-from causal_frontend.estimation.grids import Grid, Use, grid_for, quantile_marks
+from causal_frontend.estimation.grids import Grid
 from causal_frontend.estimation.question import Question
 from causal_frontend.estimation.resampling import resampled
+from causal_frontend.estimation.resolution import estimate_range_notes, grids_to_estimate
 from causal_frontend.language.query import Query
-from causal_frontend.routes.by_grouping import Grouping, Solve, guessed_in, range_notes, widened
+from causal_frontend.routes.by_grouping import Grouping, Solve
 from causal_frontend.routes.by_identification import by_identification
 from causal_frontend.routes.run import Run, noted
-from credalnet import Bounds, CredalNetError, DataWarning, ImpossibleEvidenceError, InputError, TooLargeError
+from credalnet import Bounds, CredalNetError, DataWarning, InputError, TooLargeError
 from credalnet.arrays import Floats
 from credalnet.compound.arithmetic import Interval
 from credalnet.limits import Deadline
@@ -56,8 +57,8 @@ def _adjusted(cohort: Cohort, run: Run) -> Bounds:
     if options.method != "auto" or options.runs is not None:
         raise InputError("with covariates the bounds are estimated in one way; leave out method and runs")
     try:
-        grids = _grids(cohort, run)
-        estimator = Estimator(cohort, text, grids, True, int(options.seed), run.deadline)
+        grids = grids_to_estimate(cohort, text, run.deadline)
+        estimator = Estimator(cohort, text, grids, run.deadline, "fitted", int(options.seed))
     except (BeyondOnePolytopeError, TooLargeError) as error:
         raise InputError(
             "covariates need a question that leaves one small free polytope within each of their values, but "
@@ -74,7 +75,7 @@ def _adjusted(cohort: Cohort, run: Run) -> Bounds:
         "confounding than the graph shows, on overlap, and on models "
         f"({_listed(source.models)}) that are close to the truth.",
         *_method_notes(cohort, estimator),
-        *_range_notes(cohort, run, grids),
+        *estimate_range_notes(cohort, text, grids, run.deadline),
     ]
     repeats = f", for each of {source.splits} splits" * (source.splits > 1)
     plan = [f"Frequencies given the covariates were cross-fitted in {FOLDS} folds{repeats}."]
@@ -116,8 +117,8 @@ def _large_sample(cohort: Cohort, run: Run, solve: Solve) -> Bounds:
         return found
     grids = cohort.grids(cohort.uses(text))
     with suppress(BeyondOnePolytopeError, TooLargeError):
-        grids = _grids(cohort, run)
-        estimator = Estimator(cohort, text, grids, False, int(options.seed), run.deadline)
+        grids = grids_to_estimate(cohort, text, run.deadline)
+        estimator = Estimator(cohort, text, grids, run.deadline, "sampled", int(options.seed))
     if estimator is None and counted and not several and (found := by_identification(run)):
         return found
     doubts = list(misfit_doubts(estimator, cohort.refit, confidence)) if estimator else []
@@ -155,12 +156,15 @@ def _by_solves(
     def ends_at(weights: Floats) -> Interval:
         # The scale keeps the weights from passing for counts.
         least, most = grouping.on(grids, replace(cohort.people, weights=weights / weights.sum()))
+        if least.interrupted or most.interrupted:
+            raise KeyboardInterrupt
         if not (least.exact and most.exact):
             raise refusal
         return least.outer[0], most.outer[1]
 
     refusal = InputError(
         "a large-sample interval needs bounds that are quick to find exactly, and these are not; "
+        "raise time_limit (--time-limit), or "
         + (
             "leave out confidence"
             if cohort.weighted
@@ -174,54 +178,6 @@ def _by_solves(
     with suppress(TooLargeError):
         limits = Question(cohort.under((), deadline), grouping.text, grids, Deadline(None)).limits  # type: ignore[arg-type]
     return (max(low, limits[0]), min(high, limits[1])), solves
-
-
-def _grids(cohort: Cohort, run: Run) -> dict[str, Grid]:
-    """The two ends of its range serve for a mean, unless a condition can pick among the values."""
-    uses, count = cohort.uses(run.asked.text), int(np.clip(2 * len(cohort.people) ** (1 / 3), 8, 32))
-    coarse, fine = cohort.grids(uses), _fine(cohort, uses, count)
-    if any(uses[name].compared for name in cohort.outcomes):
-        return fine
-    if not any(uses[name].mean for name in cohort.outcomes):
-        return coarse
-    rough = _unadjusted(cohort, run, coarse)
-    if not rough.question.conditional or not rough.programme.free or not (width := _width(rough)):
-        return coarse
-    with suppress(BeyondOnePolytopeError, TooLargeError):
-        if _width(_unadjusted(cohort, run, fine)) < 0.95 * width:
-            return fine
-    return coarse
-
-
-def _fine(cohort: Cohort, uses: dict[str, Use], count: int) -> dict[str, Grid]:
-    grids = cohort.grids(uses)
-    for name in cohort.outcomes:
-        if uses[name].mean or uses[name].compared:
-            marks = quantile_marks(cohort.people.cells[name], count, uses[name])
-            grids[name] = grid_for(uses[name], cohort.ranges[name], marks)
-    return grids
-
-
-def _unadjusted(cohort: Cohort, run: Run, grids: dict[str, Grid]) -> Estimator:
-    return Estimator(cohort, run.asked.text, grids, False, int(run.options.seed), run.deadline)
-
-
-def _width(estimator: Estimator) -> float:
-    low, high = (end.value for end in estimator.ends())
-    return 0.0 if np.isclose(low, high, rtol=1e-7) else high - low
-
-
-def _range_notes(cohort: Cohort, run: Run, grids: dict[str, Grid]) -> list[str]:
-    uses = cohort.uses(run.asked.text)
-    if not (names := guessed_in(cohort, uses)):
-        return []
-    if any(use.compared for use in uses.values()):
-        grids = _fine(cohort, uses, 6)
-    with suppress(BeyondOnePolytopeError, ImpossibleEvidenceError):
-        narrow, wide = (_width(_unadjusted(cohort, run, own)) for own in (grids, widened(grids, names, uses)))
-        if np.isclose(narrow, wide, rtol=1e-3):
-            return []
-    return range_notes(cohort, names)
 
 
 def _method_notes(cohort: Cohort, estimator: Estimator) -> Iterable[str]:
@@ -285,15 +241,17 @@ def _narrower_notes(run: Run, found: Bounds) -> list[str]:
     width = plain.outer[1] - plain.outer[0]
     excess = found.outer[1] - found.outer[0] - width
     # The usual interval for a probability adds up to 2 / sqrt(n), and that for a difference twice as much.
-    if not cohort.outcomes and not excess > max(8 / np.sqrt(cohort.people.weights.sum()), 0.02):
+    usual = 0 if cohort.outcomes else max(4 / np.sqrt(cohort.people.weights.sum()), 0.01)
+    if found.interrupted or not excess > _FAR_WIDER * usual:
         return []
+    verb, text, brief = "may be", run.asked.text, Deadline(min(1.0, max(run.deadline.remaining, 1e-9)))
     with suppress(CredalNetError):
-        brief = replace(run, deadline=Deadline(min(1.0, max(run.deadline.remaining, 1e-9))))
-        estimator = _unadjusted(cohort, brief, _grids(cohort, brief))
+        estimator = Estimator(cohort, text, grids_to_estimate(cohort, text, brief), brief, "sampled")
         low, high = covering(estimator.ends(confidence), estimator.question.limits, confidence)
-        if _FAR_WIDER * (high - low - width) < excess:
-            return [
-                "This interval holds in samples of any size. The large-sample one is far narrower; "
-                "ask for it with asymptotic (--asymptotic)."
-            ]
-    return []
+        verb = "is" if _FAR_WIDER * (high - low - width) < excess else ""
+    if not verb or (verb != "is" and not excess > 2 * _FAR_WIDER * usual):
+        return []
+    return [
+        f"This interval holds in samples of any size. The large-sample one {verb} far narrower; "
+        "ask for it with asymptotic (--asymptotic)."
+    ]

@@ -10,6 +10,7 @@ from causal_frontend.estimation.benefit import benefit_bounds
 from causal_frontend.estimation.cohort import Cohort
 from causal_frontend.estimation.grids import Grid, Use, grid_for, quantile_marks, resolved
 from causal_frontend.estimation.people import People
+from causal_frontend.estimation.resolution import guessed_in, range_notes, refined, widened
 from causal_frontend.knowledge.frequencies import blanket
 from causal_frontend.language.comparisons import lowered
 from causal_frontend.language.query import Meaning, Query
@@ -17,13 +18,13 @@ from causal_frontend.options import AnswerOptions
 from causal_frontend.routes.run import Run, noted
 from credalnet import Bounds, InputError, TimeLimitError, TooLargeError
 from credalnet.limits import Deadline
-from credalnet.result import EXACT, figure, no_witnesses
+from credalnet.result import EXACT, no_witnesses
 from credalnet.tables.counts import GAP
 
 Solve = Callable[[Run], Bounds]
 Grids = Mapping[str, Grid]
 
-_FEW_VALUES, _MOST_VALUES, _MOST_COMPARED = 30, 600, 48
+_FEW_VALUES, _LISTED_VALUES, _MOST_VALUES, _MOST_COMPARED = 30, 100, 600, 48
 _ROUNDING = 1e-9
 _NO_MODELS = no_witnesses("the values of a numeric outcome were grouped")
 
@@ -66,9 +67,12 @@ class Grouping:
             )
         grids = self._grids(_MOST_COMPARED if self._compared else 0)
         found = self._closed(self._between(grids))
-        if not found.exact and not self._compared and self._expandable(grids):
+        if not (found.exact or found.interrupted or self._compared) and self._expandable(grids):
             try:
-                finer = self._grids(_MOST_VALUES)
+                many = max(map(len, self._values.values())) > _LISTED_VALUES
+                finer = (many and refined(self.cohort, self.text, self.deadline.share(0.5))) or self._grids(
+                    _MOST_VALUES
+                )
                 found, grids = self._closed(self._between(finer)), finer
             except (TimeLimitError, TooLargeError) as error:
                 found = noted(
@@ -201,7 +205,7 @@ class Grouping:
 
     def _range_notes(self, grids: Grids, found: Bounds) -> list[str]:
         names = guessed_in(self.cohort, self.uses)
-        if not names:
+        if not names or found.interrupted:
             return []
         try:
             least, most = self.on(widened(grids, names, self.uses), self.cohort.people)
@@ -239,28 +243,3 @@ def _outer_only(found: Bounds, ends: tuple[float, float]) -> Bounds:
         for name in ("method", "notes", "plan", "interrupted", "refitted", "confidence")
     }
     return Bounds(lower=ends[0], upper=ends[1], outer=ends, attained=False, _witnesses=_NO_MODELS, **kept)
-
-
-def guessed_in(cohort: Cohort, uses: Mapping[str, Use]) -> list[str]:
-    """The outcomes without a given range that the question reads."""
-    return [name for name in cohort.outcomes if name in cohort.guessed and uses[name] != Use()]
-
-
-def widened(grids: Grids, names: list[str], uses: Mapping[str, Use]) -> dict[str, Grid]:
-    """The grids with room beyond the observed values, to see whether the bounds depend on that."""
-    wider = dict(grids)
-    for name in names:
-        known = [grids[name].points[0], grids[name].top, *uses[name].cuts]
-        room = max(known) - min(known) or 1.0
-        wider[name] = grid_for(
-            uses[name], (min(known) - room, max(known) + room), grids[name].points.tolist()
-        )
-    return wider
-
-
-def range_notes(cohort: Cohort, names: list[str]) -> list[str]:
-    return [
-        f"The bounds depend on the range of {name}, taken to be the observed "
-        f"{' to '.join(map(figure, cohort.ranges[name]))}; give what is possible in ranges (--range)."
-        for name in names
-    ]

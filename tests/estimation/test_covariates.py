@@ -40,6 +40,7 @@ class Cells:
         ("T -> V", "PS(T, V | S=1)", {}),
         ("T -> V", "ATE(T, V | C >= 1)", {}),
         ("T -> V", "PNS(T, V)", {"assume": "P(V(T=1)=0, V(T=0)=1) <= 0.15"}),
+        ("X -> Y; X <-> Y", "RR(X, Y)", {"assume": ["monotone(X, Y)", "P(Y(X=1) > Y(X=0)) <= 0.2"]}),
         ("T -> M", "PNS(T, M)", {"assume": "monotone(T, M)"}),
         ("T -> M; M -> L; T -> L", "NIE(T, L, M)", {}),
         (INSTRUMENT, "ATE(X, Y)", {}),
