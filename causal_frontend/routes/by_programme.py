@@ -27,6 +27,7 @@ from credalnet.result import witnesses_of
 
 Attempt = Callable[[float | None, Deadline], Bounds]  # at a level of confidence, or without
 
+_NO_RUNS = "The polynomial programme makes no EMCC runs."
 _GRACE = 1.0  # seconds past the limit for the query's own variables, without which nothing is known
 
 
@@ -89,7 +90,8 @@ def _whole(run: Run, confidence: float | None, deadline: Deadline) -> Bounds:
     question = Question(knowledge, run.asked, run.options, small, deadline)
     if confidence is not None:
         return question.covering(confidence, deadline)
-    return noted(question.plain(deadline, refit=run.may_refit), untested_note(knowledge, question.tested))
+    notes = [*untested_note(knowledge, question.tested), *[_NO_RUNS] * (run.options.runs is not None)]
+    return noted(question.plain(deadline, refit=run.may_refit), notes)
 
 
 def _on_fewer(run: Run, kept: frozenset[str], confidence: float | None, deadline: Deadline) -> Bounds:

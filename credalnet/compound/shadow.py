@@ -34,9 +34,10 @@ def by_shadow(reduced: Reduced, tree: Tree[Sum], deadline: Deadline) -> Found | 
     if corners is None:
         return None
     found = Found([-math.inf, math.inf])
+    inward = math.copysign(1, bottom.at(forms @ np.mean(corners, axis=0)))
     for start, stop in zip(corners, [*corners[1:], corners[0]], strict=True):
         lines = [Curve([a, b - a]) for a, b in zip(forms @ start, forms @ stop, strict=True)]
-        for share, value in _extremes(_along(top, lines), _along(bottom, lines)):
+        for share, value in _extremes(_along(top, lines), _along(bottom, lines), inward):
             found.offer(value, block.model(start + share * (stop - start)))
     if found.models[0] is not None:
         found.prove(found.values)
@@ -115,8 +116,11 @@ def _along(polynomial: Polynomial, lines: list[Curve]) -> Curve:
     return Curve(np.where(np.abs(coefficients) > 1e-13 * size, coefficients, 0)).trim()
 
 
-def _extremes(top: Curve, bottom: Curve) -> Iterator[tuple[float, float]]:
-    """Places from 0 to 1 with the fraction's value, or its limit there. They include its extremes."""
+def _extremes(top: Curve, bottom: Curve, inward: float) -> Iterator[tuple[float, float]]:
+    """Places from 0 to 1 with the fraction's value, or its limit there. They include its extremes.
+
+    `inward` is the divisor's sign beside an edge on which it is zero throughout.
+    """
 
     def value(curve: Curve, share: float) -> float:
         return float(curve(share)) if abs(curve(share)) > 1e-13 * np.abs(curve.coef).max() else 0.0
@@ -137,13 +141,15 @@ def _extremes(top: Curve, bottom: Curve) -> Iterator[tuple[float, float]]:
             continue
         sides = [near for near in (share - 1e-9, share + 1e-9) if 0 <= near <= 1]
         if not bottom.coef.any():
-            yield share, applied("/", above, 0.0)
+            yield share, applied("/", above * inward, 0.0)
         elif above:
             yield from ((share, math.copysign(math.inf, above * bottom(near))) for near in sides)
         else:
             # Zero over zero has no value, but the points beside it come as near as one likes to the limit.
-            cancelled = (curve // Curve([-share, 1]) for curve in (top, bottom))
-            limit = applied("/", *(value(curve, share) for curve in cancelled))
+            over, under = top, bottom
+            while over.coef.any() and not (value(over, share) or value(under, share)):
+                over, under = (curve // Curve([-share, 1]) for curve in (over, under))
+            limit = applied("/", value(over, share), value(under, share)) if over.coef.any() else 0.0
             yield (
                 sides[0],
                 limit if math.isfinite(limit) else math.copysign(math.inf, top(sides[0]) * bottom(sides[0])),

@@ -112,7 +112,8 @@ class _Solver:
         if not all(reduced.known(each).terms for each in reduced.positive):
             raise ImpossibleEvidenceError(IMPOSSIBLE)
         tree = simplified(objective, reduced.known)
-        found.prove(range_of(tree, lambda leaf: leaf.limits) if tree == tree else (-math.inf, math.inf))
+        if not isinstance(tree, float):
+            found.prove(range_of(tree, lambda leaf: leaf.limits))
         if not any(map(math.isfinite, found.reached)):
             self._base = self._any_model(deadline.share(0.5))
         if self._base is not None:

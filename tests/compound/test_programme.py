@@ -92,6 +92,7 @@ def test_a_vanishing_divisor_is_unbounded_and_zero_over_zero_is_no_value():
     a, b, _ = simplex(programme, 3)
     assert ends(solved(programme, Operation("/", Sum(a), Sum(b)))) == (0, math.inf)
     assert ends(solved(programme, Operation("/", 1.0, Sum(a - b)))) == (-math.inf, math.inf)
+    assert ends(solved(programme, Operation("/", Sum(a + 1), Sum(b * -1)))) == (-math.inf, -1)
     programme.require(a + b, 0, 0)
     with pytest.raises(ImpossibleEvidenceError, match="zero by zero"):
         solved(programme, Operation("/", Sum(a), Sum(b)))
