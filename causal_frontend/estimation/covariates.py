@@ -131,17 +131,27 @@ def _categories(name: str, codes: np.ndarray, notes: list[str], doubts: list[str
         yield codes == code
 
 
-def require_no_copy(covariates: Mapping[str, np.ndarray], variables: Mapping[str, Ints], rows: Ints) -> None:
+def require_no_copy(
+    covariates: Mapping[str, np.ndarray], variables: Mapping[str, np.ndarray], rows: Ints
+) -> None:
     """`rows` are those to look at."""
     for name, column in covariates.items():
-        values, groups = np.unique(column[rows], return_inverse=True)
-        for variable, codes in variables.items():
-            own = codes[rows]
-            if len(values) * _LEAST_ROWS <= len(own) and (own != GAP).all() and own.min() < own.max():
-                first = np.zeros(len(values), own.dtype)
-                first[groups] = own
-                if (first[groups] == own).all():
-                    raise InputError(
-                        f"the covariate {name!r} determines {variable!r}, so there is nothing to compare "
-                        "within its values; take it out of covariates (--covariates)"
-                    )
+        groups = np.unique(column[rows], return_inverse=True)[1]
+        for variable, cells in variables.items():
+            own = cells[rows]
+            seen = ~np.isnan(own) if own.dtype.kind == "f" else own != GAP
+            if seen.sum() > 2 * _LEAST_ROWS and _determines(groups[seen], own[seen]):
+                raise InputError(
+                    f"the covariate {name!r} determines {variable!r}, so there is nothing to compare "
+                    "within its values; take it out of covariates (--covariates)"
+                )
+
+
+def _determines(groups: Ints, values: np.ndarray) -> bool:
+    """Whether the values are a function of few groups, or rank the rows just as the groups do."""
+    first = np.zeros(groups.max() + 1, values.dtype)
+    first[groups] = values
+    if values.min() == values.max() or (first[groups] != values).any():
+        return False
+    steps = np.diff(first[np.unique(groups)])
+    return bool((len(steps) + 1) * _LEAST_ROWS <= len(values) or (steps > 0).all() or (steps < 0).all())

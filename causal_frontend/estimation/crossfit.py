@@ -94,18 +94,20 @@ class CrossFitted:
                 )
             yield Sheet(self._base[rows], frequencies, changes)
 
-    def at(self, rows: Ints) -> tuple[Floats, dict[Factor, Floats], dict[Factor, Floats]]:
+    def at(
+        self, rows: Ints, floored: bool = True
+    ) -> tuple[Floats, dict[Factor, Floats], dict[Factor, Floats]]:
         """The frequencies side by side; each factor's own; and the probabilities of its contexts."""
         from opt_einsum import contract
 
         fitted = {
-            factor: self._fitted(factor, rows)
+            factor: self._fitted(factor, rows, floored and factor in self._dividing)
             for factor in dict.fromkeys((*self._starts, *self._predictions))
         }
         odds = np.ones((len(rows), 1))
         if self._tables is not None:
             shares = np.bincount(self._people.source) / self.size
-            chances = np.maximum(self._tables[rows], self._floor(shares))
+            chances = np.maximum(self._tables[rows], self._floor(shares) if floored else 1e-9)
             odds = chances / chances[:, :1]
         reach = {}
         for factor, behind in self._behind.items():
@@ -121,10 +123,10 @@ class CrossFitted:
         return np.hstack([*flat, np.ones((len(rows), 1))]), fitted, reach
 
     def _floor(self, shares: Floats) -> Floats:
-        """For probabilities that are divided by. It vanishes as the sample grows (Gruber and others)."""
-        return np.minimum(5 / (math.sqrt(self.size) * math.log(self.size + 1)), shares / 25)
+        """For probabilities that are divided by. It vanishes as the sample grows."""
+        return np.minimum(5 / (math.sqrt(self.size) * math.log(self.size + 1)), shares / 8)
 
-    def _fitted(self, factor: Factor, rows: Ints) -> Floats:
+    def _fitted(self, factor: Factor, rows: Ints, floored: bool) -> Floats:
         found = np.zeros((len(rows), *factor.counts.shape))
         if factor.table is None:
             states, shares = self._factors.states(factor, rows)
@@ -134,9 +136,7 @@ class CrossFitted:
         shares = observed(factor)
         for context, prediction in self._predictions[factor].items():
             own = prediction(rows) * (shares[context] > 0)
-            own = np.maximum(
-                own, self._floor(shares[context]) if factor in self._dividing else 1e-9 * shares[context]
-            )
+            own = np.maximum(own, self._floor(shares[context]) if floored else 1e-9 * shares[context])
             found[:, context] = own / own.sum(axis=1, keepdims=True)
         return found
 

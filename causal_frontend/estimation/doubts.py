@@ -26,7 +26,7 @@ def overlap_doubts(estimator: Estimator, states: Mapping[str, tuple]) -> Iterato
     source = estimator.scorer.source
     assert isinstance(source, CrossFitted)
     rows = np.flatnonzero(estimator.factors.people.source == 0)
-    frequencies, _, reach = source.at(rows[:: 1 + len(rows) // _ROWS])
+    frequencies, _, reach = source.at(rows[:: 1 + len(rows) // _ROWS], floored=False)
     worst = 0.0, ""
 
     for factor, chances in reach.items():

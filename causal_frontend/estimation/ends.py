@@ -85,6 +85,8 @@ class Estimator:
             return self._bound(confidence, (above, sign))[0]
         totals = self.scorer.totals(self._sum((below, -1.0))).estimates
         if totals[below].value <= _TINY:
+            if abs(totals[above].value) > _TINY:
+                return Estimate(math.copysign(math.inf, sign * totals[above].value), footing=0.0)
             raise ImpossibleEvidenceError(
                 "the condition, or what the query divides by, is estimated to have no probability; change it"
             )

@@ -123,6 +123,8 @@ def _linear(basis: Floats, y: Floats, weights: Floats, binary: bool) -> tuple[Fl
     left = target @ target - (along**2 * (sizes + 2 * penalties) / (sizes + penalties) ** 2).sum(axis=1)
     freedom = np.maximum(len(y) - 1 - (sizes / (sizes + penalties)).sum(axis=1), 1e-3)
     penalty = float(penalties[np.argmin(np.maximum(left, 0) / freedom**2), 0])
+    if not sizes[-1] > 1e-9:
+        return np.zeros(len(sizes)), math.log(mean / (1 - mean)) if binary else mean
     if not binary:
         slopes = axes @ (along / (sizes + penalty))
         return slopes, float(mean - centre @ slopes)
@@ -179,8 +181,17 @@ class _Terms:
         bar, before = 2 * math.log(len(candidates)) + 1, len(self._chosen)
         while len(self._chosen) < min(_MOST_TERMS, len(x) // 20):
             squares = terms**2
-            lengths, gains = squares.sum(axis=1), (terms @ left) ** 2
-            usable = (lengths > floor) & (gains > bar * (squares @ left**2))
+            lengths, along = squares.sum(axis=1), terms @ left
+            slopes, gains, noise = along / np.maximum(lengths, 1e-30), along**2, squares @ left**2
+            # A strong term inflates the noise that it is judged by, and one outlier deflates what it leaves.
+            after = (
+                noise
+                - 2 * slopes * ((squares * terms) @ left)
+                + slopes**2 * np.einsum("ij,ij->i", squares, squares)
+            )
+            usable = (lengths > floor) & (
+                (gains > bar * noise) | ((gains > 3 * noise) & (gains > 3 * bar * after))
+            )
             if not usable.any():
                 break
             best = int(np.argmax(np.where(usable, gains / np.maximum(lengths, 1e-30), 0)))

@@ -37,6 +37,8 @@ def prepare(model: CausalModel, data: object, options: InputOptions, deadline: D
     declared = {**model.structure.states, **declared}
     model, notes = within(model, names)
     ranges, bins = _ranges(options.ranges, model, declared), _bins(options.bins, model, names, declared)
+    if not isinstance(options.weights, str | int | None):
+        raise InputError("weights must be the name of a column; add them to the table")
     if options.weights is not None and options.count is not None:
         raise InputError(
             "weights are for a table with one row an individual, and count for one whose rows stand for "
@@ -51,6 +53,8 @@ def prepare(model: CausalModel, data: object, options: InputOptions, deadline: D
     plain = gather(model, data, replace(options, states=states, assume=()), deadline, reader.read)
     if len(reader.tables) != len(plain.tables):
         raise InputError("covariates, weights, ranges and bins are for columns of a table; give the data")
+    constant = tuple(f"{name} never varies" for name in reader.numeric)  # it would name a placeholder
+    _forget(plain, [doubt for doubt in plain.doubts if doubt.startswith(constant)])
     plain.notes += [*notes, *(_bin_note(name, cuts) for name, cuts in bins.items())]
     if not (names or reader.numeric or options.weights is not None):
         return plain.under(listed(options.assume), deadline)
@@ -89,17 +93,22 @@ def _cohort(
     if names:
         ordered = frozenset(name for name in states if all(name in table.ordered for table in tables))
         columns = {name: _as_fitted(cells[name], states.get(name), name in declared) for name in names}
-        causes = {v: cells[v] for v in plain.graph.parents if v not in reader.numeric}
+        causes = {v: cells[v] for v in plain.graph.parents}
         require_no_copy(columns, causes, np.flatnonzero(source == 0)[:: 1 + len(source) // 20_000])
         doubts: list[str] = []
         covariates = Covariates(names, states, ordered, matrix_of(columns, plain.notes, doubts), learner)
         # The graph's independences hold only given the covariates, so the table's own say nothing.
-        void = [doubt for doubt in plain.doubts if "contradict" in doubt]
-        plain.notes, plain.doubts = (
-            [n for n in (*own, *doubts) if n not in void] for own in (plain.notes, plain.doubts)
-        )
+        _forget(plain, [doubt for doubt in plain.doubts if "contradict" in doubt])
+        plain.notes += doubts
+        plain.doubts += doubts
     return Cohort(
         plain, people, ranges=ranges, guessed=guessed, covariates=covariates, weighted=bool(sampled.any())
+    )
+
+
+def _forget(knowledge: Knowledge, doubts: list[str]) -> None:
+    knowledge.notes, knowledge.doubts = (
+        [n for n in own if n not in doubts] for own in (knowledge.notes, knowledge.doubts)
     )
 
 

@@ -11,7 +11,7 @@ from causal_frontend.estimation.factors import BeyondOnePolytopeError
 from causal_frontend.estimation.forms import starts_of
 from causal_frontend.estimation.grids import Grid, Use, grid_for, quantile_marks
 from causal_frontend.estimation.sources import Sheet
-from credalnet import ImpossibleEvidenceError, TooLargeError
+from credalnet import ImpossibleEvidenceError, TimeLimitError, TooLargeError
 from credalnet.limits import Deadline
 from credalnet.result import figure
 
@@ -22,7 +22,7 @@ def grids_to_estimate(cohort: Cohort, text: str, deadline: Deadline) -> dict[str
     """The two ends of its range serve for a mean, unless a condition can pick among the values."""
     uses, count = cohort.uses(text), int(np.clip(2 * len(cohort.people) ** (1 / 3), 8, 32))
     coarse = cohort.grids(uses)
-    if any(uses[name].compared for name in cohort.outcomes):
+    if any(use.compared for use in uses.values()):
         return _by_quantiles(cohort, uses, count)
     if not any(uses[name].mean for name in cohort.outcomes):
         return coarse
@@ -40,8 +40,8 @@ def grids_to_estimate(cohort: Cohort, text: str, deadline: Deadline) -> dict[str
 
 def _by_quantiles(cohort: Cohort, uses: Mapping[str, Use], count: int) -> dict[str, Grid]:
     grids = cohort.grids(uses)
-    for name in cohort.outcomes:
-        if uses[name].mean or uses[name].compared:
+    for name, use in uses.items():
+        if use.compared or (use.mean and name in cohort.outcomes):
             marks = quantile_marks(cohort.people.cells[name], count, uses[name])
             grids[name] = grid_for(uses[name], cohort.ranges[name], marks)
     return grids
@@ -65,6 +65,8 @@ def refined(cohort: Cohort, text: str, deadline: Deadline) -> dict[str, Grid] | 
             estimator.ends()
         except (BeyondOnePolytopeError, TooLargeError):
             return None
+        except TimeLimitError:
+            break
         finer = {}
         for name, bends in _bends(estimator, grids).items():
             values, points = cohort.people.cells[name], grids[name].points

@@ -1,6 +1,6 @@
 """Numeric outcomes: the other routes solve coarser problems, one to prove bounds and one to attain them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -65,20 +65,25 @@ class Grouping:
                 plan=plan,
                 _witnesses=_NO_MODELS,
             )
-        grids = self._grids(_MOST_COMPARED if self._compared else 0)
+        grids: Grids = self._grids(_MOST_COMPARED if self._compared else 0)
         found = self._closed(self._between(grids))
-        if not (found.exact or found.interrupted or self._compared) and self._expandable(grids):
-            try:
-                many = max(map(len, self._values.values())) > _LISTED_VALUES
-                finer = (many and refined(self.cohort, self.text, self.deadline.share(0.5))) or self._grids(
-                    _MOST_VALUES
-                )
-                found, grids = self._closed(self._between(finer)), finer
-            except (TimeLimitError, TooLargeError) as error:
-                found = noted(
-                    found, [f"The values were not split further, as {str(error).partition(';')[0]}."]
-                )
+        stages = self._finer() if not self._compared and self._expandable(grids) else iter(())
+        try:
+            while not (found.exact or found.interrupted) and (finer := next(stages, None)):
+                better = self._closed(self._between(finer))
+                if better.exact or _gap(better) <= _gap(found):  # a solve that ran out of time may be worse
+                    found, grids = better, finer
+                found = replace(found, interrupted=better.interrupted)
+        except (TimeLimitError, TooLargeError) as error:
+            found = noted(found, [f"The values were not split further, as {str(error).partition(';')[0]}."])
         return noted(found, self._range_notes(grids, found))
+
+    def _finer(self) -> Iterator[Grids]:
+        if max(map(len, self._values.values())) > _LISTED_VALUES:
+            yield self._grids(_FEW_VALUES)
+            if grids := refined(self.cohort, self.text, self.deadline.share(0.4)):
+                yield grids
+        yield self._grids(_MOST_VALUES)
 
     def _grids(self, count: int) -> dict[str, Grid]:
         grids = {}
@@ -234,6 +239,10 @@ class Grouping:
         found = replace(_outer_only(least, ends), plain=plain, notes=plain.notes)
         means = [name for name in guessed_in(cohort, self.uses) if self.uses[name].mean]
         return noted(found, range_notes(cohort, means))
+
+
+def _gap(found: Bounds) -> float:
+    return found.outer[1] - found.outer[0] - (found.upper - found.lower if found.attained else 0)
 
 
 def _outer_only(found: Bounds, ends: tuple[float, float]) -> Bounds:

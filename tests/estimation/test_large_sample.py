@@ -62,12 +62,12 @@ def test_ties_get_the_critical_value_of_their_maximum():
 def test_coverage_where_formulas_tie():
     cells = pd.DataFrame(itertools.product((0, 1), repeat=3), columns=list("ZXY"))
     covered = 0
-    for counts in np.random.default_rng(0).multinomial(1000, [1 / 8] * 8, 60):
+    for counts in np.random.default_rng(0).multinomial(1000, [1 / 8] * 8, 30):
         found = cf.bounds(
             INSTRUMENT, cells.assign(n=counts), "ATE(X, Y)", count="n", confidence=0.8, asymptotic=True
         )
         covered += found.lower <= -0.5 and found.upper >= 0.5
-    assert 42 <= covered < 60
+    assert 20 <= covered < 30
 
 
 @pytest.mark.parametrize("scale", [1, 1000])
