@@ -15,7 +15,7 @@ from credalnet.limits import MAX_TABLE_CELLS, Deadline, require_at_most
 from credalnet.names import Name
 from credalnet.rows import Form, Rows
 
-_MOST_ROWS = 100_000
+_MOST_ROWS = 2**20
 
 
 def as_problem(

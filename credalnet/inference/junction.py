@@ -147,7 +147,7 @@ class TreeSearch:
         return [
             partial(_run, handle, work)
             for handle, end in zip(self._handles, self._ends, strict=True)
-            if not end.finished and end.work < work
+            if not (end.finished or self.interrupted) and end.work < work
         ]
 
     def _figures(self) -> tuple[float, float, float, float]:

@@ -1,5 +1,6 @@
 """Chooses between the search on a junction tree and the general solvers, for one mean."""
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -16,10 +17,11 @@ from credalnet.names import Name
 from credalnet.result import Bounds, witnesses_of
 
 GRACE = 1.0  # seconds past the limit for finding one model, without which there is nothing to report
-_FIRST_WORK, _LONG_WORK, _NARROW = 2e4, 3e7, 0.11
-# On a small problem: the search's work so far, then vertex combination's share of the time and longest step.
-_TURNS = ((_FIRST_WORK, 0, 0), (_LONG_WORK, 0.3, 0.5), (3e8, 0.5, 60))
-_FEW_VERTICES, _SMALL_TREE = 2_000, 1e5
+_FIRST_TRY, _FIRST_PRIOR_TRY, _SHORT, _LONG = 2e4, 5e5, 3e7, 3e8  # the search's work, in cells
+_NARROW = 0.11  # the mean width of the sets
+_FEW_VERTICES, _SMALL_TREE, _THIN_TREE = 2_000, 1e5, 400
+_TIMED_OUT = "Stopped at the time limit; a longer one narrows the gap."
+_STUCK = "The search cannot branch on interval rows with many states, so more time would not narrow the gap."
 
 
 class Means:
@@ -51,32 +53,33 @@ class Means:
 
     def _searched(self, search: TreeSearch, values: Floats | None, deadline: Deadline) -> Bounds:
         tree = search.tree
-        small = self._method == "auto" and tree.vertices <= _FEW_VERTICES and tree.work <= _SMALL_TREE
-        for work, share, seconds in _TURNS if small and not tree.boxed_cells else ():
-            if work == _FIRST_WORK or work > _LONG_WORK or tree.width < _NARROW:
+        few = tree.vertices <= _FEW_VERTICES and tree.work <= _SMALL_TREE
+        small = self._method == "auto" and (few or tree.work <= _THIN_TREE * tree.tables)
+        # The search is at its best on narrow sets, and the general solvers on wide ones.
+        hand_over = small and tree.width > _NARROW
+        try:
+            first = _FIRST_TRY if self._reading.observed else _FIRST_PRIOR_TRY
+            turns = ((first, 0.5),) if hand_over else ((_SHORT, 0.5), (_LONG, math.inf))
+            for work, step in turns if small and not tree.boxed_cells else ():
                 search.run(deadline.share(0.2), work)
-            if search.finished or deadline.passed:
-                break
-            try:
-                if seconds and (found := self._combined(values, deadline.share(share), seconds)):
+                if not search.finished and (found := self._combined(values, deadline.share(0.4), step)):
                     return found
-            except KeyboardInterrupt:
-                search.interrupted = True
-        if not search.finished:
-            search.run(deadline)
-        found = search.bounds()
+            search.run(deadline.share(0.15) if hand_over else deadline, _LONG if hand_over else math.inf)
+            found = search.bounds()
+            if small and not (found.exact or found.interrupted or deadline.passed):
+                with suppress(TimeLimitError, TooLargeError, NumericalError):
+                    return best_of(found, self._general(values, deadline))
+                search.run(deadline)
+                found = search.bounds()
+        except KeyboardInterrupt:
+            search.interrupted = True
+            found = search.bounds()
         if found.exact or found.interrupted:
             return found
-        if not search.finished:
-            return replace(found, notes=("Stopped at the time limit; a longer one narrows the gap.",))
-        if small:
-            with suppress(TimeLimitError, TooLargeError, NumericalError):
-                return best_of(found, self._general(values, deadline))
-        note = "The search cannot part interval rows with many states, so more time would not narrow the gap."
-        return replace(found, notes=(note,))
+        return replace(found, notes=(_STUCK if search.finished else _TIMED_OUT,))
 
     def _combined(self, values: Floats | None, deadline: Deadline, seconds: float) -> Bounds | None:
-        """Wide sets on a thin graph defeat the search's bounds, but leave few combinations that matter."""
+        """The exact answer, if vertex combination needs no step that should take more than these seconds."""
         with suppress(TimeLimitError, TooLargeError, NumericalError):
             problem, witness = as_problem(self._reading, self._scope, values, deadline)
             if found := combine_within(problem, witness, seconds, deadline):

@@ -15,7 +15,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from credalnet import CredalNetwork, CredalSet, InexactWarning, TimeLimitError, TooLargeError, limits
+from credalnet import (
+    CredalNetwork,
+    CredalSet,
+    InexactWarning,
+    NumericalError,
+    TimeLimitError,
+    TooLargeError,
+    limits,
+)
 from credalnet.generators import random_chain, random_network, random_polytree
 from credalnet.inference.methods import Means
 from tests.oracles import assert_member, brute_force, value_of
@@ -147,3 +155,17 @@ def test_interval_arrays_mean_what_their_rows_mean(seed):
             found = network.bounds({0: 0}, {1: 0}, method="tree")
         assert ends(found) == approx(brute_force(network, lambda world: world[0] == 0, {1: 0}), abs=1e-6)
     assert_member(network, found.argmin)
+
+
+def test_evidence_that_cancels_past_the_range_of_doubles_is_never_misread():
+    """The first half all but rules out one state and the second half the other, so only the prior counts."""
+    network, faint = CredalNetwork(), [[1e-100, 1], [0.5, 0.5], [0.5, 0.5]]
+    network.add(0, 3, lower=[0.2, 0.7, 0], upper=[0.3, 0.8, 0])
+    for step in range(1, 13):
+        network.add(step, 3, parents=[step - 1], table=np.eye(3))
+        network.add(-step, 2, parents=[step], table=faint if step <= 6 else [faint[1], faint[0], faint[2]])
+    evidence = dict.fromkeys(range(-12, 0), 0)
+    with pytest.raises(NumericalError):
+        network.bounds({0: 0}, evidence, method="tree")
+    evidence = dict.fromkeys([-1, -2, -11, -12], 0)
+    assert ends(network.bounds({0: 0}, evidence, method="tree")) == approx((0.2, 0.3))

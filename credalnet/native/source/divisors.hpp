@@ -16,17 +16,21 @@ class Divider {
         : gains_(gains), prober_(prober), region_(gains.region), model_(region_.model) {}
 
     // Finds ranges that hold for all models, so the region must be whole. Works from the leaves up.
-    void study(const vector<double>& weights, double budget) {
+    void study(double budget) {
         const Tree& tree = region_.tree;
+        vector<double> weights(tree.nodes[tree.root].size, 1);  // so a divisor is about the evidence's probability
         model_.sweep(weights.data(), [&](int node) { return region_.open(node); }, [](int) {});
-        for (int at = length(tree.downwards) - 1; at > 0; at--) {
+        double start = model_.clock.work;
+        for (int at = length(tree.downwards) - 1; at > 0 && model_.clock.work < start + 3 * budget; at--) {
             int node = tree.downwards[at];
             const Node& own = tree.nodes[node];
             region_.refresh(node);
             if (own.leaf() || !region_.open(node) || own.size > MOST_CELLS || 30.0 * own.size * own.work > budget)
                 continue;
-            shapes_.erase(node);
-            if (find_shape(node, 0) && 300 * own.size * own.work < budget) find_shape(node, 0.1 * budget / own.size);
+            // Probes pay only at the few nodes where a plain look already shows a narrow shape.
+            bool narrow = shapes_.count(node) || find_shape(node, 0);
+            if (narrow && (always || (shapes_.size() <= 8 && 300.0 * own.size * own.work < budget)))
+                find_shape(node, 0.03 * budget / own.size);
             divide(node);
         }
         region_.drop_divisors();
@@ -90,7 +94,7 @@ class Divider {
         const double* own = model_.up(node).cells;
         const Range* box = region_.up(node).ranges();
         vector<double> weights(size), deviation(size);
-        for (int cell = 0; cell < size; cell++) weights[cell] = std::abs(model_.down(node).cells[cell]);
+        for (int cell = 0; cell < size; cell++) weights[cell] = model_.down(node).cells[cell];
         if (!(normalise(node, weights) > 0)) return false;
         Range whole = box_product(node, weights);
         double width = whole.high - whole.low, narrowed = 0;

@@ -26,7 +26,7 @@ struct Variables {
 
 // Turns exceptions into a status. Under evidence, a number that left the range of doubles voids the result.
 template <class Work>
-static int guarded(Clock& clock, const Limit* limit, bool strict, Work work) {
+static int guarded(Clock& clock, const Limit* limit, const bool& strict, Work work) {
     std::fenv_t before;
     std::feholdexcept(&before);
     clock.set(limit->seconds, limit->stop);
@@ -78,7 +78,7 @@ EXPORT int open_search(const Limit* limit, Query* query, const double* values, i
 EXPORT void close_search(Search* search) { delete search; }
 
 EXPORT int run_search(const Limit* limit, Search* search, double work) {
-    return guarded(search->clock, limit, search->goal.objective.kind == POSTERIOR, [&] { search->run(work); });
+    return guarded(search->clock, limit, search->fragile, [&] { search->run(work); });
 }
 
 EXPORT int audit_level(const Limit* limit, Search* search, double level, uint64_t seed, int* proved) {

@@ -119,6 +119,7 @@ class Prober {
                 region_.each_vertex(others[at], [&](int, int number) {
                     double amount = share * cover(number) * factor.high;
                     gains[number] += amount, booked_[number] += amount;
+                    if (gains[number] > -1e-9 * amount) gains[number] = std::max(gains[number], 0.0);  // used up
                 });
         }
         if (last || gains[own] <= 0 || all <= 0) return gains[own];

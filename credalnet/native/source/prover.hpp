@@ -26,6 +26,16 @@ class Prover {
           prober_(gains_, progress.probes),
           divider_(gains_, prober_) {}
 
+    // Whether all weights are so far from the limits of a double that an underflow cannot matter. A derivative is
+    // then at most 1e150, so the totals lose at most 1e-158. The model must be at the centre.
+    bool tame() {
+        for (int node : tree_.downwards)
+            for (int at = 0; at < tree_.nodes[node].size; at++)
+                if (double cell = model.up(node).cells[at]; cell > 0 && cell < 1e-100) return false;
+        Range whole = masses();
+        return whole.low > 1e-50 && whole.high < 1e50;
+    }
+
     // Back to all models, and to the best one.
     void reset() { region.drop_divisors(), region.undo(0), model.adopt(goal_.choice); }
 
@@ -56,8 +66,7 @@ class Prover {
 
     void study(double budget) {
         reset(), region.admit_model();
-        if (goal_.objective.kind != EVIDENCE)
-            divider_.study(goal_.objective.weights(std::max(goal_.best, -1.0)), budget);
+        if (goal_.objective.kind != EVIDENCE) divider_.study(budget);
     }
 
     // From now on the model stays where branching puts it, and every rule is used even where it does not pay.
@@ -118,7 +127,7 @@ class Prover {
     Range masses() {
         Range sum{0, 0};
         region.totals().visit([&](auto* cells) {
-            for (int at = 0; at < length(weights_); at++) sum += {low(cells[at]), high(cells[at])};
+            for (int at = 0; at < tree_.nodes[tree_.root].size; at++) sum += {low(cells[at]), high(cells[at])};
         });
         return sum;
     }
@@ -175,8 +184,8 @@ class Prover {
             gains_.in_turn(weights_), prober_.recall();
             double total = note(gains_.total());
             bool paused = false;
-            if (probing && total > room_ && crude > 0.1 * (total - room_)) {
-                if (!divider_.empty()) try_divisors(total);
+            if (probing && total > room_ && !divider_.empty()) try_divisors(total), total = note(gains_.total());
+            if (probing && total > room_ && (divided_ || crude > 0.1 * (total - room_))) {
                 // Once the sum is far lower, fixing rows is the cheaper way on.
                 double start = clock_.work, first = total;
                 total = note(prober_.lower(room_, [&](double sum) {

@@ -1,6 +1,7 @@
 // One end of an interval: climbs to a good model, then proves levels ever closer to it.
 #pragma once
 
+#include <cfenv>
 #include <utility>
 
 #include "prover.hpp"
@@ -10,6 +11,7 @@ class Search {
   public:
     Clock clock;
     Goal goal;
+    bool fragile = false;  // whether an underflow would void the result
 
     Search(Query& query, Objective objective, double limit, double tolerance, uint64_t seed, Progress& progress)
         : goal{std::move(objective), progress.best, progress.bound, {}},
@@ -49,6 +51,8 @@ class Search {
                 descend();
             }
             stage_++;
+            // An easy end deserves more digits than exactness asks for.
+            if (closed() && clock.work < 1e6 && goal.bound > goal.best + FINE) attempt(*provers_[0], FINE);
         }
         progress_.work = clock.work, progress_.finished = finished();
     }
@@ -70,6 +74,7 @@ class Search {
   private:
     // Up to this budget every tree gets a try at the exact end, as the doubt says little about how it branches.
     static constexpr double CHEAP = 3e7;
+    static constexpr double FINE = 1e-11;
     Query& query_;
     Progress& progress_;
     double tolerance_;
@@ -82,7 +87,9 @@ class Search {
     bool proven_ = false;  // whether the favourite has beaten the other tree
 
     void add_prover(const Tree& tree) {
+        if (!fragile) std::feclearexcept(FE_UNDERFLOW);
         provers_.push_back(std::make_unique<Prover>(query_.tables, tree, goal, progress_, clock));
+        if (goal.objective.kind == POSTERIOR) fragile |= std::fetestexcept(FE_UNDERFLOW) || !provers_.back()->tame();
     }
 
     // Tries to prove that no model is more than `gap` above the best.
