@@ -17,7 +17,7 @@ from pathlib import Path
 from benchmarks.cases import DATA_SETS
 from benchmarks.experiments import complexity, coverage, estimates, evaluation
 from benchmarks.run import Run
-from benchmarks.timings import causal, cohorts, crepo, incomplete, networks, overheads, polytrees, reporting
+from benchmarks.timings import causal, cohorts, crepo, graphs, incomplete, networks, overheads, polytrees, reporting
 from credalnet import DataWarning, InexactWarning, InputError
 from credalnet.commands.console import print_lines, run_command
 from credalnet.commands.parser import CommandParser
@@ -40,6 +40,8 @@ GROUPS: dict[str, dict[str, Callable[[Run], None]]] = {
         "estimators": cohorts.estimators,
         "cohort-size": cohorts.cohort_size,
         "curves": reporting.curves,
+        "graphs": graphs.graphs,
+        "partial": graphs.beside_autobounds,
         "formulas": reporting.formulas,
     },
     "experiments": {

@@ -12,7 +12,7 @@ from credalnet import Bounds, InputError
 TOLERANCE = 2e-6
 PEER_TOLERANCE = 1e-4  # SCIP lets each constraint miss by 1e-6, and the misses add up
 NARROWEST = 1e-4  # a narrower interval has no meaningful relative error
-DATA_SETS = ("crepo", "networks", "studies", "cases", "synthetic", "incomplete")
+DATA_SETS = ("crepo", "networks", "studies", "cases", "synthetic", "graphs", "incomplete")
 _REFERENCES = ("exact", "attained", "incompatible", "none")
 
 
@@ -57,7 +57,9 @@ def contradiction(one: Mapping[str, Any], other: Mapping[str, Any], tolerance: f
 
 
 def as_answer(bounds: Bounds) -> dict[str, Any]:
-    return {name: getattr(bounds, name) for name in ("lower", "upper", "outer", "exact", "method")}
+    return {
+        name: getattr(bounds, name) for name in ("lower", "upper", "outer", "exact", "attained", "method")
+    }
 
 
 def rrmse(found: tuple[float, float], true: tuple[float, float]) -> float:
@@ -76,7 +78,7 @@ def read_cases(folder: Path) -> list[Case]:
 
 
 def _case(entry: dict[str, Any], folder: Path) -> Case:
-    reference = entry.get("reference", "none")
+    reference = entry.get("reference", "none").replace("estimate", "none")  # a sample need not give it
     if reference not in _REFERENCES:
         raise ValueError(f"the reference {reference!r} is none of {', '.join(_REFERENCES)}")
     ends = (entry["lower"], entry["upper"]) if reference in ("exact", "attained") else (math.nan, math.nan)

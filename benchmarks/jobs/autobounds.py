@@ -1,11 +1,14 @@
 """autobounds, called as in its own examples."""
 
+import contextlib
+import math
 from importlib.metadata import distributions
 from time import perf_counter
 from typing import Any
 
 import pandas
 from autobounds import DAG, causalProblem
+from autobounds.ProgramUtils import parse_particular_bound_scip
 
 VERSION = next((each.version for each in distributions() if each.name.startswith("autobounds")), "unknown")
 
@@ -24,6 +27,32 @@ def causal_query(
         _factorised(counts, parents) if is_markovian else counts.assign(prob=counts["n"] / counts["n"].sum())
     )
     start = perf_counter()
+    return _solved(_problem(parents, components, joint, measure, cause, effect), start)
+
+
+def within_time(seconds: float, data: str, **question: Any) -> dict[str, Any]:
+    """What it has proved when the time is up. It returns that only if both searches end, but it logs it."""
+    counts, start = pandas.read_csv(data), perf_counter()
+    joint = counts.assign(prob=counts["n"] / counts["n"].sum()).drop(columns="n")
+    program, ends = _problem(joint=joint, **question).write_program(), [{}, {}]
+    with contextlib.suppress(UnboundLocalError):
+        ends = program.run_scip(verbose=False, theta=0, maxtime=seconds - (perf_counter() - start))[:2]
+    outer = [-1.0, 1.0]
+    for end, log in enumerate((program.scip_lower_filename, program.scip_upper_filename)):
+        for row in (*parse_particular_bound_scip(log, 0)[1], ends[end]):
+            outer[end] = row["dual"] if math.isfinite(row.get("dual", math.nan)) else outer[end]
+    return {"seconds": perf_counter() - start, "lower": None, "upper": None, "outer": outer, "exact": False}
+
+
+def _problem(
+    parents: dict[str, list[str]],
+    components: list[list[str]],
+    joint: pandas.DataFrame,
+    measure: str,
+    cause: str,
+    effect: str,
+) -> Any:
+    """Each of `components` has one hidden cause."""
     hidden = {f"U{number}": members for number, members in enumerate(components) if len(members) > 1}
     edges = [f"{parent} -> {child}" for child, own in parents.items() for parent in own]
     edges += [f"{name} -> {member}" for name, members in hidden.items() for member in members]
@@ -35,7 +64,7 @@ def causal_query(
         problem.set_ate(cause, effect)
     else:
         problem.set_estimand(problem.p(f"{effect}({cause}=1)=1&{effect}({cause}=0)=0"))
-    return _solved(problem, start)
+    return problem
 
 
 def incomplete_query(

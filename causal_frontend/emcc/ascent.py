@@ -26,8 +26,7 @@ class Course:
     """What the ascents within one family share."""
 
     def __init__(self, component: Component, family: Family, events: Sequence[Event]) -> None:
-        self.family, self._constraints = family, component.assumptions + component.data
-        self.limits = Limits(family, self._constraints)
+        self.family, self.limits = family, Limits(family, component.assumptions + component.data)
         self.events, self._count = family.rows([{event: 1.0} for event in events]), len(events)
         self._needed: Limits | None = None
 
@@ -38,29 +37,15 @@ class Course:
         return self.events.gradient(point[None], np.append(cost, [0] * self.family.excludes)[None])[0]
 
     def needed(self, fitted: Floats) -> Limits:
-        """The constraints, without the equations that follow from others near a model that meets them all.
-
-        Separate causes imply many equalities, so these are often most. Each row has one limit, or is an
-        equation.
-        """
-        from scipy.linalg.lapack import dpstrf
-
+        """The constraints that matter near a model that meets them all, each an equation or with one limit."""
         if self._needed is None:
-            kept = [
+            rows = [
                 Constraint(terms, *limits)
-                for terms, lower, upper in self._constraints
-                for limits in ((lower, np.inf), (-np.inf, upper))
-                if lower != upper and np.isfinite(limits).any()
+                for terms, lower, upper in self.limits.independent(fitted)
+                for limits in ([(lower, upper)] if lower == upper else [(lower, np.inf), (-np.inf, upper)])
+                if np.isfinite(limits).any()
             ]
-            if equal := [row for row, each in enumerate(self._constraints) if each.lower == each.upper]:
-                slopes = self.limits.rows.jacobian(fitted[None])[0, equal]
-                slopes = (slopes - self.family.totals(slopes * fitted)) * self.family.allowed
-                slopes /= np.maximum(np.linalg.norm(slopes, axis=1, keepdims=True), 1e-9)
-                _, order, rank, _ = dpstrf(slopes @ slopes.T, tol=1e-12)
-                # An empty cell has no slope where it is met, and yet it binds.
-                rows = {equal[row - 1] for row in order[:rank]}
-                kept += [self._constraints[r] for r in equal if r in rows or self._constraints[r].lower == 0]
-            self._needed = Limits(self.family, kept)
+            self._needed = Limits(self.family, rows)
         return self._needed
 
 
@@ -99,26 +84,28 @@ class Ascent:
             inertia = masses / self._length
             mobility = point / (inertia + np.maximum(self._prices * masses, push / safe))
             rows = self._centred(jacobian, mobility)
-            moving = rows * mobility
-            system = moving @ rows.T
+            root = np.sqrt(mobility)
+            rows *= root
+            system = rows @ rows.T  # NumPy sees that this is symmetric
             system[np.diag_indices(len(rows))] += pull.softness + 1e-13 * system.diagonal()
             factor, failed = dpotrf(system)
             if failed:
                 break
             drive = self._centred(slope + _MOMENTUM * self._last * inertia, mobility)
-            forces = dpotrs(factor, moving @ drive - pull.wanted)[0]
-            drive -= forces @ rows
+            forces = dpotrs(factor, rows @ (root * drive) - pull.wanted)[0]
+            drive -= forces @ rows / np.maximum(root, 1e-150)
+            change = rows @ (root * drive)
             self._prices = np.maximum(push / safe - drive, 0) / masses
             trial = family.normalised(point * np.maximum(1 + mobility * drive / safe, 0.1), _LEAST)
             # The rows curve, so they are brought back to where the straight step would have had them.
-            aim = values + moving @ drive
+            aim = values + change
             for _ in range(_CORRECTIONS):
-                back = dpotrs(factor, aim - self._rows.values(trial[None])[0])[0] @ moving
+                back = dpotrs(factor, aim - self._rows.values(trial[None])[0])[0] @ rows * root
                 trial = family.normalised(trial * np.maximum(1 + back / safe, 0.3), _LEAST)
             after = cost @ self.course.probabilities(trial) + push @ np.log(np.maximum(trial, _LEAST) / safe)
             after -= self._pull(self._rows.values(trial[None])[0], barrier).penalty
             if after >= before - 1e-14:
-                promised = slope @ (mobility * drive) - forces @ (moving @ drive)
+                promised = slope @ (mobility * drive) - forces @ change
                 self._length = min(self._length * (1.5 if after - before > 0.5 * promised else 1), 1e5)
                 self._last, self.point, self._forces = np.clip(trial / safe - 1, -0.9, 1), trial, forces
                 return
@@ -126,9 +113,20 @@ class Ascent:
 
     def _centred(self, rows: Floats, mobility: Floats) -> Floats:
         """So that every step keeps each distribution's sum."""
-        starts = self._family.starts
-        means = np.add.reduceat(rows * mobility, starts, axis=-1) / np.add.reduceat(mobility, starts)
-        return np.asarray(rows - means[..., self._group])
+        centred = np.empty_like(rows)
+        for block in self._family.blocks:
+            shape = -1, self._family.lengths[self._group[block.start]]
+            own, shares = rows[..., block].reshape(*rows.shape[:-1], *shape), mobility[block].reshape(shape)
+            shares = shares / shares.sum(axis=1, keepdims=True)
+            # NumPy is slow along a short last axis.
+            if shape[1] <= 4:
+                means = sum(own[..., state] * shares[:, state] for state in range(shape[1]))
+                for state in range(shape[1]):
+                    centred[..., block.start + state : block.stop : shape[1]] = own[..., state] - means
+            else:
+                means = np.einsum("...gs,gs->...g", own, shares)
+                centred[..., block] = (own - means[..., None]).reshape(*rows.shape[:-1], -1)
+        return centred
 
     def _pull(self, values: Floats, barrier: float) -> _Pull:
         """An equation is a stiff spring. An inequality is one to a slack, which has a barrier of its own."""

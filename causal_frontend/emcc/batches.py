@@ -11,6 +11,7 @@ from concurrent.futures import Executor, Future
 
 from causal_frontend.emcc.fitting import Batch, Fitter, family_of
 from causal_frontend.emcc.pool import Pool
+from causal_frontend.emcc.threads import one_thread
 from causal_frontend.knowledge.component import Component
 from causal_frontend.knowledge.knowledge import Knowledge
 from credalnet import TimeLimitError
@@ -58,6 +59,7 @@ def batches(
             future.cancel()
 
 
+@one_thread()
 def first_fit(knowledge: Knowledge, component: Component, deadline: Deadline, *, refit: bool) -> Pool:
     """Runs on one component until one reproduces its data."""
     fitter = Fitter(component, family_of(knowledge, component, [], plain=False), plain=False)
@@ -74,6 +76,7 @@ def first_fit(knowledge: Knowledge, component: Component, deadline: Deadline, *,
     return pool
 
 
+@one_thread()
 def quick_fit(knowledge: Knowledge, component: Component, deadline: Deadline) -> bool:
     """Whether one of a few runs reproduces the data."""
     fitter = Fitter(component, family_of(knowledge, component, [], plain=False), plain=False)
@@ -89,6 +92,7 @@ def _spans(total: int, numbers: int, first: int) -> Iterator[range]:
         start = end
 
 
+@one_thread()
 def _work(fitters: Sequence[Fitter], span: range, seed: int, seconds: float) -> list[Batch]:
     deadline = Deadline(max(seconds, 1e-9))
     deadline.check("running EMCC")

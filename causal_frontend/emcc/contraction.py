@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -64,6 +66,11 @@ class SumProduct:
 
 
 def _product(first: Floats, second: Floats, *scopes: Scope) -> Floats:
+    one, two, result = _labels(scopes)
+    return np.einsum(first, one, second, two, result)
+
+
+@lru_cache(maxsize=4096)
+def _labels(scopes: tuple[Scope, ...]) -> list[Any]:
     labels: dict[Hashable, int] = {}
-    one, two, result = ([*(labels.setdefault(axis, len(labels)) for axis in scope), ...] for scope in scopes)
-    return np.einsum(first, one, second, two, result)  # type: ignore[arg-type]
+    return [[*(labels.setdefault(axis, len(labels)) for axis in scope), ...] for scope in scopes]

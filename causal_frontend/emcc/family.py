@@ -47,7 +47,6 @@ class Family(ABC):
         self.blocks = [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
         self.size = ends[-1]
         self.allowed = np.ones(self.size)
-        self.mobility = np.ones(self.size)  # a distribution that few individuals draw from moves more freely
 
     @abstractmethod
     def rows(self, sums: Sequence[Linear]) -> Rows: ...

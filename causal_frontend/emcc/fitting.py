@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,8 @@ from credalnet.limits import MAX_HIDDEN_STATES, Deadline, require_at_most
 TOLERANCE = 1e-9  # how far an accepted run may miss a probability
 _RARE = 1e-3  # below this probability, the tolerance shrinks in proportion
 _DUST = 1e-11
-_MOST_ROWS = 2_000
+_FEW_ROWS, _MOST_ROWS = 24, 2_000
+_NEAR = 1e-6
 _LOG_FEW_STATES = 10
 _STATIONARY = 1e-10  # a gain in log-likelihood for each individual
 _PLAIN_STEPS, _QUICK_STEPS = 1_000, 25
@@ -55,7 +57,7 @@ class Limits:
     def __init__(
         self, family: Family, constraints: Sequence[Constraint], extra: Sequence[Linear] = ()
     ) -> None:
-        self.family = family
+        self.family, self._constraints, self._extra = family, constraints, len(extra)
         scaled = [_scaled(constraint) for constraint in constraints] or [Constraint({}, 0.0, 0.0)]
         self.rows = family.rows([*extra, *(constraint.terms for constraint in scaled)])
         ends = [
@@ -68,6 +70,39 @@ class Limits:
         self.loss = Loss(lower, upper, np.clip(size, _RARE, 1))
         self._tolerance = TOLERANCE * np.where(size > 0, np.clip(size / _RARE, 1e-3, 1), 0.1)
 
+    def independent(self, point: Floats) -> list[Constraint]:
+        """The constraints, without the equations that follow from the others near this point.
+
+        Separate causes imply many equalities, so these are often most.
+        """
+        from scipy.linalg.lapack import dpstrf
+
+        constraints, family = self._constraints, self.family
+        equal = [row for row, each in enumerate(constraints) if each.lower == each.upper]
+        if not equal:
+            return list(constraints)
+        slopes = self.rows.jacobian(point[None])[0, self._extra :][equal]
+        slopes = (slopes - family.totals(slopes * point)) * family.allowed
+        slopes /= np.maximum(np.linalg.norm(slopes, axis=1, keepdims=True), 1e-9)
+        _, order, rank, _ = dpstrf(slopes @ slopes.T, tol=1e-12)
+        implied = {equal[row - 1] for row in order[rank:]}
+        # An empty cell has no slope where it is met, and yet it binds.
+        return [each for row, each in enumerate(constraints) if row not in implied or each.lower == 0]
+
+    @cached_property
+    def _fewer(self) -> "Limits | None":
+        if self._extra or len(self._constraints) < _FEW_ROWS:
+            return None
+        family = self.family
+        kept = self.independent(
+            family.normalised(np.random.default_rng(0).gamma(0.5, size=family.size), 0.01)
+        )
+        return Limits(family, kept) if len(kept) < len(self._constraints) else None
+
+    @property
+    def _steps(self) -> int:
+        return 120 if self._fewer is None else 30
+
     def met_by(self, points: Floats) -> np.ndarray:
         return np.asarray((np.abs(self.loss.misses(self.rows.values(points))) <= self._tolerance).all(axis=1))
 
@@ -76,7 +111,19 @@ class Limits:
 
     def restored(self, points: Floats, deadline: Deadline) -> Batch:
         """Nearby points that meet the constraints, where some are found."""
-        points = descend(self.family, self.rows, self.loss, points, deadline, steps=120, stall=0.003)
+        points, left = points.copy(), np.ones(len(points), bool)
+        if self._fewer is not None:
+            # Equations that follow from others make Newton's steps crawl, though the others can have more
+            # roots.
+            near = descend(
+                self.family, self._fewer.rows, self._fewer.loss, points, deadline, steps=40, stall=0.003
+            )
+            left = ~self.met_by(near)
+            points[self.largest_miss(near) < _NEAR] = near[self.largest_miss(near) < _NEAR]
+        if left.any():
+            points[left] = descend(
+                self.family, self.rows, self.loss, points[left], deadline, steps=self._steps, stall=0.003
+            )
         swept = self.family.normalised(np.where(points > _DUST, points, 0), 0)
         clean = self.met_by(swept)
         points[clean] = swept[clean]

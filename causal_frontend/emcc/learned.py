@@ -76,8 +76,6 @@ class Learned(Family):
             (n * len(each.groups), len(each.mechanisms)) for n, each in zip(draws, self._layers, strict=True)
         ]
         super().__init__([*[(1, states)] * len(children), *tables])
-        for block, count in zip(self.blocks[len(children) :], draws, strict=True):
-            self.mobility[block] = count
         self.complete = states >= enough
         self.description = f"learned equations, and {states} states for each hidden cause" + (
             "" if self.complete else f", where {enough:,} would be sure to lose nothing"

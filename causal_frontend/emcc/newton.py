@@ -14,7 +14,9 @@ from credalnet.limits import Deadline
 
 _MOST_NUMBERS = 2**19  # in the Jacobians that are held at once
 _SLACK = 1e30  # the softness of a row that does not pull
-_SHRINK = 0.03  # the least share of a coordinate that one step leaves
+_SHRINK = 0.1  # the least share of a coordinate that one step leaves
+_ROUNDED = 1e-20  # a loss that the rounding of the data can leave
+_LIGHT = 1e-4  # a distribution that few individuals draw from moves more freely, down to this share of them
 _HOPELESS = 1e4  # a damping at which no step is left to try
 
 
@@ -76,12 +78,13 @@ def _descend(
         jacobian = rows.jacobian(own)
         # Centring keeps every step within the distributions' sums.
         centred = jacobian - family.totals(jacobian * own[:, None])
-        system = (centred * (own * family.mobility)[:, None]) @ centred.swapaxes(1, 2)
+        mobility = 1 / np.maximum([family.masses(point) for point in own], _LIGHT)
+        system = (centred * (own * mobility)[:, None]) @ centred.swapaxes(1, 2)
         wanted, softness = loss.quadratic(values[active])
         curvature = system[:, diagonal, diagonal]
         system[:, diagonal, diagonal] += np.maximum(damping[active, None] * softness, 1e-14 * curvature)
         forces = np.linalg.solve(system, wanted[:, :, None])
-        growth = (forces.swapaxes(1, 2) @ centred)[:, 0] * family.mobility
+        growth = (forces.swapaxes(1, 2) @ centred)[:, 0] * mobility
         trial = family.normalised(own * np.maximum(1 + growth, _SHRINK))
         reached = rows.values(trial)
         after = loss.of(reached)
@@ -89,6 +92,8 @@ def _descend(
         better = gains > 0
         stalls[active] = np.where(gains > stall * losses[active], 0, stalls[active] + better)
         damping[active] = np.maximum(damping[active] * np.where(better, 0.2, 6), least)
+        if loss.shares is None:
+            stalls[active[~better & (losses[active] < _ROUNDED)]] = np.inf
         moved = active[better]
         points[moved], values[moved], losses[moved] = trial[better], reached[better], after[better]
     return points

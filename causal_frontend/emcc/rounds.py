@@ -69,7 +69,7 @@ def _start(
 ) -> tuple[Course, Floats]:
     course, point = mover.grown(state[members], plan.growth)
     if plan.fresh and plan != FIRST:
-        shaken = 0.3 * point + 0.7 * course.family.drawn(random, near_face=True)
+        shaken = 0.2 * point + 0.8 * course.family.drawn(random, near_face=mover.given)
         points, accepted = course.limits.restored(shaken[None], deadline)
         point = points[0] if accepted[0] else point
     return course, point

@@ -21,6 +21,7 @@ from causal_frontend.emcc.pool import FitNotFoundError, NoModelError, Pool
 from causal_frontend.emcc.prover import Prover
 from causal_frontend.emcc.record import PROBABILITY, TOLERANCE, BoundsWithRuns, Runs
 from causal_frontend.emcc.rounds import FIRST, Round, later_rounds, play
+from causal_frontend.emcc.threads import one_thread
 from causal_frontend.identification.sources import fitted_sources
 from causal_frontend.knowledge.component import Component
 from causal_frontend.knowledge.knowledge import Knowledge
@@ -34,6 +35,7 @@ from credalnet.limits import MAX_TABLE_CELLS, Deadline, require_at_most
 from credalnet.result import EXACT, interval
 
 _progress = logging.getLogger("credalnet.progress.emcc")
+_MOST_CUTTING = 5.0  # seconds, on a bare graph, where the search does not keep all that independence implies
 _BEST_STARTS, _RANDOM_STARTS = 4, 4
 
 
@@ -87,6 +89,7 @@ class Search:
                 return None
             raise
 
+    @one_thread()
     def bounds(self, executor: Executor | None) -> BoundsWithRuns:
         interrupted = False
         try:
@@ -142,6 +145,13 @@ class Search:
         return "by the stopping rule" if own.coverage() >= PROBABILITY else None
 
     @property
+    def _graph_alone(self) -> bool:
+        """Whether the floor knows all that the merged model does, which then only has more room."""
+        known, settings = self._knowledge, self._settings
+        more = known.model.structure.equations or known.assumptions or len(known.samples) > 1
+        return not (more or settings.widened or settings.method != "auto" or settings.runs)
+
+    @property
     def _met(self) -> bool:
         return all(end.met for end in self._ends)
 
@@ -193,7 +203,8 @@ class Search:
         self._held = {m: self._centre(own) for m, own in merged.readers.items() if m not in self.pools}
         self._prover.start(self._deadline)
         self._offer_runs()
-        self._prover.merge(self._deadline.share(0.6 if self._plain or settings.widened else 0.15))
+        if not self._graph_alone:
+            self._prover.merge(self._deadline.share(0.6 if self._plain or settings.widened else 0.15))
         if not self._plain:
             self._push(self._deadline.share(0.6))
 
@@ -267,16 +278,22 @@ class Search:
         assert self._prover is not None
         prover, deadline, starts = self._prover, self._deadline, self._offer_runs()
         if not (given := bool(self._knowledge.model.structure.equations)) or not prover.merged:
-            prover.grow(deadline.share(0.3))
+            prover.grow(deadline.share(0.35))
         if self._plain:
             return
         turns = {end: later_rounds(end, self._width) for end in self._ends if self._pusher.movers}
-        if self._settings.method == "auto":
-            self._rounds(turns, starts, 4, deadline.share(0.2 if given else 0.4))
-            prover.cut(self._pusher, deadline.share(0.85 if given else 0.3))
-        self._rounds(turns, starts, math.inf, deadline.share(0.3 if given else 1))
         if given and self._settings.method == "auto":
+            self._rounds(turns, starts, 4, deadline.share(0.2))
+            prover.cut(self._pusher, deadline.share(0.85))
+            self._rounds(turns, starts, math.inf, deadline.share(0.3))
             prover.solve(self._layout, self._pusher, deadline)
+        else:
+            self._rounds(turns, starts, 6, deadline)
+            if self._graph_alone:
+                prover.merge(deadline.share(0.3))
+            self._rounds(turns, starts, math.inf, deadline)
+            if self._settings.method == "auto":
+                prover.cut(self._pusher, Deadline(min(deadline.remaining, _MOST_CUTTING) + 1e-9))
         if not self._met:
             deadline.check("pushing EMCC runs outwards")
 

@@ -131,7 +131,7 @@ class Floor:
             return self._tried.get(kept)
         proof, first = None, kept == self._own
         # A sample's noise can set the identified effects against the variables' own table.
-        for alone in (False, True) if first else (False,):
+        for alone in (False, True):
             try:
                 proof = self._proof(kept, deadline, alone=alone)
                 break
@@ -159,7 +159,7 @@ class Floor:
         self.outer = low, high
 
     def _proof(self, kept: frozenset[str], deadline: Deadline, *, alone: bool) -> Proof:
-        """With `alone`, from these variables' own table and nothing else."""
+        """With `alone`, from each component's own table, with nothing of its parts."""
         deadline.check("proving an interval")
         small = projected(self._graph, kept)
         layout = Layout(self._query, small, self._sizes, deadline)
@@ -188,7 +188,9 @@ class Floor:
         found = [
             (members, effect, source, formula)
             for members in components
-            for effect in (effect_of(group, small) for group in groups_of(members, small))
+            for effect in (
+                effect_of(group, small) for group in ([members] if alone else groups_of(members, small))
+            )
             if math.prod(self._sizes[v] for v in (*effect.outcomes, *effect.do))
             <= (_MOST_FIRST_COLUMNS if small.parents.keys() == self._own else _MOST_CELLS)
             for source, formula in self._formulas_of(effect, small, deadline, alone=alone)

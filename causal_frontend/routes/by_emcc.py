@@ -1,13 +1,14 @@
 """EMCC, if it is asked for or the query reads a component with several hidden causes."""
 
+from causal_frontend.emcc.pool import NoModelError
 from causal_frontend.emcc.search import Search, Settings
 from causal_frontend.identification.factors import cells_of
 from causal_frontend.knowledge.linear import Members
 from causal_frontend.options import EMCC_METHODS
 from causal_frontend.routes.fitted import Attempt, fitted_bounds
 from causal_frontend.routes.run import Run
-from causal_frontend.routes.testing import named
-from credalnet import Bounds, InputError
+from causal_frontend.routes.testing import named, passes
+from credalnet import Bounds, InputError, TimeLimitError, TooLargeError
 from credalnet.limits import require_at_most
 
 _MOST_CELLS = 2**16
@@ -28,7 +29,13 @@ def by_emcc(run: Run) -> Bounds | None:
         require_at_most(
             cells, _MOST_CELLS, f"the number of cells in the table of {named([members])}", "merge states"
         )
-    return fitted_bounds(run, _solve)
+    try:
+        return fitted_bounds(run, _solve)
+    except (NoModelError, TimeLimitError, TooLargeError):
+        # Perhaps there is none, which the merged causes may be able to prove.
+        for members in () if run.may_refit else several:
+            passes(run.knowledge, members, run.deadline.share(0.4))
+        raise
 
 
 def _solve(run: Run, attempt: Attempt) -> tuple[Bounds, dict[Members, str]]:

@@ -31,7 +31,11 @@ from credalnet.result import EXACT, no_witnesses
 
 _FEW_CELLS = 2**6  # up to which EMCC decides quickly whether a component has a model, and can refit it
 _MOST_WORK = 2**22
+_FEW_VARIABLES = 4
 _METHOD = "identification"
+_POOLED = (
+    "The frequencies are the whole model's fit, pooled wherever it says that a variable does not matter."
+)
 
 
 def by_identification(run: Run) -> Bounds | None:
@@ -65,6 +69,20 @@ def from_formula(run: Run, deadline: Deadline) -> Bounds | None:
     """Whatever the model's size, and without any test of it."""
     found = _formulas(run, deadline)
     return found and noted(_evaluated(run, *found, deadline), _untested(run, [], ()))
+
+
+def with_formula(run: Run, bounds: Bounds) -> Bounds:
+    """Says why the answer of a route over the whole model is a point. In a small graph that is no news."""
+    knowledge = run.knowledge
+    if (
+        bounds.method == _METHOD
+        or not (bounds.plain or bounds).identified
+        or knowledge.model.structure.equations
+    ):
+        return bounds
+    if len(knowledge.graph.parents) <= _FEW_VARIABLES or not (found := _formulas(run, run.deadline)):
+        return bounds
+    return noted(replace(bounds, plan=(_POOLED, *bounds.plan)), words(found[0]))
 
 
 def _formulas(run: Run, deadline: Deadline) -> tuple[Identified, Sample] | None:
@@ -146,7 +164,7 @@ def _from_components(run: Run, query: Identified, factors: Mapping[Members, Fact
         outer=(value, value),
         method=_METHOD,
         notes=(*notes, *_untested(run, tested, tiny)),
-        plan=("The frequencies are pooled wherever the graph says that a variable does not matter.",),
+        plan=(_POOLED,),
         refitted=bool(fit.misfits),
         attained=len(tiny) == len(factors),
         _witnesses=(witness, witness),

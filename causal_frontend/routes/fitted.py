@@ -16,7 +16,7 @@ from causal_frontend.mapping.mapping import gap_notes
 from causal_frontend.models.evaluation import query_value
 from causal_frontend.polytopes.worlds import Layout
 from causal_frontend.routes.run import Run, noted
-from causal_frontend.routes.testing import COLUMNS, is_small, untested_note
+from causal_frontend.routes.testing import FEW_COLUMNS, is_small, passes, untested_note
 from credalnet import Bounds, ImpossibleEvidenceError, InputError, NumericalError
 from credalnet.limits import Deadline
 from credalnet.result import witnesses_of
@@ -45,7 +45,7 @@ def fitted_bounds(run: Run, solver: Solver, spaces: Spaces | None = None) -> Bou
         require_counts(knowledge)
     # A model that EMCC finds for a large component says more than the test of its merged causes, and sooner.
     single = [m for m in layout.readings if len(knowledge.model.structure.causes(m)) <= 1]
-    tested = [m for m in knowledge.components if m in single or is_small(knowledge, m, COLUMNS, deadline)]
+    tested = [m for m in knowledge.components if m in single or is_small(knowledge, m, FEW_COLUMNS, deadline)]
     fit = knowledge.fit(
         deadline,
         refit=run.may_refit,
@@ -53,8 +53,12 @@ def fitted_bounds(run: Run, solver: Solver, spaces: Spaces | None = None) -> Bou
         may_clash=confidence is not None,
         only=tested if len(tested) < len(knowledge.components) else None,
     )
-    if untested := {m: knowledge.components[m] for m in layout.readings if m not in fit.components}:
-        fit = replace(fit, components=fit.components | untested)
+    rest = [m for m in knowledge.components if m not in fit.components]
+    patience = deadline.share(0.2)
+    if more := [
+        m for m in rest if m in layout.readings or (not run.may_refit and passes(knowledge, m, patience))
+    ]:
+        fit = replace(fit, components=fit.components | {m: knowledge.components[m] for m in more})
     if any(fit.components[members] is not knowledge.components[members] for members in layout.readings):
         spaces = None
     if confidence is None:

@@ -8,7 +8,7 @@ from causal_frontend.identification.sources import raw_sources
 from causal_frontend.mapping.floor import Floor
 from causal_frontend.routes.by_columns import by_columns
 from causal_frontend.routes.by_emcc import by_emcc
-from causal_frontend.routes.by_identification import by_identification, from_formula
+from causal_frontend.routes.by_identification import by_identification, from_formula, with_formula
 from causal_frontend.routes.by_mapping import by_mapping
 from causal_frontend.routes.fitted import require_counts
 from causal_frontend.routes.run import Run, noted
@@ -32,7 +32,7 @@ def linear(run: Run) -> Bounds:
     for route in LINEAR_ROUTES.values():
         try:
             if found := route(run):
-                return found
+                return with_formula(run, found)
         except TooLargeError as error:
             if run.options.method != "auto" or run.options.runs is not None:
                 raise

@@ -7,7 +7,7 @@ from causal_frontend.identification.factors import cells_of
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.knowledge.linear import Members
 from causal_frontend.polytopes.junction import JunctionTree
-from credalnet import TooLargeError
+from credalnet import TimeLimitError, TooLargeError
 from credalnet.limits import Deadline
 
 COLUMNS, FEW_COLUMNS = 2**15, 2**12
@@ -31,6 +31,17 @@ def is_small(knowledge: Knowledge, members: Members, columns: int, deadline: Dea
     except TooLargeError:
         return False
     return True
+
+
+def passes(knowledge: Knowledge, members: Members, deadline: Deadline) -> bool:
+    """Tests a component of middling size, if time allows. False if it was not tested."""
+    try:
+        if is_small(knowledge, members, 4 * COLUMNS, deadline):
+            knowledge.fit(deadline, refit=False, only=[members])
+            return True
+    except (TimeLimitError, TooLargeError):
+        pass
+    return False
 
 
 def untested_note(knowledge: Knowledge, tested: Collection[Members]) -> Iterator[str]:

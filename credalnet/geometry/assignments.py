@@ -1,7 +1,7 @@
 """The assignment of states to nodes that gives the most weight, where each weight is on a conjunction."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import highspy
 import numpy as np
@@ -29,16 +29,26 @@ class Conjunctions:
         return np.asarray(self._misses(assignments) == 0)
 
     def loose(self) -> list[int]:
-        """As many nodes as greed finds, of which no conjunction names two."""
+        """Many nodes, of which no conjunction names two."""
         around: list[set[int]] = [{node} for node in range(len(self.sizes))]
         for scope in self._scopes:
             for node in scope:
                 around[node].update(scope)
-        chosen: list[int] = []
-        for node in sorted(range(len(around)), key=lambda each: len(around[each])):
-            if len(around[node]) > 1 and around[node].isdisjoint(chosen):
-                chosen.append(node)
-        return sorted(chosen)
+
+        def greedy(order: Iterable[int]) -> list[int]:
+            chosen: list[int] = []
+            for node in order:
+                if len(around[node]) > 1 and around[node].isdisjoint(chosen):
+                    chosen.append(node)
+            return sorted(chosen)
+
+        # The first nodes tend to be those whose own marginals are fixed, which few assignments could not
+        # meet.
+        first, most = (
+            greedy(range(len(around))),
+            greedy(sorted(range(len(around)), key=lambda n: len(around[n]))),
+        )
+        return first if 2 * len(first) >= len(most) else most
 
     def block(self, assignment: Ints, loose: Sequence[int]) -> tuple[Ints, Ints]:
         """The conjunctions that can hold if only these nodes change, and for each the state that it needs.

@@ -19,9 +19,8 @@ from credalnet.geometry.polytope import Polytope
 from credalnet.limits import Deadline
 
 _FEW_STATES = 16  # a marginal with more keeps its whole range
-_PASSES, _PROGRESS = 2, 0.8
 _MET, _NARROW = 1e-9, 1e-9
-_LOOKS = (1, 5, 9, 17, 33, 65, 129)  # the nodes whose points the caller sees
+_LOOKS = (1, 2, 3, 5, 9, 17, 33, 65, 129)  # the nodes whose points the caller sees
 _DUAL, _PRIMAL = 1, 4
 
 
@@ -68,7 +67,7 @@ def ceiling(
             continue
         column, miss = search.worst(point, low, high)
         nodes += 1
-        if point is not None and (miss <= _MET or nodes % 4 == 1):
+        if point is not None and (miss <= _MET or nodes in _LOOKS or nodes % 4 == 1):
             better = search.raise_target(point, slack)
             if better is not None or nodes in _LOOKS:
                 shown = (point if better is None else better)[: polytope.size]
@@ -144,25 +143,23 @@ class _Search:
 
     def shrunk(self, low: Floats, high: Floats, bound: float) -> tuple[float, Floats | None]:
         """Narrows the box in place. Returns a bound within it, and the relaxation's best point."""
-        for remaining in reversed(range(_PASSES + 1)):
-            self._enter(low, high)
-            found, point = self._maximise(self._cost, _DUAL)
-            bound = min(bound, found)
-            if bound <= self.target or point is None or not remaining:
-                break
-            before, least, most = (high - low)[self._branched].sum(), point, point
-            self._require(self.target)
-            for column, sign in itertools.product(self._shrinking, (1.0, -1.0)):
-                # A point that already lies on a side of the box shows that the side cannot move.
-                if (high - most if sign > 0 else least - low)[column] > _NARROW and not self._deadline.passed:
-                    limit, other = self._maximise(sign * (np.arange(self.size) == column), _PRIMAL)
-                    if other is not None:
-                        least, most = np.minimum(least, other), np.maximum(most, other)
-                        (high if sign > 0 else low)[column] = np.clip(sign * limit, low[column], high[column])
-            self._require(-np.inf)
-            if (high - low)[self._branched].sum() > _PROGRESS * before:
-                break
-        return bound, point
+        self._enter(low, high)
+        found, point = self._maximise(self._cost, _DUAL)
+        if found <= self.target or point is None:
+            return min(bound, found), point
+        least = most = point
+        self._require(self.target)
+        for column, sign in itertools.product(self._shrinking, (1.0, -1.0)):
+            # A point that already lies on a side of the box shows that the side cannot move.
+            if (high - most if sign > 0 else least - low)[column] > _NARROW and not self._deadline.passed:
+                limit, other = self._maximise(sign * (np.arange(self.size) == column), _PRIMAL)
+                if other is not None:
+                    least, most = np.minimum(least, other), np.maximum(most, other)
+                    (high if sign > 0 else low)[column] = np.clip(sign * limit, low[column], high[column])
+        self._require(-np.inf)
+        self._enter(low, high)
+        narrower, point = self._maximise(self._cost, _DUAL)
+        return min(bound, found, narrower), point
 
     def worst(self, point: Floats | None, low: Floats, high: Floats) -> tuple[int, float]:
         """The marginal whose products the point misses most, and by how much. Without a point, the widest."""
