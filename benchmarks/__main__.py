@@ -17,7 +17,17 @@ from pathlib import Path
 from benchmarks.cases import DATA_SETS
 from benchmarks.experiments import complexity, coverage, estimates, evaluation
 from benchmarks.run import Run
-from benchmarks.timings import causal, cohorts, crepo, graphs, incomplete, networks, overheads, polytrees, reporting
+from benchmarks.timings import (
+    causal,
+    cohorts,
+    crepo,
+    graphs,
+    incomplete,
+    networks,
+    overheads,
+    polytrees,
+    reporting,
+)
 from credalnet import DataWarning, InexactWarning, InputError
 from credalnet.commands.console import print_lines, run_command
 from credalnet.commands.parser import CommandParser

@@ -37,7 +37,7 @@ class Course:
         return self.events.gradient(point[None], np.append(cost, [0] * self.family.excludes)[None])[0]
 
     def needed(self, fitted: Floats) -> Limits:
-        """The constraints that matter near a model that meets them all, each an equation or with one limit."""
+        """The constraints that matter near a model of them all, each an equation or with one limit."""
         if self._needed is None:
             rows = [
                 Constraint(terms, *limits)

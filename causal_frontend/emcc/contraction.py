@@ -67,7 +67,7 @@ class SumProduct:
 
 def _product(first: Floats, second: Floats, *scopes: Scope) -> Floats:
     one, two, result = _labels(scopes)
-    return np.einsum(first, one, second, two, result)
+    return np.einsum(first, one, second, two, result)  # type: ignore[arg-type]
 
 
 @lru_cache(maxsize=4096)

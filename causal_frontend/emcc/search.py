@@ -195,7 +195,9 @@ class Search:
             tighten=not settings.widened,
         )
         # Confidence intervals on other frequencies would need an error rate of their own.
-        sources = None if settings.widened else fitted_sources(self._knowledge, self._components)
+        sources = (
+            None if settings.widened else fitted_sources(self._knowledge, self._components, layout.readings)
+        )
         floor = sources and Floor(self._knowledge, self._query, sources)
         self._prover = Prover(self._ends, merged, floor or None, settings.seed)
         self._readers = merged.readers

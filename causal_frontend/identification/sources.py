@@ -1,11 +1,11 @@
 """The distributions that formulas are evaluated on: the tables as they are, or the model's fit to them."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cache
 
 import numpy as np
 
-from causal_frontend.identification.factors import fixed_events
+from causal_frontend.identification.factors import MOST_CELLS, ROUNDING, Factors, cells_of, fixed_events
 from causal_frontend.identification.formula import Names
 from causal_frontend.identification.kernels import Source
 from causal_frontend.identification.values import Observed, Table
@@ -14,7 +14,7 @@ from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.knowledge.linear import Members
 from causal_frontend.language.graph import reachable
 from credalnet.arrays import Floats
-from credalnet.limits import MAX_TABLE_CELLS, require_at_most
+from credalnet.limits import MAX_TABLE_CELLS, Deadline, require_at_most
 
 
 def raw_sources(knowledge: Knowledge) -> list[Source]:
@@ -23,14 +23,25 @@ def raw_sources(knowledge: Knowledge) -> list[Source]:
     return [Source(each.graph, each.do, Observed(each.counts.table)) for each in samples]
 
 
-def fitted_sources(knowledge: Knowledge, components: Mapping[Members, Component]) -> list[Source]:
-    """What every model of these components gives. A sample differs from that by its noise."""
+def fitted_sources(
+    knowledge: Knowledge, components: Mapping[Members, Component], read: Collection[Members]
+) -> list[Source]:
+    """What every model of the components that a query reads gives. A sample differs from it by noise."""
     graph, sizes = knowledge.graph, knowledge.sizes
     home = {v: members for members in knowledge.components for v in members}
     leans_on = {m: {home[p] for v in m for p in graph.parents[v]} for m in knowledge.components}
 
+    def is_consistent(members: Members) -> bool:
+        if cells_of(members, graph, sizes) > MOST_CELLS:
+            return False
+        component = components.get(members) or knowledge.components[members]
+        return len(members) == 1 or Factors(component, graph, Deadline(None)).disagreement <= ROUNDING
+
     @cache
-    def factor(members: Members) -> Table:
+    def factors(members: Members) -> list[Table]:
+        if members not in read and not is_consistent(members):
+            # The query's value is the same with any model of it, but the proofs need it to have one.
+            return [Table((v,), np.full(sizes[v], 1 / sizes[v])) for v in members]
         component = components.get(members) or knowledge.components[members]
         fixed, whole = fixed_events(component), Table(members, np.zeros([sizes[v] for v in members]))
         for level in component.levels:
@@ -39,14 +50,15 @@ def fitted_sources(knowledge: Knowledge, components: Mapping[Members, Component]
                 whole = Table(axes, np.zeros([sizes[axis] for axis in axes]))
                 rows = [[fixed.get(event, 0) for event in row] for row in level.events(sizes)]
                 whole.values[tuple(level.contexts.T)] = rows if level.given else rows[0]
-        return whole
+        return [whole]
 
     def table(variables: Names) -> Floats:
         from opt_einsum import contract, contract_path
 
         needed = sorted(reachable({home[v] for v in variables}, leans_on))
         number = {v: label for label, v in enumerate(graph.parents)}
-        parts = [part for axes, values in map(factor, needed) for part in (values, [number[v] for v in axes])]
+        tables = [table for members in needed for table in factors(members)]
+        parts = [part for axes, values in tables for part in (values, [number[v] for v in axes])]
         operands = [np.ones(()), [], *parts, [number[v] for v in variables]]
         path, plan = contract_path(*operands, optimize="greedy")
         require_at_most(

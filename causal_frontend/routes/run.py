@@ -55,7 +55,7 @@ def floored(run: Run, bounds: Bounds, components: Mapping[Members, Component]) -
     """Where a search was cut short, the query's own variables may prove more than it did."""
     if bounds.exact or bounds.interrupted:
         return bounds
-    floor = Floor(run.knowledge, run.query, fitted_sources(run.knowledge, components))
+    floor = Floor(run.knowledge, run.query, fitted_sources(run.knowledge, components, run.layout.readings))
     floor.start(Deadline(_GRACE))
     (least, most), (low, high) = bounds.outer, floor.outer
     outer = max(least, min(low, bounds.lower)), min(most, max(high, bounds.upper))
