@@ -101,26 +101,32 @@ class Marginals:
 
     def of(self, variables: Sequence[Name]) -> tuple[BoundsDict, list[Bounds]]:
         """The answers by variable and state, and those of them that are not exact."""
-        if len(variables) > 1 and self._method in ("auto", "tree"):
-            # Each variable's own tree may fit where that of them all does not.
-            with suppress(UnfitError, TooLargeError, OutOfRangeError):
-                centre = Centre(self._reading, self._latest)
-                self._shared = read_off(centre, centre.ends, self._condition)
-                if centre.precise:
-                    return self._shared, []
+        # If the tree of all variables is too wide, those of single ones may yet fit.
+        if len(variables) > 1 and self._method in ("auto", "tree") and self._share(self._latest):
+            return self._shared, []
         nodes = self._reading.nodes
         waiting = {
             v: [0] if len(nodes[v].states) == 2 else list(range(len(nodes[v].states))) for v in variables
         }
         try:
             self._rounds(waiting)
-        except KeyboardInterrupt:
-            self._interrupted = True
-        except TimeLimitError:
-            if not self._shared:
-                raise
+        except (KeyboardInterrupt, TimeLimitError) as stop:
+            self._interrupted = isinstance(stop, KeyboardInterrupt)
+            if any((v, state) not in self._found for v, states in waiting.items() for state in states):
+                if not self._shared:
+                    self._share(Deadline(GRACE / 2))
+                if not self._shared:
+                    raise
         answers = BoundsDict((variable, self._answers(variable)) for variable in variables)
         return answers, [answer for own in answers.values() for answer in own.values() if not answer.exact]
+
+    def _share(self, deadline: Deadline) -> bool:
+        """Makes the shared pass if it fits, and says whether it is exact."""
+        with suppress(UnfitError, TooLargeError, OutOfRangeError, TimeLimitError):
+            centre = Centre(self._reading, deadline)
+            self._shared = read_off(centre, centre.ends, self._condition)
+            return centre.precise
+        return False
 
     def _rounds(self, waiting: dict[Name, list[int]]) -> None:
         """A search that is cut short starts again only if it can have much more time."""
@@ -172,8 +178,6 @@ class Marginals:
                 answer = self._found[variable, number]
             elif len(states) == 2 and (variable, 0) in self._found:
                 answer = _complement(self._found[variable, 0])
-            elif not self._shared:
-                raise KeyboardInterrupt  # nothing else leaves a state without any value
             elif variable in self._reading.observed:
                 answer = self._shared[variable][state]
             else:

@@ -125,6 +125,22 @@ def test_ctrl_c_ends_a_search_and_its_threads(caplog):
     assert threading.active_count() <= threads
 
 
+def test_ctrl_c_keeps_the_states_that_are_done():
+    network, bounds, calls = random_chain(3, states=3, width=0.1), Means.bounds, itertools.count()
+
+    def pressed_at_second_state(*arguments):
+        if next(calls):
+            raise KeyboardInterrupt
+        return bounds(*arguments)
+
+    with mock.patch.object(Means, "bounds", pressed_at_second_state), pytest.warns(InexactWarning):
+        found = network.marginal(2)
+    assert [(each.exact, each.interrupted) for each in found.values()] == [
+        (True, False),
+        *[(False, True)] * 2,
+    ]
+
+
 def test_a_network_too_wide_for_a_tree_is_refused_with_the_reason():
     with pytest.raises(TooLargeError, match=r"too densely connected.*observe more"):
         grid(14, 16).bounds({(13, 13): 0})
