@@ -11,8 +11,8 @@
 struct Plan {
     vector<std::array<int, 2>> pairs;
     vector<Scope> scopes;
-    vector<int> turn;                           // when each variable is summed out
-    double work = INF, kept = INF, widest = 0;  // cells: multiplied, stored, and in the largest product
+    vector<int> turn;               // when each variable is summed out
+    double work = INF, kept = INF;  // cells that are multiplied, and stored
 };
 
 class Elimination {
@@ -21,23 +21,33 @@ class Elimination {
     Elimination(const vector<Scope>& scopes, const vector<int>& heads, const vector<int>& sizes, Clock& clock)
         : scopes_(scopes), heads_(heads), sizes_(sizes), clock_(clock) {}
 
-    // The best of several tries, which together cost a small part of `passes` passes over the result.
+    // The best of many tries, which together cost a small part of `passes` passes over the result. Each try after
+    // the first few changes the best one's biases a little.
     Plan best(bool children_first, double passes, double most_work) {
         Plan best;
         Random random(0);
+        Taste kept{0, vector<double>(sizes_.size(), 1)};
         double start = clock_.work;
-        for (int tries = 0; tries < 200; tries++) {
-            Plan plan = attempt(children_first, tries, random, std::min(best.work, most_work));
-            if (plan.work < best.work)
-                best = std::move(plan);
-            else if (best.work == INF)
-                best.widest = tries ? std::min(best.widest, plan.widest) : plan.widest;
+        for (int tries = 0; tries < 2000; tries++) {
+            Taste taste = kept;
+            if (tries < 3 || random.uniform() < 0.2) taste.rule = tries % 3;
+            double share = tries < 3 ? 0 : std::pow(0.03, random.uniform());
+            for (double& bias : taste.biases)
+                if (random.uniform() < share) bias *= std::exp(2 * random.uniform() - 1);
+            Plan plan = attempt(children_first, taste, std::min(best.work, most_work));
+            // Of plans that were given up, the one that got the furthest is the best.
+            if (plan.work < INF || (best.work == INF && plan.pairs.size() >= best.pairs.size()))
+                best = std::move(plan), kept = std::move(taste);
             if (clock_.work - start > std::min(0.1 * passes * best.work, 1.5e8)) break;
         }
         return best;
     }
 
   private:
+    struct Taste {
+        int rule;
+        vector<double> biases;  // by variable: a factor of its price
+    };
     static constexpr double HOPELESS = 1e13;
     const vector<Scope>& scopes_;
     const vector<int>&heads_, &sizes_;
@@ -59,7 +69,7 @@ class Elimination {
         return both;
     }
 
-    // Tries take turns at three rules: weighted fill, plain fill, and the size of the product.
+    // There are three rules: weighted fill, plain fill, and the size of the product.
     double price(int variable, int rule) {
         double size = sizes_[variable], fill = 0;
         const std::set<int>& around = neighbours_[variable];
@@ -73,9 +83,9 @@ class Elimination {
         return fill + 1e-3 * std::log(size);
     }
 
-    Plan attempt(bool children_first, int tries, Random& random, double most_work) {
+    Plan attempt(bool children_first, const Taste& taste, double most_work) {
         int count = length(sizes_);
-        Plan plan{{}, scopes_, vector<int>(count), 0, 0, 0};
+        Plan plan{{}, scopes_, vector<int>(count), 0, 0};
         neighbours_.assign(count, {}), uses_.assign(count, 0), users_.assign(count, {});
         used_.assign(scopes_.size(), false);
         vector<int> waiting_children(count), table_of(count, -1);
@@ -97,7 +107,7 @@ class Elimination {
         vector<char> gone(count);
         auto reprice = [&](int variable) {
             if (gone[variable] || waiting_children[variable]) return;
-            prices[variable] = price(variable, tries % 3) * (tries < 3 ? 1 : 1 + random.uniform());
+            prices[variable] = price(variable, taste.rule) * taste.biases[variable];
             queue.push({prices[variable], variable});
         };
         for (int variable = 0; variable < count; variable++)
@@ -180,7 +190,7 @@ class Elimination {
         int item = length(plan.scopes);
         for (int variable : both)
             if (uses_[variable]) kept.push_back(variable), uses_[variable]++, users_[variable].push_back(item);
-        plan.work += cells(both), plan.kept += cells(kept), plan.widest = std::max(plan.widest, cells(both));
+        plan.work += cells(both), plan.kept += cells(kept);
         plan.pairs.push_back({left, right}), plan.scopes.push_back(kept), used_.push_back(false);
         return item;
     }

@@ -34,7 +34,7 @@ class Query {
         std::lock_guard<std::mutex> lock(mutex_);
         if (!ordered_tried_) {
             Clock own = clock;  // whichever end comes first must not be charged for it
-            Plan plan = Elimination(scopes_, heads_, tables.sizes, own).best(true, 20, 10 * MOST_SEARCHED);
+            Plan plan = Elimination(scopes_, heads_, tables.sizes, own).best(true, 200, 10 * MOST_SEARCHED);
             if (plan.work < INF && plan.kept + double(tree->cells) <= MOST_SEARCHED)
                 ordered_ = std::make_unique<Tree>(tables, targets, std::move(plan), own);
             ordered_tried_ = true;
