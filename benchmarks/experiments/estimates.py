@@ -41,7 +41,7 @@ class _WrongOutcomes:
 
 
 def ties(run: Run) -> None:
-    samples, table = 4 if run.quick else 400, []
+    samples, table = 4 if run.quick else 300, []
     for (name, weights), size in itertools.product(_INSTRUMENTS.items(), (500, 2000, 3000, 30_000)):
         large, finite = (instrument_samples(weights, size, samples, own) for own in (True, False))
         ratio = _mean(large, "excess") / _mean(finite, "excess")
@@ -68,7 +68,7 @@ def instrument_samples(weights: np.ndarray, size: int, samples: int, asymptotic:
 def adjusted(run: Run) -> None:
     true, table = cohorts.true_bounds(), []
     for wrong, (size, samples) in itertools.product(
-        (False, True), {500: 200, 3000: 400, 30_000: 200}.items()
+        (False, True), {500: 100, 3000: 300, 30_000: 100}.items()
     ):
         rows = [cohort_sample(size, seed, wrong, true) for seed in range(2 if run.quick else samples)]
         for query in rows[0]:

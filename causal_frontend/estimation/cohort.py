@@ -22,6 +22,7 @@ from causal_frontend.language.query import (
     Event,
     Expression,
     Meaning,
+    Measurements,
     Monotone,
     Outcome,
     Query,
@@ -61,7 +62,7 @@ class Cohort(Knowledge):
         self.guessed = frozenset(guessed)
         """The outcomes whose range is that of the data."""
         self.outcomes = [name for name in self.ranges if name in self.graph.parents]
-        self.states = {**self.states, **{name: self.ranges[name] for name in self.outcomes}}
+        self.states = {**self.states, **{name: Measurements(self.ranges[name]) for name in self.outcomes}}
         self.fitted: dict[Any, Any] = {}
         """Predictions, which all queries share."""
 

@@ -30,6 +30,7 @@ from credalnet.result import no_witnesses
 _NO_MODELS = no_witnesses("they are estimates")
 _LARGE_SAMPLE = "The interval holds in large samples of independent rows."
 _FAR_WIDER = 2.0  # times the excess width
+_FEW_ROWS = 64
 
 
 def by_estimation(run: Run, solve: Solve) -> Bounds | None:
@@ -233,25 +234,26 @@ def _doubted(found: Bounds, doubts: list[str]) -> Bounds:
 
 
 def _narrower_notes(run: Run, found: Bounds) -> list[str]:
-    """Points to the large-sample interval where it is far narrower. Finding it may take a second at most."""
-    confidence, plain = run.options.confidence, found.plain
-    if confidence is None or plain is None:
+    """Points to the large-sample interval where it is far narrower. Only a small one is worked out to see."""
+    confidence, plain, text = run.options.confidence, found.plain, run.asked.text
+    if confidence is None or plain is None or found.interrupted:
         return []
     cohort = run.knowledge if isinstance(run.knowledge, Cohort) else Cohort(run.knowledge)
     width = plain.outer[1] - plain.outer[0]
     excess = found.outer[1] - found.outer[0] - width
-    # The usual interval for a probability adds up to 2 / sqrt(n), and that for a difference twice as much.
+    # Wald's interval for a difference of two probabilities is at most about this wide.
     usual = 0 if cohort.outcomes else max(4 / np.sqrt(cohort.people.weights.sum()), 0.01)
-    if found.interrupted or not excess > _FAR_WIDER * usual:
+    if not excess > _FAR_WIDER * usual:
         return []
-    verb, text, brief = "may be", run.asked.text, Deadline(min(1.0, max(run.deadline.remaining, 1e-9)))
-    with suppress(CredalNetError):
-        estimator = Estimator(cohort, text, grids_to_estimate(cohort, text, brief), brief, "sampled")
-        low, high = covering(estimator.ends(confidence), estimator.question.limits, confidence)
-        verb = "is" if _FAR_WIDER * (high - low - width) < excess else ""
-    if not verb or (verb != "is" and not excess > 2 * _FAR_WIDER * usual):
-        return []
-    return [
+    verb, other = "may be", 2 * usual
+    if cohort.outcomes or len(cohort.people) <= _FEW_ROWS:
+        with suppress(CredalNetError):
+            grids = grids_to_estimate(cohort, text, run.deadline)
+            estimator = Estimator(cohort, text, grids, run.deadline, "sampled")
+            low, high = covering(estimator.ends(confidence), estimator.question.limits, confidence)
+            verb, other = "is", high - low - width
+    note = (
         f"This interval holds in samples of any size. The large-sample one {verb} far narrower; "
         "ask for it with asymptotic (--asymptotic)."
-    ]
+    )
+    return [note] if excess > _FAR_WIDER * other else []

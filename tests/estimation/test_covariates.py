@@ -177,7 +177,7 @@ def test_data_that_refute_an_assumption_within_a_covariate_value():
         ("T -> V", "ATE(T, V)", {"covariates": ["C", "copy"]}, "'copy' determines 'T'"),
         ("T -> V", "ATE(T, V)", {"covariates": ["C", "dose"]}, "too little overlap"),
         ("T -> dose", "ATE(T, dose)", {"covariates": "grams"}, "'grams' determines 'dose'"),
-        ("T -> V", "ATE(T, V)", {"covariates": "name"}, "3,000 categories"),
+        ("T -> V", "ATE(T, V)", {"covariates": "name"}, "1,000 categories"),
         ("T -> V", "ATE(T, V)", {"covariates": "Cc"}, "unknown column"),
         ("T -> V", "ATE(T, V)", {"method": "emcc"}, "leave out method"),
         ("T -> V", "ATE(T, V)", {"learner": "forest"}, "scikit-learn estimator"),
@@ -190,10 +190,10 @@ def test_data_that_refute_an_assumption_within_a_covariate_value():
     ],
 )
 def test_refusals(graph, query, options, message):
-    frame = DATA[:3000].assign(
+    frame = DATA[:1000].assign(
         copy=DATA["T"].map({0: "pill", 1: "none given"}), gaps=DATA["T"].where(DATA["S"] == 1)
     )
-    frame = frame.assign(dose=frame["T"] + np.linspace(0, 0.1, 3000), name=[f"p{n}" for n in range(3000)])
+    frame = frame.assign(dose=frame["T"] + np.linspace(0, 0.1, 1000), name=[f"p{n}" for n in range(1000)])
     frame["grams"] = frame["dose"] / 1000
     with pytest.raises(InputError, match=message):
         cf.bounds(graph, frame, query, **{"covariates": "C"} | options)

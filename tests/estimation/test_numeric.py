@@ -132,6 +132,11 @@ def test_assumptions_about_a_numeric_outcome():
     assert cf.bounds(CONFOUNDED, DATA, "ATE(X, Y)", assume="ATE(X, Y) >= 0.5").lower == pytest.approx(0.5)
 
 
+def test_ranking_by_the_effect_on_a_mean():
+    (found,) = cf.Study("X -> Y", DATA).rank_causes("Y", measure="ATE")
+    assert found.lower == pytest.approx(np.subtract(*map(np.mean, arms(DATA))))
+
+
 def test_a_value_at_a_cut_goes_above_it():
     frame = pd.DataFrame({"dose": [1, 19.9, 20, 25, 40, 41.5], "Y": [0, 0, 1, 0, 1, 1]})
     study = cf.Study("dose -> Y", frame, bins={"dose": [20, 40]})
