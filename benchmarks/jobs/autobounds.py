@@ -13,6 +13,18 @@ from autobounds.ProgramUtils import parse_particular_bound_scip
 VERSION = next((each.version for each in distributions() if each.name.startswith("autobounds")), "unknown")
 
 
+class _Chained(DAG):
+    """Its own search for components goes one step, and so fails where hidden causes form a chain."""
+
+    def find_c_components(self) -> list[set[str]]:
+        components: list[set[str]] = []
+        for variable in self.order:
+            linked = self.find_u_linked(variable)
+            joined = linked.union(*(each for each in components if each & linked))
+            components = [*(each for each in components if not each & linked), joined]
+        return components
+
+
 def causal_query(
     parents: dict[str, list[str]],
     components: list[list[str]],
@@ -56,7 +68,7 @@ def _problem(
     hidden = {f"U{number}": members for number, members in enumerate(components) if len(members) > 1}
     edges = [f"{parent} -> {child}" for child, own in parents.items() for parent in own]
     edges += [f"{name} -> {member}" for name, members in hidden.items() for member in members]
-    graph = DAG()
+    graph = _Chained() if len(set().union(*components)) < sum(map(len, components)) else DAG()
     graph.from_structure(", ".join(edges), unob=", ".join(hidden))
     problem = causalProblem(graph)
     problem.load_data(joint)

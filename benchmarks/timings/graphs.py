@@ -9,9 +9,11 @@ import causal_frontend as cf
 from benchmarks.cases import PEER_TOLERANCE, Case
 from benchmarks.report import Row, duration
 from benchmarks.run import Run
+from benchmarks.tool import TIME_LIMIT
 from credalnet.result import interval
 
 _FEW_VARIABLES = 6
+_EXCUSED = ("", TIME_LIMIT)
 _LIMITS = {"ATE": (-1.0, 1.0), "PNS": (0.0, 1.0)}
 
 
@@ -74,6 +76,7 @@ def beside_autobounds(run: Run) -> None:
             cause=cause,
             effect=effect,
         )
+        run.require(f"autobounds on {case.name}", None if theirs.problem in _EXCUSED else theirs.problem)
         if ours.finished:
             rows.append(
                 _compared(run, case, ours.answers[0], theirs.answers, theirs.problem, _LIMITS[measure])
@@ -92,7 +95,7 @@ def _compared(
     problem: str,
     limits: tuple[float, float],
 ) -> Row:
-    (low, high), remark = limits, problem.partition(":")[0]
+    (low, high), remark = limits, problem and "no programme in time"
     if theirs:
         low, high = max(low, theirs[0]["outer"][0]), min(high, theirs[0]["outer"][1])
         remark = "" if (low, high) != limits else "nothing proved"
