@@ -129,6 +129,10 @@ class Pusher:
             state[members] = choice
         self.ascend(end, state, deadline)
 
+    def scattered(self, state: State, deadline: Deadline) -> State:
+        """With a random vertex for each component that has a polytope."""
+        return state | {m: self._readers[m].random_vertex(self._random, deadline) for m in self._exact}
+
     def _cost(self, state: State, members: Members, way: int) -> Floats:
         return self._objective.cost(_probabilities(state), members, way, _floor(state))
 

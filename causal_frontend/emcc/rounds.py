@@ -1,17 +1,21 @@
 """The order of the local solves: fresh starts, the best model again, and ever more hidden states."""
 
+import contextlib
 import itertools
-from collections.abc import Iterator
+import logging
+import math
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from causal_frontend.emcc.ascent import Course
 from causal_frontend.emcc.ends import End, Pusher, State
-from causal_frontend.emcc.moves import Mover
-from causal_frontend.knowledge.linear import Members
+from causal_frontend.emcc.moves import Choice, Mover
+from credalnet import TimeLimitError
 from credalnet.arrays import Floats
 from credalnet.limits import Deadline
+from credalnet.result import interval
 
 
 class Round(NamedTuple):
@@ -21,55 +25,98 @@ class Round(NamedTuple):
     fresh: bool = True  # or else from the best model so far
 
 
-FIRST = Round(0, 1e-2, 0.85)
+Starts = Sequence[Sequence[State]]
+_FIRST = Round(0, 1e-2, 0.85)
 _IDLE_ROUNDS = 6
+_progress = logging.getLogger("credalnet.progress.emcc")
 
 
-def later_rounds(end: End, width: float) -> Iterator[Round]:
-    """Until the end is met, or several in a row have gained next to nothing."""
-    idle = 0
-    for lap in itertools.count():
-        fading = 1 - 0.1 / (1 + lap)
-        for each in (
-            Round(lap, 1e-3, fading),
-            Round(lap + 1, 1e-2, fading),
-            Round(lap + 1, 1e-3, fading, fresh=False),
-            Round(lap + 1, 1e-5, 0.97, fresh=False),
-        ):
-            if end.met or idle >= _IDLE_ROUNDS:
-                return
-            before, gap = end.score, end.gap
-            yield each
-            idle = 0 if end.score - before > min(1e-3 * width, gap / 10) else idle + 1
+class Rounds:
+    """`starts` are runs for each end, the most extreme first. A deadline ends the work without a word."""
+
+    def __init__(
+        self,
+        pusher: Pusher,
+        ends: Sequence[End],
+        limits: tuple[float, float],
+        random: np.random.Generator,
+        *,
+        solving: bool,
+    ) -> None:
+        """With `solving`, the engine finds the best of the other components together after each round."""
+        self._pusher, self._ends, self._random, self._solving = pusher, ends, random, solving
+        self._narrowest = max(1e-3 * (limits[1] - limits[0]), 1e-300)
+        self._turns = {end: self._later(end) for end in ends if pusher.movers}
+
+    def first(self, starts: Starts, deadline: Deadline) -> None:
+        for end, states, left in zip(self._ends, starts, (2, 1), strict=True):
+            with contextlib.suppress(TimeLimitError):
+                own = deadline.share(1 / left)
+                self._pusher.ascend(end, states[0], own)
+                self._play(end, states[0], _FIRST, own)
+                for state in states[1:]:
+                    if not end.met:
+                        self._pusher.ascend(end, self._pusher.scattered(state, own), own)
+
+    def more(self, starts: Starts, deadline: Deadline, most: float = math.inf) -> None:
+        with contextlib.suppress(TimeLimitError):
+            while self._turns and (most := most - 1) >= 0:
+                for end, states in zip(self._ends, starts, strict=True):
+                    deadline.check("pushing EMCC runs outwards")
+                    if end in self._turns and (plan := next(self._turns[end], None)):
+                        state = states[self._random.integers(len(states))]
+                        self._play(end, self._pusher.scattered(state, deadline), plan, deadline)
+                    else:
+                        self._turns.pop(end, None)
+
+    @property
+    def _width(self) -> float:
+        """What a barrier is measured against."""
+        return max(self._ends[1].bound - self._ends[0].bound, self._narrowest)
+
+    def _later(self, end: End) -> Iterator[Round]:
+        """Until the end is met, or several in a row have gained next to nothing."""
+        idle = 0
+        for lap in itertools.count():
+            fading = 1 - 0.1 / (1 + lap)
+            for each in (
+                Round(lap, 1e-3, fading),
+                Round(lap + 1, 1e-2, fading),
+                Round(lap + 1, 1e-3, fading, fresh=False),
+                Round(lap + 1, 1e-5, 0.97, fresh=False),
+            ):
+                if end.met or idle >= _IDLE_ROUNDS:
+                    return
+                before, gap = end.score, end.gap
+                yield each
+                idle = 0 if end.score - before > min(1e-3 * self._width, gap / 10) else idle + 1
+
+    def _play(self, end: End, state: State, plan: Round, deadline: Deadline) -> None:
+        pusher = self._pusher
+        if pusher.movers and not end.met:
+            _progress.info("EMCC: pushing runs outwards%s", standing(self._ends))
+            state = state if plan.fresh else end.state or state
+            starts = {m: self._start(mover, state[m], plan, deadline) for m, mover in pusher.movers.items()}
+            pusher.anneal(
+                end,
+                state,
+                starts,
+                width=self._width,
+                barrier=plan.barrier,
+                fading=plan.fading,
+                deadline=deadline,
+            )
+        if self._solving:
+            pusher.solve_rest(end, deadline.share(0.1))
+
+    def _start(self, mover: Mover, choice: Choice, plan: Round, deadline: Deadline) -> tuple[Course, Floats]:
+        course, point = mover.grown(choice, plan.growth)
+        if plan.fresh and plan != _FIRST:
+            shaken = 0.2 * point + 0.8 * course.family.drawn(self._random, near_face=mover.given)
+            points, accepted = course.limits.restored(shaken[None], deadline)
+            point = points[0] if accepted[0] else point
+        return course, point
 
 
-def play(
-    pusher: Pusher,
-    end: End,
-    state: State,
-    plan: Round,
-    width: float,
-    random: np.random.Generator,
-    deadline: Deadline,
-) -> None:
-    """`state` has a run of each component."""
-    if not plan.fresh and end.state is not None:
-        state = end.state
-    starts: dict[Members, tuple[Course, Floats]] = {
-        members: _start(mover, state, members, plan, random, deadline)
-        for members, mover in pusher.movers.items()
-    }
-    pusher.anneal(
-        end, state, starts, width=width, barrier=plan.barrier, fading=plan.fading, deadline=deadline
-    )
-
-
-def _start(
-    mover: Mover, state: State, members: Members, plan: Round, random: np.random.Generator, deadline: Deadline
-) -> tuple[Course, Floats]:
-    course, point = mover.grown(state[members], plan.growth)
-    if plan.fresh and plan != FIRST:
-        shaken = 0.2 * point + 0.8 * course.family.drawn(random, near_face=mover.given)
-        points, accepted = course.limits.restored(shaken[None], deadline)
-        point = points[0] if accepted[0] else point
-    return course, point
+def standing(ends: Sequence[End]) -> str:
+    return "" if ends[0].state is None else f", attained {interval(-ends[0].score, ends[1].score)}"

@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-import math
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
@@ -20,7 +19,7 @@ from causal_frontend.emcc.objective import Objective
 from causal_frontend.emcc.pool import FitNotFoundError, NoModelError, Pool
 from causal_frontend.emcc.prover import Prover
 from causal_frontend.emcc.record import PROBABILITY, TOLERANCE, BoundsWithRuns, Runs
-from causal_frontend.emcc.rounds import FIRST, Round, later_rounds, play
+from causal_frontend.emcc.rounds import Rounds, standing
 from causal_frontend.emcc.threads import one_thread
 from causal_frontend.identification.sources import fitted_sources
 from causal_frontend.knowledge.component import Component
@@ -32,7 +31,7 @@ from causal_frontend.polytopes.worlds import Layout
 from credalnet import NumericalError, TimeLimitError, TooLargeError
 from credalnet.arrays import Floats
 from credalnet.limits import MAX_TABLE_CELLS, Deadline, require_at_most
-from credalnet.result import EXACT, interval
+from credalnet.result import EXACT
 
 _progress = logging.getLogger("credalnet.progress.emcc")
 _MOST_CUTTING = 5.0  # seconds, on a bare graph, where the search does not keep all that independence implies
@@ -118,7 +117,7 @@ class Search:
                 for pool, batch in zip(self.pools.values(), results, strict=True):
                     pool.add(batch)
                 self._made = span.stop
-                _progress.info("EMCC: %d runs%s", self._made, self._standing())
+                _progress.info("EMCC: %d runs%s", self._made, standing(self._ends))
                 fitted = all(pool.accepted.any() for pool in self.pools.values())
                 if fitted:
                     self._prepare()
@@ -154,10 +153,6 @@ class Search:
     @property
     def _met(self) -> bool:
         return all(end.met for end in self._ends)
-
-    def _standing(self) -> str:
-        lower, upper = self._ends
-        return "" if lower.state is None else f", attained {interval(-lower.score, upper.score)}"
 
     def _prepare(self) -> None:
         """Settles what the runs must reproduce, proves what is quick to prove, and pushes once."""
@@ -200,15 +195,17 @@ class Search:
         )
         floor = sources and Floor(self._knowledge, self._query, sources)
         self._prover = Prover(self._ends, merged, floor or None, settings.seed)
-        self._readers = merged.readers
         self._pusher = Pusher(layout, self._objective, merged.readers, self._movers, self._random)
+        self._rounds = Rounds(
+            self._pusher, self._ends, layout.limits, self._random, solving=settings.method == "auto"
+        )
         self._held = {m: self._centre(own) for m, own in merged.readers.items() if m not in self.pools}
         self._prover.start(self._deadline)
-        self._offer_runs()
+        starts, self._pushed = self._offer_runs(), self._made
         if not self._graph_alone:
             self._prover.merge(self._deadline.share(0.6 if self._plain or settings.widened else 0.15))
         if not self._plain:
-            self._push(self._deadline.share(0.6))
+            self._rounds.first(starts, self._deadline.share(0.6))
 
     def _centre(self, reader: Reader) -> Choice:
         """A vertex could hide the other components from the query, which the mean of a few seldom does."""
@@ -245,36 +242,6 @@ class Search:
                 end.offer(state, self._pusher.score(state, end.way))
         return starts
 
-    def _push(self, deadline: Deadline) -> None:
-        """Its deadline ends the push without a word, to leave time for the rest."""
-        for end, states, left in zip(self._ends, self._offer_runs(), (2, 1), strict=True):
-            _progress.info("EMCC: pushing %d runs outwards%s", self._made, self._standing())
-            with contextlib.suppress(TimeLimitError):
-                self._push_end(end, states, deadline.share(1 / left))
-
-    def _push_end(self, end: End, states: list[State], deadline: Deadline) -> None:
-        self._pusher.ascend(end, states[0], deadline)
-        self._play(end, states[0], FIRST, deadline)
-        for state in states[1:]:
-            if not end.met:
-                self._pusher.ascend(end, self._scattered(state, deadline), deadline)
-
-    def _scattered(self, state: State, deadline: Deadline) -> State:
-        free = [members for members in self._held if self._readers[members].space is not None]
-        return state | {m: self._readers[m].random_vertex(self._random, deadline) for m in free}
-
-    def _play(self, end: End, state: State, plan: Round, deadline: Deadline) -> None:
-        if self._pusher.movers and not end.met:
-            play(self._pusher, end, state, plan, self._width, self._random, deadline)
-        if self._settings.method == "auto":
-            self._pusher.solve_rest(end, deadline.share(0.1))
-
-    @property
-    def _width(self) -> float:
-        """What a barrier is measured against."""
-        least, most = self._layout.limits
-        return max(self._ends[1].bound - self._ends[0].bound, 1e-3 * (most - least), 1e-300)
-
     def _finish(self) -> None:
         """Tighter proofs and better models in turn, until they meet or neither has anything left to try."""
         assert self._prover is not None
@@ -283,35 +250,23 @@ class Search:
             prover.grow(deadline.share(0.35))
         if self._plain:
             return
-        turns = {end: later_rounds(end, self._width) for end in self._ends if self._pusher.movers}
-        if given and self._settings.method == "auto":
-            self._rounds(turns, starts, 4, deadline.share(0.2))
+        rounds, auto = self._rounds, self._settings.method == "auto"
+        if self._pushed < self._made:
+            rounds.first(starts, deadline.share(0.3))
+        if given and auto:
+            rounds.more(starts, deadline.share(0.2), 4)
             prover.cut(self._pusher, deadline.share(0.85))
-            self._rounds(turns, starts, math.inf, deadline.share(0.3))
+            rounds.more(starts, deadline.share(0.3))
             prover.solve(self._layout, self._pusher, deadline)
         else:
-            self._rounds(turns, starts, 6, deadline)
+            rounds.more(starts, deadline, 6)
             if self._graph_alone:
                 prover.merge(deadline.share(0.3))
-            self._rounds(turns, starts, math.inf, deadline)
-            if self._settings.method == "auto":
+            rounds.more(starts, deadline)
+            if auto:
                 prover.cut(self._pusher, Deadline(min(deadline.remaining, _MOST_CUTTING) + 1e-9))
         if not self._met:
             deadline.check("pushing EMCC runs outwards")
-
-    def _rounds(
-        self, turns: dict[End, Iterator[Round]], starts: list[list[State]], most: float, deadline: Deadline
-    ) -> None:
-        with contextlib.suppress(TimeLimitError):
-            while turns and (most := most - 1) >= 0:
-                for end, states in zip(self._ends, starts, strict=True):
-                    deadline.check("pushing EMCC runs outwards")
-                    if end in turns and (plan := next(turns[end], None)):
-                        _progress.info("EMCC: local solves%s", self._standing())
-                        state = self._scattered(states[self._random.integers(len(states))], deadline)
-                        self._play(end, state, plan, deadline)
-                    else:
-                        turns.pop(end, None)
 
     def _runs(self) -> Runs:
         values = self._whole_runs(plain_only=True)[1]

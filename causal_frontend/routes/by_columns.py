@@ -21,7 +21,7 @@ from causal_frontend.polytopes.junction import JunctionTree
 from causal_frontend.routes.fitted import require_counts
 from causal_frontend.routes.run import Run, floored, noted
 from causal_frontend.routes.testing import COLUMNS, is_small, untested_note
-from credalnet import Bounds, ImpossibleEvidenceError, TimeLimitError, TooLargeError
+from credalnet import Bounds, ImpossibleEvidenceError, NumericalError, TimeLimitError, TooLargeError
 from credalnet.arrays import Floats
 from credalnet.geometry.lp import InfeasibleError
 from credalnet.limits import Deadline
@@ -55,7 +55,10 @@ def by_columns(run: Run) -> Bounds | None:
     ]
     solve = partial(_solve, run, fit.components, known)
     if options.confidence is None:
-        found = solve(component, deadline)
+        try:
+            found = solve(component, deadline)
+        except NumericalError:  # a refit, or weights that are only rounded, take the whole polytope
+            return None
         gaps = (
             ()
             if found.identified
@@ -66,7 +69,7 @@ def by_columns(run: Run) -> Bounds | None:
     require_counts(knowledge)
     try:
         plain = solve(component, deadline.share(0.4))
-    except (ImpossibleEvidenceError, IncompatibleDataError, NoModelError, TimeLimitError) as error:
+    except (ImpossibleEvidenceError, IncompatibleDataError, NumericalError, TimeLimitError) as error:
         plain = None
         notes.append(f"There are no plain bounds, as {str(error).partition(';')[0]}.")
     shares = frequencies_of(component, None)

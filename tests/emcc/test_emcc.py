@@ -10,7 +10,7 @@ import causal_frontend as cf
 from benchmarks import known
 from causal_frontend.emcc import FitNotFoundError, runs_of
 from causal_frontend.emcc.fitting import Batch, Fitter
-from causal_frontend.emcc.search import Search
+from causal_frontend.emcc.rounds import Rounds
 from credalnet import DataWarning, InputError, NumericalError
 from tests.published import ADJUSTED, DRUG, LIPID, ends, table
 from tests.studies import DRUG_PNS, TREATED, UNTREATED
@@ -141,7 +141,7 @@ def test_an_interrupt_keeps_what_the_runs_have_reached(monkeypatch):
     def interrupted(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(Search, "_push_end", interrupted)
+    monkeypatch.setattr(Rounds, "first", interrupted)
     found = on_drug(method="emcc", runs=200)
     assert found.interrupted and not found.exact
     assert found.outer == pytest.approx(DRUG_PNS, abs=1e-7)
