@@ -102,8 +102,8 @@ class Question:
                 raise KeyboardInterrupt
             usable = model.attained
         except InfeasibleError:
-            found = self._solved(loose, deadline)
-            return replace(found, notes=(*found.notes, *[_UNMET] * (not found.identified)))
+            wide = self._solved(loose, deadline)
+            return replace(wide, notes=(*wide.notes, *[_UNMET] * (not wide.identified)))
         except (TooLargeError, TimeLimitError, NumericalError):
             usable = False
         found = None
