@@ -22,6 +22,7 @@ _CURVES = [
     ("The same with confidence", _INSTRUMENT, 2, "ATE(X, Y)", _HARMED, 0.95),
     ("The same, three states of Z", _INSTRUMENT, 3, "ATE(X, Y)", _HARMED, None),
     ("PNS given a covariate, share harmed", _COVARIATE, 2, "PNS(X, Y)", _HARMED, None),
+    ("RR, share harmed", _INSTRUMENT, 2, "RR(X, Y)", _HARMED, None),
     ("LATE, share of defiers", _INSTRUMENT, 2, "LATE(X, Y, Z)", _DEFIERS, None),
     ("PN, share harmed, with confidence", "X -> Y; X <-> Y", 2, "PN(X, Y)", _HARMED, 0.95),
     (

@@ -12,6 +12,7 @@ from pytest import approx
 
 import causal_frontend as cf
 from causal_frontend.reports.sensitivity import sweep as sweeps
+from causal_frontend.reports.sensitivity.curve import verdict
 from credalnet import InexactWarning, TimeLimitError
 from tests.reports.populations import population
 from tests.studies import BOW, DRUG_FILE, DRUG_GRAPH, INSTRUMENT
@@ -139,7 +140,7 @@ def test_a_failure_is_neither_refuted_nor_hidden(survey, monkeypatch):
     sweep = survey.sensitivity("ATE(X, Y)", HARMED, 0, 0.2, points=3)
     assert [point.status for point in sweep.curve] == ["exact", "failed", "exact"] and not sweep.refuted
     with pytest.warns(InexactWarning):
-        sweep.breakdown(-0.15)
+        assert verdict(sweep, -0.15).startswith("The proved intervals first hold")
 
 
 @pytest.mark.parametrize(

@@ -76,7 +76,7 @@ class Sensitivity:
         """The first `t` at which the bounds hold this value, or None. Refuted values of `t` do not count."""
         if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
             raise InputError(f"breakdown takes a finite value of the query, such as 0, not {value!r}")
-        if any(point.status.startswith(("approximate", "outer", FAILED)) for point in self.curve):
+        if _is_open(self):
             doubt = "the breakdown point rests on the proved intervals, as the curve is not exact everywhere"
             warnings.warn(doubt, InexactWarning, stacklevel=2)
         if value not in self._breakdowns:
@@ -187,8 +187,14 @@ def text_of(sweep: Sensitivity, known: Collection[str] = ()) -> str:
     return "\n".join(map(printable, [heading, *(f"  {line}" for line in lines)]))
 
 
+def _is_open(sweep: Sensitivity) -> bool:
+    return any(point.status.startswith(("approximate", "outer", FAILED)) for point in sweep.curve)
+
+
 def verdict(sweep: Sensitivity, value: float) -> str:
-    if (t := sweep.breakdown(value)) is not None:
+    if (t := sweep.breakdown(value)) is not None and _is_open(sweep):
+        return f"The proved intervals first hold {figure(value)} at t = {figure(t)}; the bounds may not."
+    if t is not None:
         return f"The bounds first hold {figure(value)} at t = {figure(t)}."
     return (
         f"The bounds hold {figure(value)} at no t {'in this range' if sweep.complete else 'that was tried'}."
