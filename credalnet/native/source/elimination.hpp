@@ -93,6 +93,7 @@ class Elimination {
             Scope& scope = plan.scopes[item];
             std::sort(scope.begin(), scope.end());
             clock_.spend(100.0 * double(scope.size() * scope.size()));
+            plan.kept += cells(scope);
             if (heads_[item] >= 0) table_of[heads_[item]] = item;
             for (int variable : scope) {
                 uses_[variable]++, users_[variable].push_back(item);

@@ -36,6 +36,27 @@ class Prover {
         return whole.low > 1e-50 && whole.high < 1e50;
     }
 
+    // The best score if each total could be anywhere in its range. The region must be whole.
+    void prove_by_ranges() {
+        const vector<double>& values = goal_.objective.values;
+        region.totals().visit([&](auto* cells) {
+            if (goal_.objective.kind == EVIDENCE)
+                return goal_.prove(high(cells[0] * values[0]) / goal_.objective.mass(model));
+            vector<int> order(values.size());
+            std::iota(order.begin(), order.end(), 0);
+            std::sort(order.begin(), order.end(), [&](int a, int b) { return values[a] > values[b]; });
+            double sum = 0, mass = 0, most = -INF, whole = goal_.objective.mass(model);
+            for (int at : order) sum += values[at] * low(cells[at]), mass += low(cells[at]);
+            for (int at : order) {
+                double more = high(cells[at]) - low(cells[at]);
+                if (goal_.objective.kind == PRIOR) more = std::min(more, std::max(whole - mass, 0.0));
+                sum += values[at] * more, mass += more;
+                if (mass > 0) most = goal_.objective.kind == PRIOR ? sum / mass : std::max(most, sum / mass);
+            }
+            goal_.prove(most + 1e-9);
+        });
+    }
+
     // Back to all models, and to the best one.
     void reset() { region.drop_divisors(), region.undo(0), model.adopt(goal_.choice); }
 
@@ -88,11 +109,10 @@ class Prover {
         budget_ = budget, end_ = clock_.work + budget, at_root_ = true;
         checked_ = budget < 1e7 ? 0 : goal_.bound - level;  // a brief attempt stays brief
         least_mass_ = goal_.objective.kind == POSTERIOR ? masses().low : (1 - 1e-9) * goal_.objective.mass(model);
-        prove_by_ranges();
         for (;; at_root_ = false) {
             Verdict verdict = examine();
             if (verdict == BEATEN || verdict == STUCK || (verdict == PROVED && forks.empty())) return verdict;
-            if (spent()) return UNDECIDED;
+            if (spent() || forks.size() * tables_.rows.size() > MOST_KEPT_PICKS) return UNDECIDED;
             if (verdict == UNDECIDED) {
                 forks.push_back({region.mark(), culprit_, model.choice()});
                 region.forbid(culprit_, model.picks[culprit_]);
@@ -109,6 +129,7 @@ class Prover {
 
   private:
     static constexpr double ROUNDING = 1e-12;
+    static constexpr size_t MOST_KEPT_PICKS = 1 << 25;
     const Tables& tables_;
     const Tree& tree_;
     Goal& goal_;
@@ -130,27 +151,6 @@ class Prover {
             for (int at = 0; at < tree_.nodes[tree_.root].size; at++) sum += {low(cells[at]), high(cells[at])};
         });
         return sum;
-    }
-
-    // The best score if each total could be anywhere in its range. It is crude, but never trivial.
-    void prove_by_ranges() {
-        const vector<double>& values = goal_.objective.values;
-        region.totals().visit([&](auto* cells) {
-            if (goal_.objective.kind == EVIDENCE)
-                return goal_.prove(high(cells[0] * values[0]) / goal_.objective.mass(model));
-            vector<int> order(values.size());
-            std::iota(order.begin(), order.end(), 0);
-            std::sort(order.begin(), order.end(), [&](int a, int b) { return values[a] > values[b]; });
-            double sum = 0, mass = 0, most = -INF, whole = goal_.objective.mass(model);
-            for (int at : order) sum += values[at] * low(cells[at]), mass += low(cells[at]);
-            for (int at : order) {
-                double more = high(cells[at]) - low(cells[at]);
-                if (goal_.objective.kind == PRIOR) more = std::min(more, std::max(whole - mass, 0.0));
-                sum += values[at] * more, mass += more;
-                if (mass > 0) most = goal_.objective.kind == PRIOR ? sum / mass : std::max(most, sum / mass);
-            }
-            goal_.prove(most + 1e-9);
-        });
     }
 
     // How far the ranges of the totals let the weighted sum pass its threshold.

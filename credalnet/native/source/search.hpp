@@ -34,8 +34,8 @@ class Search {
             goal.prove(goal.offer(model)), progress_.finished = true;
             return;
         }
-        add_prover(*query_.tree);
-        goal.offer(provers_[0]->model);
+        goal.offer(add_prover(*query_.tree).model);
+        fragile = goal.objective.kind == POSTERIOR;
         budget_ = 1e5 + 20 * query_.tree->work;
     }
 
@@ -43,6 +43,7 @@ class Search {
     void run(double work) {
         while (!finished() && clock.work < work) {
             if (stage_ == 0) {
+                if (!surveyed_) survey();
                 provers_[0]->reset(), climb(provers_[0]->region, goal, 0);
                 attempt(*provers_[0], tolerance_);
             } else if (stage_ % 2) {
@@ -67,7 +68,7 @@ class Search {
         Prover prover(query_.tables, ordered ? *ordered : *query_.tree, own, unseen, clock);
         shake(prover.model, random, random.uniform());
         own.choice = prover.model.choice();
-        prover.audit(random);
+        prover.prove_by_ranges(), prover.audit(random);
         return prover.attempt(level, INF) == PROVED || unseen.bound <= level;
     }
 
@@ -84,12 +85,26 @@ class Search {
     double budget_ = 0;    // of one attempt
     double stuck_at_ = 0;  // a gap that no budget can close
     int stage_ = 0;
+    bool surveyed_ = false;
     bool proven_ = false;  // whether the favourite has beaten the other tree
 
-    void add_prover(const Tree& tree) {
-        if (!fragile) std::feclearexcept(FE_UNDERFLOW);
-        provers_.push_back(std::make_unique<Prover>(query_.tables, tree, goal, progress_, clock));
-        if (goal.objective.kind == POSTERIOR) fragile |= std::fetestexcept(FE_UNDERFLOW) || !provers_.back()->tame();
+    Prover& add_prover(const Tree& tree) {
+        return *provers_.emplace_back(std::make_unique<Prover>(query_.tables, tree, goal, progress_, clock));
+    }
+
+    // One pass of ranges gives a first bound, however short the time.
+    void survey() {
+        provers_[0]->prove_by_ranges();
+        fragile = fragile && !provers_[0]->tame(), surveyed_ = true;
+    }
+
+    void add_ordered_prover(const Tree& tree) {
+        bool before = fragile;
+        if (!before) std::feclearexcept(FE_UNDERFLOW);
+        fragile = goal.objective.kind == POSTERIOR;
+        Prover& prover = add_prover(tree);
+        fragile = before || (fragile && (std::fetestexcept(FE_UNDERFLOW) || !prover.tame()));
+        prover.prove_by_ranges();
     }
 
     // Tries to prove that no model is more than `gap` above the best.
@@ -116,7 +131,7 @@ class Search {
         }
         while (clock.work < end) climb_again(cheapest.region, goal, random_);
         const Tree* ordered = provers_.size() == 1 ? query_.ordered_tree(clock) : nullptr;
-        if (ordered && 3 * ordered->work < budget_) add_prover(*ordered);
+        if (ordered && 3 * ordered->work < budget_) add_ordered_prover(*ordered);
         double least = INF;
         for (auto& prover : provers_) {
             double doubt = prover->choose_order(0.1 * budget_);
