@@ -17,7 +17,8 @@ from causal_frontend.polytopes.responses import Event
 from credalnet.arrays import Floats
 
 _MOMENTUM = 0.8
-_SOFTNESS = 1e-3  # of a constraint, for each unit of the barrier
+_SOFTNESS = 0.03  # of a constraint, for each unit of the barrier
+_STRAY = 10  # how many times the miss of the equations that are kept another may be
 _LEAST = 1e-13
 _TRIES, _CORRECTIONS = 6, 2
 
@@ -26,7 +27,8 @@ class Course:
     """What the ascents within one family share."""
 
     def __init__(self, component: Component, family: Family, events: Sequence[Event]) -> None:
-        self.family, self.limits = family, Limits(family, component.assumptions + component.data)
+        self.family, self._all = family, component.assumptions + component.data
+        self.limits = Limits(family, self._all)
         self.events, self._count = family.rows([{event: 1.0} for event in events]), len(events)
         self._needed: Limits | None = None
 
@@ -39,14 +41,25 @@ class Course:
     def needed(self, fitted: Floats) -> Limits:
         """The constraints that matter near a model of them all, each an equation or with one limit."""
         if self._needed is None:
-            rows = [
+            self._kept = [
                 Constraint(terms, *limits)
                 for terms, lower, upper in self.limits.independent(fitted)
                 for limits in ([(lower, upper)] if lower == upper else [(lower, np.inf), (-np.inf, upper)])
                 if np.isfinite(limits).any()
             ]
-            self._needed = Limits(self.family, rows)
+            self._needed = Limits(self.family, self._kept)
         return self._needed
+
+    def strayed(self, point: Floats) -> bool:
+        """Whether the point is leaving for another root of those constraints. The missed ones then join them."""
+        assert self._needed is not None
+        misses = np.abs(self.limits.loss.misses(self.limits.rows.values(point[None])))[0, : len(self._all)]
+        limit = _STRAY * (self._needed.largest_miss(point[None])[0] + 1e-6)
+        worst = [self._all[row] for row in np.argsort(-misses)[:2] if misses[row] > limit]
+        if worst := [each for each in worst if each.lower == each.upper and each not in self._kept]:
+            self._kept += worst
+            self._needed = Limits(self.family, self._kept)
+        return bool(worst)
 
 
 class _Pull(NamedTuple):
@@ -60,14 +73,21 @@ class _Pull(NamedTuple):
 class Ascent:
     def __init__(self, course: Course, fitted: Floats, random: np.random.Generator, shake: float) -> None:
         """`shake` is the share of a random point that is mixed in, which also tells equal states apart."""
-        self.course, self._family, limits = course, course.family, course.needed(fitted)
-        self._rows, (lower, upper) = limits.rows, (limits.loss.lower, limits.loss.upper)
-        self._side = np.where(lower == upper, 0, np.where(np.isfinite(lower), 1, -1))
-        self._limit = np.where(np.isfinite(lower), lower, upper)
+        self.course, self._family = course, course.family
+        self._keep_to(course.needed(fitted))
         self._group = np.repeat(np.arange(len(self._family.starts)), self._family.lengths)
         self.point = (1 - shake) * fitted + shake * self._family.drawn(random, near_face=False)
         self._length, self._last = 0.3, np.zeros(len(fitted))
-        self._prices, self._forces = np.zeros(len(fitted)), np.zeros(len(lower))
+        self._prices = np.zeros(len(fitted))
+
+    def _keep_to(self, limits: Limits) -> None:
+        self._rows, (lower, upper) = limits.rows, (limits.loss.lower, limits.loss.upper)
+        self._side = np.where(lower == upper, 0, np.where(np.isfinite(lower), 1, -1))
+        self._limit, self._forces = np.where(np.isfinite(lower), lower, upper), np.zeros(len(lower))
+
+    def look_around(self) -> None:
+        if self.course.strayed(self.point):
+            self._keep_to(self.course.needed(self.point))
 
     def step(self, cost: Floats, barrier: float) -> None:
         """Raises `cost @ probabilities`, with the barrier and the constraints' penalty, or stays."""

@@ -22,8 +22,9 @@ _CLOSED = 2e-8
 _SLACK = 5e-7  # a value further than this outside the proved interval is rounding in a rare condition
 _SWEEPS = 30
 _STAGE = 5  # steps between two looks at the other components
-_LEAST_BARRIER, _FAINT_BARRIER = 1e-9, 1e-4
-_FAST_FADING = 0.7
+_LEAST_BARRIER, _LOW_BARRIER, _FAINT_BARRIER = 1e-9, 1e-6, 1e-4
+_FAST_FADING, _FASTEST_FADING = 0.7, 0.5
+_GRACE = 0.5  # seconds to turn the end of a solve into a model
 
 
 @dataclass(eq=False)
@@ -109,20 +110,26 @@ class Pusher:
         ascents = {m: Ascent(course, point, self._random, barrier) for m, (course, point) in starts.items()}
         state, patience = dict(state), deadline.share(0.8)
         while barrier > _LEAST_BARRIER and not patience.passed:
+            began = patience.elapsed
             for members, ascent in ascents.items():
                 cost = self._cost(state, members, end.way) / width
                 for step in range(_STAGE):
                     ascent.step(cost, barrier * fading**step)
+                ascent.look_around()
                 probabilities = ascent.course.probabilities(ascent.point)
                 state[members] = Choice(probabilities, ascent.course.family, ascent.point)
             for members in self._exact:
                 state[members] = self._readers[members].best(self._cost(state, members, end.way), deadline)
             barrier *= fading**_STAGE
+            # A solve that is cut short gives next to nothing, so a slow one hurries.
+            steps = max(1.0, _STAGE * patience.remaining / (patience.elapsed - began + 1e-9))
+            fading = max(min(fading, (_LOW_BARRIER / barrier) ** (1 / steps)), _FASTEST_FADING)
             if barrier < _FAINT_BARRIER:
                 # What is left of the barrier holds back about its own height for each block.
                 if self.score(state, end.way) + width * (300 * barrier + 0.01) < end.score:
                     return
                 fading = min(fading, (fading + _FAST_FADING) / 2)
+        deadline = Deadline(deadline.remaining + _GRACE)
         for members, ascent in ascents.items():
             if (choice := self.movers[members].settled(ascent.course, ascent.point, deadline)) is None:
                 return

@@ -80,10 +80,10 @@ class Rounds:
         for lap in itertools.count():
             fading = 1 - 0.1 / (1 + lap)
             for each in (
-                Round(lap, 1e-3, fading),
                 Round(lap + 1, 1e-2, fading),
                 Round(lap + 1, 1e-3, fading, fresh=False),
-                Round(lap + 1, 1e-5, 0.97, fresh=False),
+                Round(lap + 2, 5e-2, fading),
+                Round(lap + 2, 1e-4, fading, fresh=False),
             ):
                 if end.met or idle >= _IDLE_ROUNDS:
                     return
