@@ -51,7 +51,7 @@ class Course:
         return self._needed
 
     def strayed(self, point: Floats) -> bool:
-        """Whether the point is leaving for another root of those constraints. The missed ones then join them."""
+        """Whether the point is leaving for another root of those. The missed ones then join them."""
         assert self._needed is not None
         misses = np.abs(self.limits.loss.misses(self.limits.rows.values(point[None])))[0, : len(self._all)]
         limit = _STRAY * (self._needed.largest_miss(point[None])[0] + 1e-6)
