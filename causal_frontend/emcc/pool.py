@@ -53,7 +53,9 @@ class Pool:
     @property
     def hopeless(self) -> bool:
         """No run can fit, and there are enough of them to start the search for the best fit from."""
-        enough = len(self.points) >= min(_STARTS, max(2, 16 * self.fitter.affordable))
+        enough = len(self.points) >= min(
+            _STARTS if self.family.complete else _CHUNK, max(2, 16 * self.fitter.affordable)
+        )
         return enough and not self.accepted.any() and self.refuted
 
     def settle(self, knowledge: Knowledge, deadline: Deadline, *, refit: bool) -> None:
