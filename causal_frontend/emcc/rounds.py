@@ -64,7 +64,7 @@ class Rounds:
                 for end, states in zip(self._ends, starts, strict=True):
                     deadline.check("pushing EMCC runs outwards")
                     if end in self._turns and (plan := next(self._turns[end], None)):
-                        state = states[self._random.integers(len(states))]
+                        state = states[int(self._random.integers(len(states)))]
                         self._play(end, self._pusher.scattered(state, deadline), plan, deadline)
                     else:
                         self._turns.pop(end, None)

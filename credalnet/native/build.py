@@ -20,7 +20,8 @@ def library_name() -> str:
     digest = hashlib.sha256(" ".join(_FLAGS).encode())
     for path in sorted(SOURCE.glob("*.?pp")):
         digest.update(path.read_bytes())
-    return f"kernel-{digest.hexdigest()[:16]}.{'dll' if sys.platform == 'win32' else 'so'}"
+    # With the second dot, tools that walk packages do not take it for a Python module.
+    return f"kernel.{digest.hexdigest()[:16]}.{'dll' if sys.platform == 'win32' else 'so'}"
 
 
 def compiler() -> list[str] | None:
