@@ -26,8 +26,9 @@ import numpy as np
 
 from causal_frontend.models.model import CausalModel
 from causal_frontend.study import bounds
-from credalnet import Bounds, InputError
+from credalnet import Bounds, InputError, read_table
 from credalnet.limits import require_at_most
+from credalnet.tables.counts import Probabilities
 
 if TYPE_CHECKING:
     import pandas
@@ -53,7 +54,9 @@ class PartitionInstance:
 
     def bounds(self, **options: Any) -> Bounds:
         """The options are those of `causal_frontend.bounds`."""
-        return bounds(self.model, self.data, self.query, count="n", **options)
+        counts = read_table(self.data, list(self.data.columns.drop("n")), count="n")
+        # They are no sample, so it is no cause for a warning that T never varies.
+        return bounds(self.model, Probabilities(**vars(counts)), self.query, **options)
 
     def decide(self, found: Bounds) -> bool | None:
         """What these bounds prove, or None if they are too loose, or the numbers too large for floats."""
