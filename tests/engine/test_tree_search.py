@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from credalnet import CredalNetwork, InexactWarning
+from credalnet.generators import random_chain
 from credalnet.inference.junction import JunctionTree, TreeSearch
 from credalnet.inference.reading import Reading
 from credalnet.limits import Deadline
@@ -99,6 +100,21 @@ def test_no_bound_or_fixed_row_loses_the_best_model(make, seed):
 @given(seeds)
 def test_the_search_is_sound_wherever_it_stops(make, seed):
     stop_early(seed, make)
+
+
+def test_a_search_that_lasts_until_the_orders_race_agrees_with_vertex_combination():
+    network = random_chain(8, states=3, vertices=3, seed=1)
+    first, *_, last = network.variables
+    truth = network.bounds({first: 0}, given={last: 0}, method="vertex")
+    reading = Reading(network._nodes, partial(Member, network._nodes), [first], {last: 0})
+    tree = JunctionTree(reading, [first], Deadline(None), cancel=True)
+    search = TreeSearch(tree, np.array([1.0, 0, 0]), 0, Deadline(None))
+    search.run(Deadline(None), 1e6)
+    early = search.bounds().outer
+    search.run(Deadline(None), 1.2e8)
+    found = search.bounds()
+    assert truth.exact and (found.lower, found.upper) == approx((truth.lower, truth.upper))
+    assert early[0] < found.outer[0] <= truth.lower and truth.upper <= found.outer[1] < early[1]
 
 
 def test_interval_rows_with_billions_of_vertices_need_no_listing():

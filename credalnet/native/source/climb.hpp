@@ -92,6 +92,45 @@ inline bool improve(Region& region, const vector<double>& weights, double stride
     return moved;
 }
 
+// A row that the model never reaches may have any vertex, but a poor one looks like a gain wherever a bound allows
+// that it is reached. So it gets the vertex that is best once all rows lean towards their other vertices.
+inline void break_ties(Region& region, const vector<double>& weights) {
+    constexpr double LEAN = 0.1;
+    Model& model = region.model;
+    const Tables& tables = region.tables;
+    vector<int> kept = model.picks, wanted = kept;
+    vector<double> point;
+    auto each_listed = [&](auto use) {
+        model.sweep(
+            weights.data(), [&](int node) { return region.open(node); },
+            [&](int table) {
+                model.clock.spend(2.0 * region.tree.nodes[table].size + 20);
+                region.each_open_row(table, [&](int index) {
+                    const Row& row = tables.rows[index];
+                    if (!row.boxed) use(index, row, model.down(table).cells + row.cell);
+                });
+            });
+    };
+    region.each_open_row([&](int index) {
+        const Row& row = tables.rows[index];
+        if (row.boxed) return;
+        point.resize(row.width);
+        region.each_vertex(index, [&](int vertex, int) {
+            row.write_vertex(vertex, point.data());
+            model.approach(index, vertex, point.data(), LEAN / region.left[index]);
+        });
+    });
+    each_listed([&](int index, const Row& row, const double* slopes) {
+        region.each_vertex(index, [&](int vertex, int) {
+            if (row.worth(vertex, slopes) > row.worth(wanted[index], slopes)) wanted[index] = vertex;
+        });
+    });
+    for (int index = 0; index < length(kept); index++) model.pick(index, kept[index]);
+    each_listed([&](int index, const Row& row, const double* slopes) {
+        if (row.worth(wanted[index], slopes) >= row.worth(kept[index], slopes)) model.pick(index, wanted[index]);
+    });
+}
+
 // Short strides first let the rows settle together, which finds better tops than jumping at once.
 inline void climb(Region& region, Goal& goal, int short_strides) {
     auto weights = [&](double score) { return goal.objective.weights(score > -INF ? score : goal.best); };

@@ -29,7 +29,8 @@ inline vector<double> conflicts(Region& region, const vector<double>& weights) {
         weights.data(), [&](int node) { return region.open(node); },
         [&](int table) {
             int parent = tree.nodes[table].parent;
-            if (tree.nodes[parent].first == table && tree.nodes[parent].reader == SECOND) return by_rows(table, parent);
+            if (tree.nodes[parent].first == table && tree.nodes[parent].loop.reader == SECOND)
+                return by_rows(table, parent);
             region.each_open_row(table, [&](int index) {
                 const Row& row = region.tables.rows[index];
                 for (int at = row.cell; at < row.cell + row.width; at++) {

@@ -25,8 +25,8 @@ class Divider {
             int node = tree.downwards[at];
             const Node& own = tree.nodes[node];
             region_.refresh(node);
-            if (own.leaf() || !region_.open(node) || own.size > MOST_CELLS || 30.0 * own.size * own.work > budget)
-                continue;
+            if (own.leaf() || !region_.open(node) || !gains_.slice.whole(node)) continue;
+            if (30.0 * own.size * own.work > budget) continue;
             // Probes pay only at the few nodes where a plain look already shows a narrow shape.
             bool narrow = shapes_.count(node) || find_shape(node, 0);
             if (narrow && (always || (shapes_.size() <= 8 && 300.0 * own.size * own.work < budget)))
@@ -50,7 +50,6 @@ class Divider {
         vector<double> weights;
         vector<Range> ranges;
     };
-    static constexpr int MOST_CELLS = 100;
     static constexpr double ROUNDING = 1e-12, LEAST_DIVISOR = 1e-3;
     Gains& gains_;
     Prober& prober_;

@@ -18,6 +18,15 @@ struct Message {
     }
 };
 
+// Calls `use` with the count, as a constant if it is small, so that the compiler unrolls the loops over it.
+template <class Use>
+void unrolled(int count, Use use) {
+    count == 2   ? use(std::integral_constant<int, 2>())
+    : count == 3 ? use(std::integral_constant<int, 3>())
+    : count == 4 ? use(std::integral_constant<int, 4>())
+                 : use(count);
+}
+
 // Calls `use` with the offsets, on three sides, of each run.
 template <class Use>
 void each_run(const Loop& loop, Side a, Side b, Side c, Clock& clock, Use use) {
@@ -29,8 +38,6 @@ void each_run(const Loop& loop, Side a, Side b, Side c, Clock& clock, Use use) {
         for (int at = 0; at < count; at++) use(at_a + inner_a[at], at_b + inner_b[at], at_c + inner_c[at]);
     }
 }
-
-inline Side third(Side one, Side other) { return Side(ABOVE + FIRST + SECOND - one - other); }
 
 template <class Left, class Right>
 auto dot(const Left* left, const Right* right, int count) {
@@ -59,20 +66,22 @@ void add_product(const Loop& loop, Out* __restrict out, Side from_left, const Le
     // The common strides get loops of their own, which the compiler can vectorise.
     if (!step && left_step == 1 && right_step == 1 && run >= 8)
         runs([=](int cell, int a, int b) { out[cell] += dot(left + a, right + b, run); });
-    else if (!step)
-        runs([=](int cell, int a, int b) {
-            Out sum = left[a] * right[b];
-            for (int at = 1; at < run; at++) sum += left[a + at * left_step] * right[b + at * right_step];
-            out[cell] += sum;
-        });
-    else if (step == 1 && left_step == 1 && !right_step)
+    else if (step == 1 && left_step == 1 && !right_step && run > 4)
         runs([=](int cell, int a, int b) { add_multiple(out + cell, left + a, right[b], run); });
-    else if (step == 1 && right_step == 1 && !left_step)
+    else if (step == 1 && right_step == 1 && !left_step && run > 4)
         runs([=](int cell, int a, int b) { add_multiple(out + cell, right + b, left[a], run); });
     else
-        runs([=](int cell, int a, int b) {
-            for (int at = 0; at < run; at++)
-                out[cell + at * step] += left[a + at * left_step] * right[b + at * right_step];
+        unrolled(run, [&](auto count) {
+            if (!step)
+                return runs([=](int cell, int a, int b) {
+                    Out sum = left[a] * right[b];
+                    for (int at = 1; at < count; at++) sum += left[a + at * left_step] * right[b + at * right_step];
+                    out[cell] += sum;
+                });
+            runs([=](int cell, int a, int b) {
+                for (int at = 0; at < count; at++)
+                    out[cell + at * step] += left[a + at * left_step] * right[b + at * right_step];
+            });
         });
 }
 
@@ -81,15 +90,17 @@ inline void rescale(Message message, int size, double scale) {
     for (size_t at = 0, end = size_t(size) * (message.exact ? 1 : 2); at < end; at++) message.cells[at] *= scale;
 }
 
-// The product of two sides' messages, summed onto the third's `size` cells, which it writes to `room`.
-inline Message product(const Loop& loop, double* room, int size, Side from_left, Message left, Side from_right,
-                       Message right, Clock& clock) {
+// The product of two sides' messages and a scale, summed onto the third's cells, which it writes to `room`.
+inline Message product(const Loop& loop, double* room, Side from_left, Message left, Side from_right, Message right,
+                       double scale, Clock& clock) {
     Message out{room, left.exact && right.exact};
+    int size = loop.size[third(from_left, from_right)];
     std::fill_n(room, size_t(size) * (out.exact ? 1 : 2), 0.0);
     left.visit([&](auto* a) {
         right.visit([&](auto* b) {
             add_product(loop, reinterpret_cast<decltype(*a * *b)*>(room), from_left, a, from_right, b, clock);
         });
     });
+    rescale(out, size, scale);
     return out;
 }

@@ -108,15 +108,6 @@ class Model {
         if (stale_[node]) multiply(node), stale_[node] = false;
     }
 
-    // A child's down message, from its parent's and from its sibling's up message.
-    Message pass(int node, Side to, Message above, Message sibling, double* room) const {
-        const Node& own = tree.nodes[node];
-        int size = tree.nodes[tree.child(node, to)].size;
-        Message out = product(own.loop, room, size, ABOVE, above, third(ABOVE, to), sibling, clock);
-        rescale(out, size, scales[node]);
-        return out;
-    }
-
     // Walks round the tree, through the nodes that are `wanted`, and keeps every message up to date on the way.
     // So `visit` sees the derivative in its table as the down message, and may change the table.
     template <class Wanted, class Visit>
@@ -125,7 +116,8 @@ class Model {
         std::copy_n(weights, tree.nodes[tree.root].size, down(tree.root).cells);
         auto enter = [&](int node, Side side, int child, int sibling) {
             if (!wanted(child)) return false;
-            pass(node, side, down(node), up(sibling), down(child).cells);
+            product(tree.nodes[node].loop, down(child).cells, ABOVE, down(node), third(ABOVE, side), up(sibling),
+                    scales[node], clock);
             if (tree.nodes[child].leaf()) visit(child);
             return true;
         };
@@ -145,7 +137,6 @@ class Model {
 
     void multiply(int node) {
         const Node& own = tree.nodes[node];
-        product(own.loop, up(node).cells, own.size, FIRST, up(own.first), SECOND, up(own.second), clock);
-        rescale(up(node), own.size, scales[node]);
+        product(own.loop, up(node).cells, FIRST, up(own.first), SECOND, up(own.second), scales[node], clock);
     }
 };

@@ -32,6 +32,21 @@ class Prober {
             gains[at] = std::min(gains[at], known_[at]) + booked_[at];
     }
 
+    // A probe has an order of its own for the tables beside its path. A few of the largest gains choose it.
+    void choose_order() {
+        vector<Move> moves = sorted([&](int number) { return gains_.main.gains[number]; });
+        vector<Side>&order = gains_.probed.earlier, chosen(order.size(), FIRST);
+        double least = INF;
+        for (Side side : {FIRST, SECOND}) {
+            order.assign(order.size(), side);
+            double sum = 0;
+            for (int at = 0; length(moves) > 50 && at < length(moves) / 10; at += 1 + at / 2)
+                gains_.probe(moves[at].row, moves[at].vertex), sum += (1 + at / 2) * gains_.total(gains_.probed);
+            if (sum < least) least = sum, chosen = order;
+        }
+        order = chosen;
+    }
+
     // Goes on while that can bring the sum below `room` or remove much of the excess, and while `wanted(sum)`.
     template <class Wanted>
     double lower(double room, Wanted wanted) {

@@ -4,6 +4,7 @@
 #include "climb.hpp"
 #include "conflicts.hpp"
 #include "divisors.hpp"
+#include "narrowing.hpp"
 
 enum Verdict { PROVED, BEATEN, UNDECIDED, STUCK };
 
@@ -11,8 +12,9 @@ class Prover {
   public:
     Model model;
     Region region;
-    double doubt = INF;   // the sum of the gains around the best model, before any fixing or probing
-    double needed = INF;  // after an attempt: about the lowest level that it would have proved without branching
+    double doubt = INF;      // the sum of the gains around the best model, before any fixing or probing
+    double needed = INF;     // after an attempt: about the lowest level that it would have proved without branching
+    bool cut_short = false;  // and whether a larger budget might have lowered that
 
     Prover(const Tables& tables, const Tree& tree, Goal& goal, Progress& progress, Clock& clock)
         : model(tables, tree, clock),
@@ -24,7 +26,8 @@ class Prover {
           clock_(clock),
           gains_(region),
           prober_(gains_, progress.probes),
-          divider_(gains_, prober_) {}
+          divider_(gains_, prober_),
+          narrower_(gains_) {}
 
     // Whether all weights are so far from the limits of a double that an underflow cannot matter. A derivative is
     // then at most 1e150, so the totals lose at most 1e-158. The model must be at the centre.
@@ -60,58 +63,77 @@ class Prover {
     // Back to all models, and to the best one.
     void reset() { region.drop_divisors(), region.undo(0), model.adopt(goal_.choice); }
 
-    // Chooses the order of the tables that leaves the least doubt about the best model, and returns that doubt.
-    double choose_order(double budget) {
+    // Which child of each node comes first.
+    vector<Side>& order() { return gains_.main.earlier; }
+
+    // The order that leaves the least doubt about the best model. Many small gains count for more than their sum,
+    // as probes do away with a few large ones.
+    vector<Side> good_order(double budget) {
         reset();
         vector<double> weights = goal_.objective.weights(goal_.best);
-        double end = clock_.work + budget, mass = goal_.objective.mass(model), least = INF;
+        double end = clock_.work + budget, least = INF;
         vector<Side> chosen;
-        auto consider = [&](const vector<Side>& order) {
-            gains_.main.earlier = order;
-            gains_.in_turn(weights);
-            double doubt = gains_.total();
-            if (chosen.empty() || doubt < 0.85 * least) least = doubt, chosen = order;
-            gains_.main.earlier = chosen;
+        auto consider = [&](const vector<Side>& sides) {
+            order() = sides, gains_.in_turn(weights);
+            double roots = 0;
+            for (int row : gains_.main.rows) roots += std::sqrt(gains_.most(gains_.main, row));
+            if (chosen.empty() || roots < 0.98 * least)
+                least = roots, chosen = sides, doubt = gains_.total() / goal_.objective.mass(model);
         };
-        region.admit_model(), model.totals();
+        region.admit_model(), break_ties(region, weights), model.totals();
         consider(vector<Side>(tree_.nodes.size(), FIRST)), consider(vector<Side>(tree_.nodes.size(), SECOND));
         for (int node : tree_.downwards) {
             const Node& own = tree_.nodes[node];
             if (own.leaf() || !region.open(own.first) || !region.open(own.second) || clock_.work > end) continue;
-            vector<Side> order = chosen;
-            order[node] = third(ABOVE, order[node]);
-            consider(order);
+            vector<Side> sides = chosen;
+            sides[node] = third(ABOVE, sides[node]);
+            consider(sides);
         }
-        return doubt = least / mass;
+        return chosen;
     }
 
+    // Narrows what holds for all models. Once that took far less than its budget, more would bring little.
     void study(double budget) {
+        if (budget <= studied_) return;
         reset(), region.admit_model();
+        double start = clock_.work;
+        if (budget > 100 * tree_.work || auditing_) narrower_.study(0.5 * budget);
         if (goal_.objective.kind != EVIDENCE) divider_.study(budget);
+        studied_ = budget > 1000 * tree_.work && clock_.work - start < 0.2 * budget ? 10 * budget : budget;
     }
 
     // From now on the model stays where branching puts it, and every rule is used even where it does not pay.
     void audit(Random& random) {
-        auditing_ = divider_.always = true;
-        for (Side& side : gains_.main.earlier) side = random.below(2) ? FIRST : SECOND;
+        auditing_ = divider_.always = narrower_.always = true;
+        for (Pass* pass : {&gains_.main, &gains_.probed})
+            for (Side& side : pass->earlier) side = random.below(2) ? FIRST : SECOND;
+        if (random.below(2)) gains_.slice.most_whole = random.below(8);
         study(random.below(2) ? 1e5 : 1e7);
     }
 
-    // Depth first. What is ruled out holds for this level only.
-    Verdict attempt(double level, double budget) {
+    // Depth first. What is ruled out holds for this level only. With a `reach`, it branches only if the root leaves
+    // less than that, and then gets the budget for some nodes.
+    Verdict attempt(double level, double budget, double reach = INF) {
         struct Fork {
             int mark, row;
             Choice choice;
         };
         vector<Fork> forks;
+        double start = clock_.work;
         reset();
         level_ = level, weights_ = goal_.objective.weights(level), needed = INF;
         budget_ = budget, end_ = clock_.work + budget, at_root_ = true;
+        probes_ordered_ = budget < 200 * tree_.work || auditing_;
         checked_ = budget < 1e7 ? 0 : goal_.bound - level;  // a brief attempt stays brief
         least_mass_ = goal_.objective.kind == POSTERIOR ? masses().low : (1 - 1e-9) * goal_.objective.mass(model);
         for (;; at_root_ = false) {
             Verdict verdict = examine();
             if (verdict == BEATEN || verdict == STUCK || (verdict == PROVED && forks.empty())) return verdict;
+            if (at_root_) cut_short = spent();
+            if (at_root_ && reach < INF) {
+                if (needed > level + reach) return UNDECIDED;
+                end_ += 10 * (clock_.work - start);
+            }
             if (spent() || forks.size() * tables_.rows.size() > MOST_KEPT_PICKS) return UNDECIDED;
             if (verdict == UNDECIDED) {
                 forks.push_back({region.mark(), culprit_, model.choice()});
@@ -138,12 +160,19 @@ class Prover {
     Gains gains_;
     Prober prober_;
     Divider divider_;
+    Narrower narrower_;
     vector<double> weights_;
     double level_ = 0, budget_ = 0, end_ = 0, least_mass_ = 0;
+    double studied_ = 0;          // the largest budget for which `study` has nothing to add
     double checked_ = 0;          // the excess when the budget was last renewed
     double mass_ = 0, room_ = 0;  // of the model: what the gains may add up to before they reach the level
-    bool at_root_ = true, divided_ = false, auditing_ = false;
+    bool at_root_ = true, probes_ordered_ = false, divided_ = false, auditing_ = false;
     int culprit_ = -1;
+
+    void forget() { prober_.forget(), narrower_.forget(); }
+
+    // With all that earlier probes found, and with so much work for narrowing.
+    void bound_gains(double narrowing) { narrower_.in_turn(weights_, narrowing), prober_.recall(); }
 
     Range masses() {
         Range sum{0, 0};
@@ -164,12 +193,13 @@ class Prover {
 
     Verdict examine() {
         progress_.nodes++;
-        prober_.forget();
+        forget();
         double before = INF;
-        for (bool probing = auditing_;;) {
+        for (bool probing = auditing_, first = true;; first = false) {
             bool moved = region.admit_model();
             for (int round = 0; round < 3 && !auditing_ && improve(region, weights_); round++) moved = true;
-            if (moved || divided_) prober_.forget();
+            if (first && !auditing_ && budget_ > 1e6) break_ties(region, weights_);
+            if (moved || divided_) forget();
             region.drop_divisors(), divided_ = false;
             double score = goal_.offer(model);
             if (score > level_) return BEATEN;
@@ -181,16 +211,18 @@ class Prover {
             if (!region.open(tree_.root) || crude <= 0) return PROVED;
             double largest = goal_.objective.kind == POSTERIOR ? masses().high : mass_;
             room_ = (mass_ > 0 ? (level_ - score) * mass_ : 0) - ROUNDING * largest;
-            gains_.in_turn(weights_), prober_.recall();
+            bound_gains(0);
             double total = note(gains_.total());
             bool paused = false;
             if (probing && total > room_ && !divider_.empty()) try_divisors(total), total = note(gains_.total());
             if (probing && total > room_ && (divided_ || crude > 0.1 * (total - room_))) {
+                if (!std::exchange(probes_ordered_, true)) prober_.choose_order();
+                total = narrow(total);
                 // Once the sum is far lower, fixing rows is the cheaper way on.
-                double start = clock_.work, first = total;
+                double start = clock_.work, whole = total;
                 total = note(prober_.lower(room_, [&](double sum) {
-                    note(sum + ROUNDING * first);
-                    paused |= !divided_ && sum - room_ < 0.3 * (first - room_) && clock_.work > start + 30 * tree_.work;
+                    note(sum + ROUNDING * whole);
+                    paused |= !divided_ && sum - room_ < 0.3 * (whole - room_) && clock_.work > start + 30 * tree_.work;
                     return !paused && !spent();
                 }));
             }
@@ -263,9 +295,18 @@ class Prover {
         return worst >= 0.1 * boxed;
     }
 
+    // A cell costs two probes, so the messages get less work than the rows will.
+    double narrow(double total) {
+        int doubtful = 0;
+        for (int row : gains_.main.rows) doubtful += gains_.most(gains_.main, row) > 0;
+        if ((doubtful < 30 || budget_ < 100 * tree_.work) && !auditing_) return total;
+        bound_gains(std::min(0.5 * budget_, doubtful * tree_.work));
+        return note(gains_.total());
+    }
+
     void try_divisors(double total) {
         divider_.divide(), gains_.in_turn(weights_);
-        if ((divided_ = auditing_ || gains_.total() < 0.7 * total)) return prober_.forget();
-        region.drop_divisors(), gains_.in_turn(weights_), prober_.recall();
+        if ((divided_ = auditing_ || gains_.total() < 0.7 * total)) return forget();
+        region.drop_divisors(), bound_gains(0);
     }
 };

@@ -2,11 +2,20 @@
 #pragma once
 
 #include <algorithm>
+#include <map>
 
 struct Range {
     double low, high;
 
     void operator+=(Range other) { low += other.low, high += other.high; }
+    void operator&=(Range other) { low = std::max(low, other.low), high = std::min(high, other.high); }
+};
+
+// Ranges that are known for a few cells of a message.
+struct Limits : std::map<int, Range> {
+    void apply(Range* cells) const {
+        for (auto [cell, range] : *this) cells[cell] &= range;
+    }
 };
 
 inline double low(double value) { return value; }

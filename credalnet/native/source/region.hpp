@@ -19,6 +19,7 @@ class Region {
     vector<int> left;      // by row: how many vertices are allowed
 
     vector<Divisor> divisors;  // by node
+    vector<Limits> limits;     // by node, of its undivided up message
 
     explicit Region(Model& model)
         : model(model),
@@ -26,6 +27,7 @@ class Region {
           tree(model.tree),
           allowed(tables.vertex_count, true),
           divisors(tree.nodes.size()),
+          limits(tree.nodes.size()),
           up_(room_for(2 * tree.cells)),
           stale_(tree.nodes.size(), true),
           open_(tree.nodes.size()),
@@ -106,16 +108,21 @@ class Region {
         return up(tree.root);
     }
 
+    void touch(int node) {
+        for (; node >= 0 && !stale_[node]; node = tree.nodes[node].parent) stale_[node] = true;
+    }
+
     void refresh(int node) {
         if (!stale_[node]) return;
         const Node& own = tree.nodes[node];
         if (open(node) && own.leaf()) {
             bound_entries(node);
         } else if (open(node) && divisors[node].weights.empty()) {
-            Range* cells = pass(node, ABOVE, SECOND, up(own.second), up(node).cells).ranges();
+            Range* cells = pass(node, own.loop, ABOVE, SECOND, up(own.second), up(node).cells).ranges();
             // A message is a probability, which stops the ranges of a long network from growing without end.
             if (caps_[node] < 1e100 && divided_.empty())
                 for (int at = 0; at < own.size; at++) cells[at].high = std::min(cells[at].high, caps_[node]);
+            if (divided_.empty()) limits[node].apply(cells);
         }
         stale_[node] = false;
     }
@@ -133,16 +140,14 @@ class Region {
     }
 
     // The range of a message that goes from one side of a node to another, over all choices on the third.
-    Message pass(int node, Side to, Side from, Message message, double* room) const {
-        const Node& own = tree.nodes[node];
-        int size = to == ABOVE ? own.size : tree.nodes[tree.child(node, to)].size;
+    Message pass(int node, const Loop& loop, Side to, Side from, Message message, double* room) const {
         Side over = third(to, from);
+        int child = tree.child(node, over);
+        if (over != FIRST || from != loop.reader || !open(child))
+            return product(loop, room, from, message, over, up(child), model.scales[node], model.clock);
         Message out{room, false};
-        if (over == FIRST && from == own.reader && open(own.first))
-            message.visit([&](auto* cells) { through_rows(own, to, cells, out.ranges(), size); });
-        else
-            out = product(own.loop, room, size, from, message, over, up(tree.child(node, over)), model.clock);
-        rescale(out, size, model.scales[node]);
+        message.visit([&](auto* cells) { through_rows(child, loop, to, cells, out.ranges()); });
+        rescale(out, loop.size[to], model.scales[node]);
         return out;
     }
 
@@ -157,10 +162,6 @@ class Region {
     void count_open(int table, int change) {
         if ((open_rows_[table] += change) != (change > 0)) return;
         for (int node = table; node >= 0 && (open_[node] += change) == (change > 0);) node = tree.nodes[node].parent;
-    }
-
-    void touch(int node) {
-        for (; node >= 0 && !stale_[node]; node = tree.nodes[node].parent) stale_[node] = true;
     }
 
     void bound_entries(int number) {
@@ -195,12 +196,13 @@ class Region {
 
     // Each cell of the result may take its own vertex of a row, but it takes a whole one.
     template <class Cell>
-    void through_rows(const Node& node, Side to, const Cell* message, Range* out, int size) const {
-        const Table& table = tables.tables[node.first];
-        const double* fixed = model.up(node.first).cells;
-        int width = table.width, step = node.loop.step[node.reader];
-        std::fill_n(out, size, Range{0, 0});
-        each_run(node.loop, to, FIRST, node.reader, model.clock, [&](int cell, int entry, int from) {
+    void through_rows(int leaf, const Loop& loop, Side to, const Cell* message, Range* out) const {
+        const Table& table = tables.tables[leaf];
+        const double* fixed = model.up(leaf).cells;
+        int width = table.width, step = loop.step[loop.reader];
+        std::fill_n(out, loop.size[to], Range{0, 0});
+        if (table.spread) return through_spread_rows(table, loop, to, message, out);
+        each_run(loop, to, FIRST, loop.reader, model.clock, [&](int cell, int entry, int from) {
             const Cell* values = message + from;
             auto sum = [&](const double* weights) {
                 Range total{0, 0};
@@ -233,6 +235,26 @@ class Region {
             }
             if (row.mass > 0) ends = {row.mass * ends.low, row.mass * ends.high}, ends += sum(data);
             out[cell] += ends;
+        });
+    }
+
+    // The same, unrolled for the commonest tables.
+    template <class Cell>
+    void through_spread_rows(const Table& table, const Loop& loop, Side to, const Cell* message, Range* out) const {
+        const Row* rows = tables.rows.data();
+        const char* vertices = &allowed[rows[table.first_row].first];
+        const int *row_at = table.row_at.data(), step = loop.step[loop.reader];
+        unrolled(table.width, [&](auto width) {
+            each_run(loop, to, FIRST, loop.reader, model.clock, [=](int cell, int entry, int from) {
+                const Row& row = rows[row_at[entry]];
+                Range sum = out[cell], ends{INF, -INF};
+                for (int at = 0; at < width; at++) {
+                    double least = low(message[from + at * step]), most = high(message[from + at * step]);
+                    sum += {row.data[at] * least, row.data[at] * most};
+                    if (vertices[entry + at]) ends = {std::min(ends.low, least), std::max(ends.high, most)};
+                }
+                out[cell] = {sum.low + row.mass * ends.low, sum.high + row.mass * ends.high};
+            });
         });
     }
 };

@@ -7,6 +7,15 @@
 #include "prover.hpp"
 #include "query.hpp"
 
+// A tree and an order of its tables. The gaps that two ways leave often differ tenfold.
+struct Way {
+    Prover* prover;
+    vector<Side> order;
+    bool fitted;                    // whether the order is chosen for the best model
+    double due;                     // the budget of its next race; infinite once no budget would change the result
+    double needed = INF, work = 0;  // in its last race: the gap that it left without branching, and what that took
+};
+
 class Search {
   public:
     Clock clock;
@@ -25,7 +34,7 @@ class Search {
     bool closed() const { return goal.bound <= goal.best + 1.001 * tolerance_; }
 
     // Whether more time would be of no use.
-    bool finished() const { return closed() || goal.bound - goal.best < 1.02 * stuck_at_; }
+    bool finished() const { return closed() || gap() < 1.02 * stuck_at_; }
 
     // The first model.
     void begin() {
@@ -44,16 +53,17 @@ class Search {
         while (!finished() && clock.work < work) {
             if (stage_ == 0) {
                 if (!surveyed_) survey();
-                provers_[0]->reset(), climb(provers_[0]->region, goal, 0);
-                attempt(*provers_[0], tolerance_);
+                provers_[0].reset(), climb(provers_[0].region, goal, 0);
+                attempt(ways_[0], tolerance_);
             } else if (stage_ % 2) {
                 revise();
             } else {
-                descend();
+                try_exact_end();
+                if (budget_ >= CHEAP / 10) descend();
             }
             stage_++;
             // An easy end deserves more digits than exactness asks for.
-            if (closed() && clock.work < 1e6 && goal.bound > goal.best + FINE) attempt(*provers_[0], FINE);
+            if (closed() && clock.work < 1e6 && goal.bound > goal.best + FINE) attempt(ways_[0], FINE);
         }
         progress_.work = clock.work, progress_.finished = finished();
     }
@@ -73,29 +83,34 @@ class Search {
     }
 
   private:
-    // Up to this budget every tree gets a try at the exact end, as the doubt says little about how it branches.
+    // Up to this budget every tree may branch towards the exact end, and from then on the ways race.
     static constexpr double CHEAP = 3e7;
     static constexpr double FINE = 1e-11;
     Query& query_;
     Progress& progress_;
     double tolerance_;
     Random random_;
-    vector<std::unique_ptr<Prover>> provers_;  // the first has the cheapest tree
-    Prover *favourite_ = nullptr, *tried_exactly_ = nullptr;
+    std::deque<Prover> provers_;  // the first has the cheapest tree
+    std::deque<Way> ways_;
+    Way *favourite_ = nullptr, *tried_exactly_ = nullptr;
     double budget_ = 0;    // of one attempt
     double stuck_at_ = 0;  // a gap that no budget can close
     int stage_ = 0;
     bool surveyed_ = false;
-    bool proven_ = false;  // whether the favourite has beaten the other tree
 
     Prover& add_prover(const Tree& tree) {
-        return *provers_.emplace_back(std::make_unique<Prover>(query_.tables, tree, goal, progress_, clock));
+        Prover& prover = provers_.emplace_back(query_.tables, tree, goal, progress_, clock);
+        for (Side side : {NEITHER, SECOND, FIRST})
+            ways_.push_back({&prover, vector<Side>(tree.nodes.size(), side == SECOND ? side : FIRST), side == NEITHER,
+                             100 * tree.work});
+        if (!favourite_) favourite_ = &ways_[0];
+        return prover;
     }
 
     // One pass of ranges gives a first bound, however short the time.
     void survey() {
-        provers_[0]->prove_by_ranges();
-        fragile = fragile && !provers_[0]->tame(), surveyed_ = true;
+        provers_[0].prove_by_ranges();
+        fragile = fragile && !provers_[0].tame(), surveyed_ = true;
     }
 
     void add_ordered_prover(const Tree& tree) {
@@ -107,11 +122,16 @@ class Search {
         prover.prove_by_ranges();
     }
 
-    // Tries to prove that no model is more than `gap` above the best.
-    Verdict attempt(Prover& prover, double gap) {
+    double gap() const { return goal.bound - goal.best; }
+
+    // Tries to prove that no model is more than `margin` above the best.
+    Verdict attempt(Way& way, double margin, double reach = INF) {
+        Prover& prover = *way.prover;
+        prover.order() = way.order;
+        double budget = std::max({budget_, 30 * prover.model.tree.work, reach < INF ? 0 : 1.5 * way.work});
         while (true) {
-            double level = goal.best + gap;
-            Verdict verdict = prover.attempt(level, std::max(budget_, 30 * prover.model.tree.work));
+            double level = goal.best + margin;
+            Verdict verdict = prover.attempt(level, budget, reach);
             if (verdict == PROVED) goal.prove(level);
             if (verdict != BEATEN) return verdict;
             prover.region.drop_divisors(), prover.region.undo(0), climb(prover.region, goal, 0);
@@ -121,8 +141,8 @@ class Search {
 
     // Spends part of a larger budget on better models, and on a better tree and order.
     void revise() {
-        budget_ *= 3;
-        Prover& cheapest = *provers_[0];
+        budget_ = std::max(3 * budget_, 0.4 * clock.work);
+        Prover& cheapest = provers_[0];
         double end = clock.work + 0.2 * budget_;
         cheapest.reset();
         if (stage_ == 1) {
@@ -132,44 +152,86 @@ class Search {
         while (clock.work < end) climb_again(cheapest.region, goal, random_);
         const Tree* ordered = provers_.size() == 1 ? query_.ordered_tree(clock) : nullptr;
         if (ordered && 3 * ordered->work < budget_) add_ordered_prover(*ordered);
+        if (favourite_->needed < INF) return;
+        // Until a race is affordable, the doubt has to tell which tree is better.
         double least = INF;
-        for (auto& prover : provers_) {
-            double doubt = prover->choose_order(0.1 * budget_);
-            double price = doubt * std::pow(prover->model.tree.work, 0.4);
-            if (!proven_ && (!favourite_ || price < least)) least = price, favourite_ = prover.get();
+        for (Way& way : ways_) {
+            if (!way.fitted) continue;
+            way.order = way.prover->good_order(0.1 * budget_);
+            double price = way.prover->doubt * std::pow(way.prover->model.tree.work, 0.4);
+            if (price < least) least = price, favourite_ = &way;
         }
-        favourite_->study(budget_);
+        favourite_->prover->study(budget_);
+    }
+
+    // Whether a fitted way has come to the same order, and has raced with it.
+    bool repeats(const Way& way) const {
+        return !way.fitted && std::any_of(ways_.begin(), ways_.end(), [&](const Way& other) {
+            return other.fitted && other.needed < INF && other.prover == way.prover && other.order == way.order;
+        });
+    }
+
+    // Only a try shows which way does best. The further one lags, the longer it waits for its next.
+    void race() {
+        vector<Way*> runners;
+        for (Way& way : ways_)
+            if (way.due <= budget_) runners.push_back(&way);
+        std::stable_sort(runners.begin(), runners.end(), [](Way* a, Way* b) {
+            return std::pair(a->needed, !a->fitted) < std::pair(b->needed, !b->fitted);
+        });
+        for (Way* way : runners) {
+            if (repeats(*way)) continue;
+            way->prover->study(budget_);
+            if (way->fitted) way->order = way->prover->good_order(0.1 * budget_);
+            double start = clock.work;
+            attempt(*way, tolerance_, 5 * tolerance_);
+            if (closed()) return;
+            way->needed = way->prover->needed - goal.best, way->work = clock.work - start;
+            way->due = way->prover->cut_short ? 0 : INF;
+            if (way->needed < favourite_->needed) favourite_ = way;
+            if (way->needed < 0.7 * gap()) attempt(*way, std::max(1.05 * way->needed, tolerance_));
+        }
+        for (Way* way : runners)
+            if (!way->due)
+                way->due = std::max(way->work, budget_) * std::min(60.0, 1.5 * way->needed / favourite_->needed);
+    }
+
+    void try_exact_end() {
+        if (budget_ < CHEAP) {
+            for (Way& way : ways_)
+                if (way.fitted && 30 * way.prover->model.tree.work < budget_ && !stuck_at_ && !closed())
+                    attempt(way, tolerance_);
+            return;
+        }
+        race();
+        bool branches_far = favourite_->due == INF && 10 * favourite_->work < budget_;
+        if (branches_far && !stuck_at_ && !closed() && std::exchange(tried_exactly_, favourite_) != favourite_)
+            attempt(*favourite_, tolerance_);
     }
 
     // Proves ever lower levels, until one is too hard for the budget.
     void descend() {
-        for (auto& prover : provers_) {
-            bool due = budget_ < CHEAP
-                           ? 30 * prover->model.tree.work < budget_
-                           : prover.get() == favourite_ && std::exchange(tried_exactly_, favourite_) != favourite_;
-            if (due && !stuck_at_ && attempt(*prover, tolerance_) == PROVED) return;
-        }
-        if (budget_ < CHEAP / 10) return;
-        double shrink = 0.5, gap = shrink * std::min(goal.bound - goal.best, 4 * favourite_->doubt);
+        Prover& prover = *favourite_->prover;
+        bool raced = favourite_->needed < INF;
+        double shrink = 0.5;
+        double margin = raced ? 0.75 * std::min(gap(), favourite_->needed) : 0.5 * std::min(gap(), 4 * prover.doubt);
         for (int failures = 0; !finished() && failures < 2;) {
-            if (gap <= stuck_at_) gap = (stuck_at_ + goal.bound - goal.best) / 2;
-            if (gap < 3 * tolerance_ && !stuck_at_) gap = tolerance_;
+            if (margin <= stuck_at_) margin = (stuck_at_ + gap()) / 2;
+            if (margin < 3 * tolerance_ && !stuck_at_) margin = tolerance_;
             double start = clock.work, probes = progress_.probes;
-            Verdict verdict = attempt(*favourite_, gap);
-            Prover* other = provers_[favourite_ == provers_[0].get() ? provers_.size() - 1 : 0].get();
-            if (verdict == UNDECIDED && !failures && other != favourite_ && 300 * other->model.tree.work < budget_ &&
-                attempt(*other, gap) == PROVED)
-                verdict = PROVED, favourite_ = other, proven_ = true;
-            double proved = goal.bound - goal.best, within_reach = 1.05 * (favourite_->needed - goal.best);
-            if (verdict == STUCK) stuck_at_ = gap;
+            Verdict verdict = attempt(*favourite_, margin);
+            double used = (clock.work - start) / budget_, within_reach = 1.05 * (prover.needed - goal.best);
+            if (verdict == STUCK) stuck_at_ = margin;
             if (verdict == PROVED) {
-                if (failures) return;
-                shrink = progress_.probes == probes || clock.work - start < 0.2 * budget_ ? 0.4 * shrink : 0.5;
-                gap = std::max(shrink, 0.05) * proved;
-            } else if (failures++, within_reach < 0.8 * proved) {
-                gap = std::max(within_reach, gap);
+                if (failures || (raced && used > 0.4)) return;
+                shrink = progress_.probes == probes || used < 0.2 ? 0.4 * shrink : 0.5;
+                margin = std::max(shrink, 0.05) * gap();
+            } else if (failures++, within_reach < 0.8 * gap()) {
+                margin = std::max(within_reach, margin);
+            } else if (margin > 0.7 * gap() || (prover.cut_short && within_reach > gap())) {
+                return;
             } else {
-                gap = 0.75 * proved;
+                margin = 0.75 * gap();
             }
         }
     }

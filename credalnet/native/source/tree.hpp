@@ -5,14 +5,7 @@
 #pragma once
 
 #include "elimination.hpp"
-
-enum Side { ABOVE, FIRST, SECOND, NEITHER };
-
-// Runs over the joint cells of an inner node's three scopes, as `run` steps from each outer plus inner offset.
-struct Loop {
-    int run = 1, step[3] = {0, 0, 0};
-    vector<int> inner[3] = {{0}, {0}, {0}}, outer[3] = {{0}, {0}, {0}};
-};
+#include "loop.hpp"
 
 struct Node {
     Scope scope;
@@ -20,9 +13,7 @@ struct Node {
     int tables = 0;     // those below that leave a choice
     double work = 0;    // of one pass over everything below
     size_t offset = 0;  // of its cells among those of all nodes
-    // If the first child is a table whose own variable lies on just one other side, that side. The loop's run
-    // is then one row, so a bound can use that the row's entries rise and fall together.
-    Side reader = NEITHER;
+    vector<Axis> axes;
     Loop loop;
 
     bool leaf() const { return first < 0; }
@@ -121,48 +112,27 @@ struct Tree {
         if (!nodes[node.first].leaf() || !nodes[node.first].tables) return;
         int head = tables.tables[node.first].head;
         if (head >= 0 && holds(node, head) != holds(nodes[node.second], head))
-            node.reader = holds(node, head) ? ABOVE : SECOND;
+            node.loop.reader = holds(node, head) ? ABOVE : SECOND;
     }
 
     void lay_out(Node& node, const Tables& tables) {
-        struct Axis {
-            int variable, size, step[3];
-        };
         const Node* sides[3] = {&node, &nodes[node.first], &nodes[node.second]};
         int by_size[3] = {ABOVE, FIRST, SECOND};
         std::stable_sort(by_size, by_size + 3, [&](int a, int b) { return sides[a]->size > sides[b]->size; });
-        vector<Axis> axes;  // fastest first
+        vector<Axis>& axes = node.axes;
         auto axis_of = [&](int variable) -> Axis& {
             for (Axis& axis : axes)
                 if (axis.variable == variable) return axis;
             return axes.emplace_back(Axis{variable, tables.sizes[variable], {0, 0, 0}});
         };
-        if (node.reader != NEITHER) axis_of(tables.tables[node.first].head);
+        if (node.loop.reader != NEITHER) axis_of(tables.tables[node.first].head);
         for (int side : by_size) {
             const Scope& scope = sides[side]->scope;
             for (int at = length(scope) - 1, step = 1; at >= 0; step *= tables.sizes[scope[at--]])
                 axis_of(scope[at]).step[side] = step;
         }
-        Loop& loop = node.loop;
-        bool running = true;
-        for (const Axis& axis : axes) {
-            if (loop.run == 1) {
-                loop.run = axis.size, std::copy_n(axis.step, 3, loop.step);
-                continue;
-            }
-            for (int side = 0; side < 3; side++)
-                running &= node.reader == NEITHER && axis.step[side] == loop.step[side] * loop.run;
-            if (running && loop.run < 4096) {
-                loop.run *= axis.size;
-                continue;
-            }
-            running = false;
-            bool inner = loop.outer[0].size() == 1 && length(loop.inner[0]) < 256;
-            for (int side = 0; side < 3; side++) {
-                vector<int>& offsets = inner ? loop.inner[side] : loop.outer[side];
-                for (size_t at = 0, before = offsets.size(); at < before * (axis.size - 1); at++)
-                    offsets.push_back(offsets[at] + axis.step[side]);
-            }
-        }
+        int start[3] = {0, 0, 0};
+        node.loop.lay_out(axes, start);
+        for (int side = 0; side < 3; side++) node.loop.size[side] = sides[side]->size;
     }
 };
