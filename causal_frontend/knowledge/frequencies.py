@@ -140,7 +140,8 @@ def levels_of(sample: Sample, members: tuple[str, ...], sizes: Mapping[str, int]
             pooled = np.broadcast_to(counts.sum(axis=ignored, keepdims=True), counts.shape)
         totals = pooled.sum(axis=-1, keepdims=True)
         frequencies = pooled / np.where(totals > 0, totals, 1)
-        masses, seen = spread(masses, axes, given, sizes), counts.any(axis=-1)
+        masses = masses if axes == given else spread(masses, axes, given, sizes)
+        seen = counts.any(axis=-1)
         gaps = np.argwhere((totals[..., 0] == 0) & (masses > 0))
         rows = np.argwhere(seen), counts[seen], frequencies[seen], masses[seen]
         yield Level(sample, variable, earlier, given, *rows, position + 1 == len(order), gaps)

@@ -6,6 +6,7 @@ import heapq
 import itertools
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TypeVar
 
 from credalnet import InputError, TooLargeError
@@ -54,6 +55,10 @@ class Graph:
 
     def components(self) -> list[tuple[str, ...]]:
         """The c-components, the groups that hidden causes join, in the order of their first members."""
+        return list(self._components)
+
+    @cached_property
+    def _components(self) -> list[tuple[str, ...]]:
         neighbours: dict[str, set[str]] = {variable: set() for variable in self.parents}
         for children in self.hidden.values():
             for one, other in itertools.pairwise(children):
@@ -110,9 +115,8 @@ class Drawing:
         for node in reversed(order):
             reached[node] = self._first_observed(self.children[node], reached)
         # Latent nodes may have held a variable back, so the order is taken again without them.
-        observed = _topological_order(
-            {node: reached[node] for node in self.children if node not in self.latent}
-        )
+        shown = {node: reached[node] for node in self.children if node not in self.latent}
+        observed = _topological_order(shown) if self.latent else order
         parents: dict[str, list[str]] = {node: [] for node in observed}
         for node in observed:
             for child in reached[node]:

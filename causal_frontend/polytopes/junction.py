@@ -68,11 +68,12 @@ class JunctionTree:
     def _configurations(self, clique: int, nodes: Iterable[int]) -> Ints:
         """For each column of a clique, the number of its configuration of some of the nodes."""
         columns, own = np.arange(self._lengths[clique]), self._cliques[clique]
-        numbers = 0 * columns
+        numbers = None
         for node in nodes:
-            stride = math.prod(self._sizes[other] for other in own[own.index(node) + 1 :])
-            numbers = numbers * self._sizes[node] + columns // stride % self._sizes[node]
-        return numbers
+            stride = math.prod([self._sizes[other] for other in own[own.index(node) + 1 :]])
+            states = columns // stride % self._sizes[node]
+            numbers = states if numbers is None else numbers * self._sizes[node] + states
+        return 0 * columns if numbers is None else numbers
 
     def cliques(self) -> Iterator[tuple[Ints, dict[tuple[str, int], Ints]]]:
         """Each clique's columns, and in each the response of every (variable, context) that it has."""

@@ -45,7 +45,7 @@ def by_identification(run: Run) -> Bounds | None:
         return from_formula(run, run.deadline)
     if options.method != "auto" or options.runs is not None or knowledge.model.structure.equations:
         return None
-    if not (found := _formulas(run, run.deadline)):
+    if _is_tiny(run) or not (found := _formulas(run, run.deadline)):
         return None
     read = _read(run, found[0])
     several = [members for members in read if len(knowledge.model.structure.causes(members)) > 1]
@@ -108,6 +108,16 @@ def _read(run: Run, query: Identified) -> list[Members]:
         v for e in query.estimands for v in reachable([*e.outcomes, *e.given], parents, e.do).difference(e.do)
     }
     return [members for members in run.knowledge.components if reached.intersection(members)]
+
+
+def _is_tiny(run: Run) -> bool:
+    """Whether the model would be fitted whole anyway, so that no formula need be looked for."""
+    knowledge = run.knowledge
+    return (
+        len(knowledge.graph.parents) <= _FEW_VARIABLES
+        and all(len(knowledge.model.structure.causes(members)) <= 1 for members in knowledge.components)
+        and _fits(run, set(knowledge.components))
+    )
 
 
 def _fits(run: Run, single: set[Members]) -> bool:

@@ -1,5 +1,8 @@
 """Linear programs through HiGHS, with every answer checked and every bound proved from the duals."""
 
+import weakref
+from collections import deque
+
 import highspy
 import numpy as np
 
@@ -15,10 +18,32 @@ _RARE, _LIFTED = 1e-4, 1e-3  # if a column cannot reach the first, small ones ar
 _Status = highspy.HighsModelStatus
 _EMPTY = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
 _DUAL, _PRIMAL = 1, 4
+_OPTIONS = {
+    "output_flag": False,
+    "presolve": "off",
+    "simplex_strategy": _DUAL,
+    "primal_feasibility_tolerance": 1e-10,
+    "dual_feasibility_tolerance": 1e-10,
+    "small_matrix_value": 1e-12,
+}
+_SMALL = 10_000  # rows, columns and entries: a spare solver keeps its memory
+_spare: deque[highspy.Highs] = deque(maxlen=4)
 
 
 class InfeasibleError(NumericalError):
     """HiGHS found no point. Callers that expect this catch it; for the others it is a failure."""
+
+
+def _empty_solver() -> highspy.Highs:
+    """Making one takes as long as solving a small program twice, so a few are used again."""
+    try:
+        highs = _spare.pop()
+        highs.clearModel()
+    except IndexError:
+        highs = highspy.Highs()
+    for option, value in _OPTIONS.items():
+        highs.setOptionValue(option, value)
+    return highs
 
 
 def rare_ceilings(matrix: Matrix, lower: Floats, upper: Floats) -> Floats | None:
@@ -60,15 +85,9 @@ class LinearProgram:
         self._matrix, self._transposed = matrix, matrix.T
         self._lower, self._upper = lower.astype(float), upper.astype(float)
         self._columns = np.arange(self.size, dtype=np.int32)
-        self._highs = highs = highspy.Highs()
-        for option, value in (
-            ("output_flag", False),
-            ("presolve", "off"),
-            ("primal_feasibility_tolerance", 1e-10),
-            ("dual_feasibility_tolerance", 1e-10),
-            ("small_matrix_value", 1e-12),
-        ):
-            highs.setOptionValue(option, value)
+        self._highs = highs = _empty_solver()
+        if len(values) + self.size + count <= _SMALL:
+            weakref.finalize(self, _spare.append, highs)
         highs.addVars(self.size, np.zeros(self.size), 1 / self._units)
         starts = np.searchsorted(rows, np.arange(count)).astype(np.int32)
         scaled = (lower * self._scale, upper * self._scale)

@@ -71,10 +71,12 @@ class DecimalEvidence:
         """Each value as a number or NaN: one row, or one for each decimal mark if that makes a difference."""
         if isinstance(values, np.ndarray):
             numbers = widened(values)
-            self.has_bare_digits |= bool(np.nan_to_num(numbers).any())
+            self.has_bare_digits |= bool((np.abs(numbers) > 0).any())
             return np.where(np.isfinite(numbers), numbers, math.nan)[None]
         plainly = self._read_spans(values) if isinstance(values, Spans) else None
         plainly = self._read_plain(values) if plainly is None else plainly
+        if plainly is not None and np.isfinite(plainly).all():
+            return plainly[None]
         both = np.full((2, len(values)), math.nan if plainly is None else plainly)
         for index in np.flatnonzero(~np.isfinite(both[0])).tolist():
             both[:, index] = self.read(plain(values[index])) or math.nan
@@ -89,7 +91,7 @@ class DecimalEvidence:
         doubtful = (decimals == 3) & (np.abs(numbers) >= 1) & (np.abs(numbers) < 1000)
         for index in np.flatnonzero(doubtful)[:100].tolist() if self.ambiguous is None else ():
             self.read(cells[index])
-        self.has_bare_digits |= bool(np.nan_to_num(numbers).any())
+        self.has_bare_digits |= bool((np.abs(numbers) > 0).any())
         return numbers
 
     def _read_plain(self, values: Sequence[Any]) -> np.ndarray | None:
@@ -111,7 +113,7 @@ class DecimalEvidence:
             numbers = np.fromiter(map(float, values), float, len(values))
         except ValueError:
             numbers = np.fromiter(map(_float_or_nan, values), float, len(values))
-        self.has_bare_digits |= bool(np.nan_to_num(numbers).any())
+        self.has_bare_digits |= bool((np.abs(numbers) > 0).any())
         return numbers
 
     def settle(

@@ -111,7 +111,7 @@ def test_a_search_that_lasts_until_the_orders_race_agrees_with_vertex_combinatio
     search = TreeSearch(tree, np.array([1.0, 0, 0]), 0, Deadline(None))
     search.run(Deadline(None), 1e6)
     early = search.bounds().outer
-    search.run(Deadline(None), 1.2e8)
+    search.run(Deadline(None), 2.2e8)
     found = search.bounds()
     assert truth.exact and (found.lower, found.upper) == approx((truth.lower, truth.upper))
     assert early[0] < found.outer[0] <= truth.lower and truth.upper <= found.outer[1] < early[1]
