@@ -93,9 +93,8 @@ class TreeSearch:
     def __init__(self, tree: JunctionTree, values: Floats | None, seed: int, deadline: Deadline) -> None:
         self.tree, self._started = tree, deadline
         kind = _EVIDENCE if values is None else _POSTERIOR if tree.reading.observed else _PRIOR
-        self._least, self._width = (
-            (0.0, 1.0) if values is None else (float(values.min()), float(np.ptp(values)))
-        )
+        self._least, most = (0.0, 1.0) if values is None else (float(values.min()), float(values.max()))
+        self._width = most - self._least
         shares = np.ones(1) if values is None else (values.ravel() - self._least) / (self._width or 1)
         self._handles, self._ends = [c_void_p(), c_void_p()], [Progress(), Progress()]
         self._trace: list[tuple[float, float, float, float, float]] = []

@@ -54,7 +54,7 @@ class Search {
             if (stage_ == 0) {
                 if (!surveyed_) survey();
                 provers_[0].reset(), climb(provers_[0].region, goal, 0);
-                attempt(ways_[0], tolerance_);
+                attempt(ways_[0], budget_ < EASY ? FINE : tolerance_);
             } else if (stage_ % 2) {
                 revise();
             } else {
@@ -62,8 +62,7 @@ class Search {
                 if (budget_ >= CHEAP / 10) descend();
             }
             stage_++;
-            // An easy end deserves more digits than exactness asks for.
-            if (closed() && clock.work < 1e6 && goal.bound > goal.best + FINE) attempt(ways_[0], FINE);
+            if (closed() && clock.work < EASY && goal.bound > goal.best + FINE) attempt(ways_[0], FINE);
         }
         progress_.work = clock.work, progress_.finished = finished();
     }
@@ -85,7 +84,8 @@ class Search {
   private:
     // Up to this budget every tree may branch towards the exact end, and from then on the ways race.
     static constexpr double CHEAP = 3e7;
-    static constexpr double FINE = 1e-11;
+    // An end that takes so little work deserves more digits than exactness asks for.
+    static constexpr double EASY = 1e6, FINE = 1e-11;
     Query& query_;
     Progress& progress_;
     double tolerance_;
