@@ -1,6 +1,9 @@
 // Lowers the sum of the gains by probing the largest ones.
 #pragma once
 
+#include <tuple>
+#include <utility>
+
 #include "gains.hpp"
 
 class Prober {
@@ -16,6 +19,7 @@ class Prober {
           kept_(blame.size()),
           demand_(gains.main.gains.size()),
           booked_(demand_),
+          paid_(demand_),
           known_(demand_.size(), INF) {}
 
     // What probes found holds until the model, the order or the divisors change, or the region grows.
@@ -57,6 +61,7 @@ class Prober {
             region_.each_vertex(row, [&](int, int number) { demand_[number] = 0; });
         }
         double total = gains_.total(), stuck = 0;
+        payer_ = -1;
         auto over = [&] { return total < 0.95 * room || !wanted(total); };
         auto sharpen = [&](Move move, bool last) {
             total -= gains_.most(gains_.main, move.row);
@@ -85,7 +90,7 @@ class Prober {
 
   private:
     struct Move {
-        double rank;
+        double highest, rank;  // of its row, and its own
         int row, vertex;
     };
     Gains& gains_;
@@ -95,18 +100,34 @@ class Prober {
     vector<double> kept_;            // by row: its largest probed gain
     vector<double> demand_;          // by vertex: what probed gains would book against it
     vector<double> booked_, known_;  // by vertex: others' gains that it bears, and its own if it was probed
+    vector<double> paid_;            // by vertex: what the row that was probed last has booked against it
+    vector<int> creditors_;          // the vertices where that is not zero
+    int payer_ = -1;
     bool remembers_ = false;
 
-    // The vertices with a positive rank, highest first.
+    // The vertices with a positive rank, highest first, but each row's together.
     template <class Rank>
     vector<Move> sorted(Rank rank) const {
         vector<Move> moves;
-        for (int row : gains_.main.rows)
+        for (int row : gains_.main.rows) {
+            double highest = gains_.most(row, rank);
             region_.each_vertex(row, [&](int vertex, int number) {
-                if (rank(number) > 0) moves.push_back({rank(number), row, vertex});
+                if (rank(number) > 0) moves.push_back({highest, rank(number), row, vertex});
             });
-        std::stable_sort(moves.begin(), moves.end(), [](const Move& a, const Move& b) { return a.rank > b.rank; });
+        }
+        std::sort(moves.begin(), moves.end(), [](const Move& a, const Move& b) {
+            return std::tie(a.highest, a.row, a.rank, a.vertex) > std::tie(b.highest, b.row, b.rank, b.vertex);
+        });
         return moves;
+    }
+
+    // A row takes only one of its vertices, so what was booked for one serves the next too.
+    void use_earlier_bookings(int row) {
+        if (std::exchange(payer_, row) != row || region_.tables.rows[row].boxed) {
+            for (int number : creditors_) paid_[number] = 0;
+            creditors_.clear();
+        }
+        for (int number : creditors_) gains_.probed.gains[number] -= paid_[number] / gains_.factor(row).high;
     }
 
     // A move may pay only if other rows move too. Where that costs them more than it adds here, the gain is booked
@@ -117,6 +138,7 @@ class Prober {
         int own = region_.tables.rows[row].first + vertex;
         double value = gains_.probe(row, vertex), all = 0, covered = 0;
         Range factor = gains_.factor(row);
+        use_earlier_bookings(row);
         auto cover = [&](int number) { return std::max(0.0, std::min(cross[number], -gains[number] / factor.high)); };
         for (int other : others) {
             double most = gains_.most(gains_.probed, other);
@@ -133,7 +155,8 @@ class Prober {
             for (int at = 0; share > 0 && at < length(others); at++)
                 region_.each_vertex(others[at], [&](int, int number) {
                     double amount = share * cover(number) * factor.high;
-                    gains[number] += amount, booked_[number] += amount;
+                    if (amount > 0 && !paid_[number]) creditors_.push_back(number);
+                    gains[number] += amount, booked_[number] += amount, paid_[number] += amount;
                     if (gains[number] > -1e-9 * amount) gains[number] = std::max(gains[number], 0.0);  // used up
                 });
         }

@@ -14,6 +14,8 @@ struct Way {
     bool fitted;                    // whether the order is chosen for the best model
     double due;                     // the budget of its next race; infinite once no budget would change the result
     double needed = INF, work = 0;  // in its last race: the gap that it left without branching, and what that took
+
+    bool raced() const { return needed < INF; }
 };
 
 class Search {
@@ -59,7 +61,7 @@ class Search {
                 revise();
             } else {
                 try_exact_end();
-                if (budget_ >= CHEAP / 10) descend();
+                if (budget_ >= CHEAP / 10) descend(hope_->raced() ? *favourite_ : *hope_);
             }
             stage_++;
             if (closed() && clock.work < EASY && goal.bound > goal.best + FINE) attempt(ways_[0], FINE);
@@ -92,7 +94,8 @@ class Search {
     Random random_;
     std::deque<Prover> provers_;  // the first has the cheapest tree
     std::deque<Way> ways_;
-    Way *favourite_ = nullptr, *tried_exactly_ = nullptr;
+    Way *favourite_ = nullptr, *hope_ = nullptr;  // the best in the races, and the one with the least doubt
+    Way* tried_exactly_ = nullptr;
     double budget_ = 0;    // of one attempt
     double stuck_at_ = 0;  // a gap that no budget can close
     int stage_ = 0;
@@ -103,7 +106,7 @@ class Search {
         for (Side side : {NEITHER, SECOND, FIRST})
             ways_.push_back({&prover, vector<Side>(tree.nodes.size(), side == SECOND ? side : FIRST), side == NEITHER,
                              100 * tree.work});
-        if (!favourite_) favourite_ = &ways_[0];
+        if (!favourite_) hope_ = favourite_ = &ways_[0];
         return prover;
     }
 
@@ -152,22 +155,21 @@ class Search {
         while (clock.work < end) climb_again(cheapest.region, goal, random_);
         const Tree* ordered = provers_.size() == 1 ? query_.ordered_tree(clock) : nullptr;
         if (ordered && 3 * ordered->work < budget_) add_ordered_prover(*ordered);
-        if (favourite_->needed < INF) return;
-        // Until a race is affordable, the doubt has to tell which tree is better.
+        // Until a tree can afford a race, its doubt has to tell whether it is the better one.
         double least = INF;
         for (Way& way : ways_) {
             if (!way.fitted) continue;
-            way.order = way.prover->good_order(0.1 * budget_);
+            if (!way.raced()) way.order = way.prover->good_order(0.1 * budget_);
             double price = way.prover->doubt * std::pow(way.prover->model.tree.work, 0.4);
-            if (price < least) least = price, favourite_ = &way;
+            if (price < least) least = price, hope_ = &way;
         }
-        favourite_->prover->study(budget_);
+        if (!hope_->raced()) hope_->prover->study(budget_);
     }
 
     // Whether a fitted way has come to the same order, and has raced with it.
     bool repeats(const Way& way) const {
         return !way.fitted && std::any_of(ways_.begin(), ways_.end(), [&](const Way& other) {
-            return other.fitted && other.needed < INF && other.prover == way.prover && other.order == way.order;
+            return other.fitted && other.raced() && other.prover == way.prover && other.order == way.order;
         });
     }
 
@@ -210,20 +212,19 @@ class Search {
     }
 
     // Proves ever lower levels, until one is too hard for the budget.
-    void descend() {
-        Prover& prover = *favourite_->prover;
-        bool raced = favourite_->needed < INF;
+    void descend(Way& way) {
+        Prover& prover = *way.prover;
         double shrink = 0.5;
-        double margin = raced ? 0.75 * std::min(gap(), favourite_->needed) : 0.5 * std::min(gap(), 4 * prover.doubt);
+        double margin = way.raced() ? 0.75 * std::min(gap(), way.needed) : 0.5 * std::min(gap(), 4 * prover.doubt);
         for (int failures = 0; !finished() && failures < 2;) {
             if (margin <= stuck_at_) margin = (stuck_at_ + gap()) / 2;
             if (margin < 3 * tolerance_ && !stuck_at_) margin = tolerance_;
             double start = clock.work, probes = progress_.probes;
-            Verdict verdict = attempt(*favourite_, margin);
+            Verdict verdict = attempt(way, margin);
             double used = (clock.work - start) / budget_, within_reach = 1.05 * (prover.needed - goal.best);
             if (verdict == STUCK) stuck_at_ = margin;
             if (verdict == PROVED) {
-                if (failures || (raced && used > 0.4)) return;
+                if (failures || (way.raced() && used > 0.4)) return;
                 shrink = progress_.probes == probes || used < 0.2 ? 0.4 * shrink : 0.5;
                 margin = std::max(shrink, 0.05) * gap();
             } else if (failures++, within_reach < 0.8 * gap()) {
