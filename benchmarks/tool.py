@@ -24,6 +24,9 @@ class Timing:
     answers: list[dict[str, Any]]
     problem: str = ""
 
+    def __add__(self, other: "Timing") -> "Timing":
+        return Timing(self.answers + other.answers, self.problem or other.problem)
+
     @property
     def finished(self) -> bool:
         return bool(self.answers) and not self.problem

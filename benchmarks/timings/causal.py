@@ -46,8 +46,11 @@ def peers(run: Run) -> None:
     scip, autobounds, rows, table = run.tool("scip"), run.tool("autobounds"), [], []
     patience = 3 * run.seconds
     for case in _small_cases(run):
-        ours, parts = run.ours("causal_query", case, repeats=41), _parts(case)
-        program = scip.time("causal_query", limit=2 * patience, repeats=41, time_limit=patience, **parts)
+        ours, program, parts = Timing([]), Timing([]), _parts(case)
+        # These times are close, and the machine's speed drifts, so the two take turns.
+        for _ in range(1 if run.quick else 15):
+            ours += run.ours("causal_query", case, repeats=21)
+            program += scip.time("causal_query", limit=2 * patience, repeats=21, time_limit=patience, **parts)
         theirs = autobounds.time("causal_query", limit=patience, repeats=3, **parts)
         run.check_peer("SCIP", case, program, ours)
         run.check_peer("autobounds", case, theirs, ours)
