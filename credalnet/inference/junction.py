@@ -6,6 +6,7 @@ The mathematics is in native/source, from tree.hpp to search.hpp.
 import logging
 import math
 import weakref
+from array import array
 from collections.abc import Sequence
 from ctypes import byref, c_double, c_int, c_void_p
 from functools import partial
@@ -93,9 +94,10 @@ class TreeSearch:
     def __init__(self, tree: JunctionTree, values: Floats | None, seed: int, deadline: Deadline) -> None:
         self.tree, self._started = tree, deadline
         kind = _EVIDENCE if values is None else _POSTERIOR if tree.reading.observed else _PRIOR
-        self._least, most = (0.0, 1.0) if values is None else (float(values.min()), float(values.max()))
-        self._width = most - self._least
-        shares = np.ones(1) if values is None else (values.ravel() - self._least) / (self._width or 1)
+        flat = np.ones(1) if values is None else values.ravel()
+        self._least = 0.0 if values is None else flat.item(flat.argmin())
+        self._width = flat.item(flat.argmax()) - self._least
+        shares = (flat - self._least) / (self._width or 1)
         self._handles, self._ends = [c_void_p(), c_void_p()], [Progress(), Progress()]
         self._trace: list[tuple[float, float, float, float, float]] = []
         self.interrupted = False
@@ -104,7 +106,7 @@ class TreeSearch:
         for sign, handle, end in zip((-1, 1), self._handles, self._ends, strict=True):
             weakref.finalize(self, kernel().close_search, handle)
             goal = (
-                (sign * shares).tobytes(),
+                (shares if sign > 0 else -shares).tobytes(),
                 kind,
                 sign > 0,
                 tolerance,
@@ -119,11 +121,16 @@ class TreeSearch:
         """Whether more time would be of no use, or is not wanted."""
         return self.interrupted or all(end.finished for end in self._ends)
 
-    def run(self, deadline: Deadline, work: float = math.inf) -> None:
-        """Until the deadline, or until each end has done about so much work in all."""
+    def run(self, deadline: Deadline, work: float = math.inf, *, glance: bool = False) -> None:
+        """Until the deadline, or until each end has done about so much work in all.
+
+        A `glance` is of use only if it settles both ends, so it stops once the first one resists.
+        """
         try:
             for call in self._calls(min(work, _BRIEF_WORK)):
                 _check(briefly(call, deadline))
+                if glance and not self._ends[0].finished:
+                    return
             while not deadline.passed and (calls := self._calls(work)):
                 self._report()
                 # A stop loses the attempt in hand, so progress is read from the side.
@@ -165,7 +172,8 @@ class TreeSearch:
 
     def bounds(self) -> Bounds:
         tree, (low, lower, upper, high) = self.tree, self._figures()
-        nodes, probes = (int(sum(getattr(end, name) for end in self._ends)) for name in ("nodes", "probes"))
+        below, above = self._ends
+        nodes, probes = int(below.nodes + above.nodes), int(below.probes + above.probes)
         plan = [
             tree.reading.pruning(),
             f"The junction tree has {tree.tables:,} tables and {tree.cells:,} cells in its messages.",
@@ -185,9 +193,9 @@ class TreeSearch:
         )
 
     def _choice(self, handle: c_void_p) -> tuple[bytes, bytes]:
-        picks, points = (c_int * self.tree.rows)(), (c_double * self.tree.boxed_cells)()
-        kernel().read_choice(handle, picks, points)
-        return bytes(picks), bytes(points)
+        picks, points = array("i", [0]) * self.tree.rows, array("d", [0]) * self.tree.boxed_cells
+        kernel().read_choice(handle, picks.buffer_info()[0], points.buffer_info()[0])
+        return picks.tobytes(), points.tobytes()
 
 
 def _open(query: c_void_p, goal: tuple[Any, ...], limit: Any) -> int:
@@ -199,7 +207,7 @@ def _run(search: c_void_p, work: float, limit: Any) -> int:
 
 
 def _arguments(targets: list[int], cancel: bool) -> tuple[Any, ...]:
-    return len(targets), (c_int * len(targets))(*targets), cancel
+    return len(targets), array("i", targets).tobytes(), cancel
 
 
 def _check(status: Status) -> None:

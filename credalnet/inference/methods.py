@@ -62,7 +62,7 @@ class Means:
             first = _FIRST_TRY if self._reading.observed else _FIRST_PRIOR_TRY
             turns = ((first, 0.5),) if hand_over else ((_SHORT, 0.5), (_LONG, math.inf))
             for work, step in turns if small and not tree.boxed_cells else ():
-                search.run(deadline.share(0.2), work)
+                search.run(deadline.share(0.2), work, glance=hand_over)
                 if not search.finished and (found := self._combined(values, deadline.share(0.4), step)):
                     return found
             search.run(deadline.share(0.15) if hand_over else deadline, _LONG if hand_over else math.inf)

@@ -3,8 +3,6 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-import numpy as np
-
 from credalnet.arrays import Floats
 from credalnet.limits import Deadline
 from credalnet.names import Name
@@ -37,7 +35,7 @@ class Reading:
         if not all(packed):
             return None
         states = [observed.get(name, -1) for name in self.names] if observed else [-1] * len(packed)
-        return variables_of(packed, np.array(states))
+        return variables_of(packed, states)
 
     def written(self, write: Callable[[Any, Any], object]) -> Any:
         """The member that `write(variables, tables)` makes out of the one at the centre."""

@@ -2,6 +2,7 @@
 
 import ctypes
 import threading
+from array import array
 from collections.abc import Callable, Sequence
 from ctypes import c_char_p, c_double, c_int, c_uint64, c_void_p
 from enum import IntEnum
@@ -43,6 +44,7 @@ class Progress(ctypes.Structure):
 
 Call = Callable[[Any], int]  # takes a pointer to a Limit, and returns a Status
 
+_STATUSES, _NO_STOP = tuple(Status), ctypes.pointer(c_int(0))
 _TYPES = {"p": c_void_p, "i": c_int, "d": c_double, "u": c_uint64}
 _SIGNATURES = {
     "open_query": "ppipiipp",
@@ -73,20 +75,20 @@ def kernel() -> ctypes.CDLL:
     return loaded
 
 
-def variables_of(packed: Sequence[bytes], observed: np.ndarray) -> Any:
+def variables_of(packed: Sequence[bytes], observed: Sequence[int]) -> Any:
     """A pointer that keeps its contents alive."""
     tables = (c_char_p * len(packed))()
     tables[:] = packed  # type: ignore[call-overload]
-    return ctypes.pointer(Variables(len(packed), tables, observed.astype(np.intc).tobytes()))
+    return ctypes.byref(Variables(len(packed), tables, array("i", observed).tobytes()))
 
 
 def addresses(arrays: Sequence[np.ndarray]) -> Any:
-    return (c_void_p * len(arrays))(*(array.ctypes.data for array in arrays))
+    return (c_void_p * len(arrays))(*(each.ctypes.data for each in arrays))
 
 
 def briefly(call: Call, deadline: Deadline) -> Status:
     """In this thread, for so short a time that Ctrl-C can wait."""
-    return Status(call(ctypes.byref(Limit(min(deadline.remaining, _BRIEF), ctypes.pointer(c_int(0))))))
+    return _STATUSES[call(ctypes.byref(Limit(min(deadline.remaining, _BRIEF), _NO_STOP)))]
 
 
 def together(
