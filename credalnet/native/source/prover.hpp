@@ -6,7 +6,7 @@
 #include "divisors.hpp"
 #include "narrowing.hpp"
 
-enum Verdict { PROVED, BEATEN, UNDECIDED, STUCK };
+enum Verdict { PROVED, BEATEN, UNDECIDED, STUCK, FORK };  // the last is a node's, never an attempt's
 
 class Prover {
   public:
@@ -119,8 +119,8 @@ class Prover {
             Choice choice;
         };
         vector<Fork> forks;
-        double start = clock_.work;
         reset();
+        start_ = clock_.work, reach_ = reach, extended_ = false;
         level_ = level, weights_ = goal_.objective.weights(level), needed = INF;
         budget_ = budget, end_ = clock_.work + budget, at_root_ = true;
         probes_ordered_ = budget < 200 * tree_.work || auditing_;
@@ -129,13 +129,10 @@ class Prover {
         for (;; at_root_ = false) {
             Verdict verdict = examine();
             if (verdict == BEATEN || verdict == STUCK || (verdict == PROVED && forks.empty())) return verdict;
-            if (at_root_) cut_short = spent();
-            if (at_root_ && reach < INF) {
-                if (needed > level + reach) return UNDECIDED;
-                end_ += 10 * (clock_.work - start);
-            }
+            if (at_root_) cut_short = verdict == UNDECIDED;
+            if (verdict == UNDECIDED || needed > level + reach) return UNDECIDED;
             if (spent() || forks.size() * tables_.rows.size() > MOST_KEPT_PICKS) return UNDECIDED;
-            if (verdict == UNDECIDED) {
+            if (verdict == FORK) {
                 forks.push_back({region.mark(), culprit_, model.choice()});
                 region.forbid(culprit_, model.picks[culprit_]);
                 continue;
@@ -162,11 +159,11 @@ class Prover {
     Divider divider_;
     Narrower narrower_;
     vector<double> weights_;
-    double level_ = 0, budget_ = 0, end_ = 0, least_mass_ = 0;
+    double level_ = 0, reach_ = INF, budget_ = 0, start_ = 0, end_ = 0, least_mass_ = 0;
     double studied_ = 0;          // the largest budget for which `study` has nothing to add
     double checked_ = 0;          // the excess when the budget was last renewed
     double mass_ = 0, room_ = 0;  // of the model: what the gains may add up to before they reach the level
-    bool at_root_ = true, probes_ordered_ = false, divided_ = false, auditing_ = false;
+    bool at_root_ = true, extended_ = false, probes_ordered_ = false, divided_ = false, auditing_ = false;
     int culprit_ = -1;
 
     void forget() { prober_.forget(), narrower_.forget(); }
@@ -232,13 +229,15 @@ class Prover {
             bool progress = paused || (region.mark() > mark && total - room_ < 0.8 * before);
             before = total - room_;
             if (progress || !model_is_inside()) continue;
-            if (probing) return choose_culprit(crude < total - room_) ? UNDECIDED : STUCK;
+            if (probing) return choose_culprit(crude < total - room_) ? FORK : STUCK;
             probing = true;
         }
     }
 
-    // The budget is renewed as long as each one does away with much of the excess.
+    // The budget is renewed as long as each one does away with much of the excess, and once if that is within reach.
     bool spent() {
+        if (clock_.work > end_ && reach_ < INF && needed <= level_ + reach_ && !std::exchange(extended_, true))
+            end_ += 10 * (clock_.work - start_);
         if (clock_.work > end_ && at_root_ && needed - level_ < 0.8 * checked_ && needed > level_)
             checked_ = needed - level_, end_ += budget_, budget_ *= 1.5;
         return clock_.work > end_;
