@@ -35,6 +35,7 @@ class Deadline:
     """The moment at which work must stop: `seconds` from now, or never for None."""
 
     def __init__(self, seconds: float | None) -> None:
+        # Naming float spares the usual case the slow test for an abstract class.
         if seconds is not None and not (isinstance(seconds, (float, Real)) and seconds > 0):
             raise InputError(f"the time limit must be a positive number of seconds, not {seconds!r}")
         self._start = time.monotonic()

@@ -114,9 +114,11 @@ class Drawing:
         reached: dict[str, set[str]] = {}
         for node in reversed(order):
             reached[node] = self._first_observed(self.children[node], reached)
-        # Latent nodes may have held a variable back, so the order is taken again without them.
-        shown = {node: reached[node] for node in self.children if node not in self.latent}
-        observed = _topological_order(shown) if self.latent else order
+        observed = order
+        if self.latent:  # they may have held a variable back, so the order is taken again without them
+            observed = _topological_order(
+                {node: reached[node] for node in self.children if node not in self.latent}
+            )
         parents: dict[str, list[str]] = {node: [] for node in observed}
         for node in observed:
             for child in reached[node]:

@@ -106,7 +106,7 @@ class TreeSearch:
         for sign, handle, end in zip((-1, 1), self._handles, self._ends, strict=True):
             weakref.finalize(self, kernel().close_search, handle)
             goal = (
-                (shares if sign > 0 else -shares).tobytes(),
+                (sign * shares).tobytes(),
                 kind,
                 sign > 0,
                 tolerance,

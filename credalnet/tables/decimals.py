@@ -71,7 +71,7 @@ class DecimalEvidence:
         """Each value as a number or NaN: one row, or one for each decimal mark if that makes a difference."""
         if isinstance(values, np.ndarray):
             numbers = widened(values)
-            self.has_bare_digits |= bool((np.abs(numbers) > 0).any())
+            self._note_digits(numbers)
             return np.where(np.isfinite(numbers), numbers, math.nan)[None]
         plainly = self._read_spans(values) if isinstance(values, Spans) else None
         plainly = self._read_plain(values) if plainly is None else plainly
@@ -82,6 +82,9 @@ class DecimalEvidence:
             both[:, index] = self.read(plain(values[index])) or math.nan
         return both[:1] if np.array_equal(both[0], both[1], equal_nan=True) else both
 
+    def _note_digits(self, numbers: np.ndarray) -> None:
+        self.has_bare_digits |= bool((np.abs(numbers) > 0).any())
+
     def _read_spans(self, cells: Spans) -> np.ndarray | None:
         """Short numbers straight from their bytes, if they are whole or their mark is proved."""
         mark = next(iter(self.proofs)) if len(self.proofs) == 1 else "\n"
@@ -91,7 +94,7 @@ class DecimalEvidence:
         doubtful = (decimals == 3) & (np.abs(numbers) >= 1) & (np.abs(numbers) < 1000)
         for index in np.flatnonzero(doubtful)[:100].tolist() if self.ambiguous is None else ():
             self.read(cells[index])
-        self.has_bare_digits |= bool((np.abs(numbers) > 0).any())
+        self._note_digits(numbers)
         return numbers
 
     def _read_plain(self, values: Sequence[Any]) -> np.ndarray | None:
@@ -113,7 +116,7 @@ class DecimalEvidence:
             numbers = np.fromiter(map(float, values), float, len(values))
         except ValueError:
             numbers = np.fromiter(map(_float_or_nan, values), float, len(values))
-        self.has_bare_digits |= bool((np.abs(numbers) > 0).any())
+        self._note_digits(numbers)
         return numbers
 
     def settle(
