@@ -25,7 +25,7 @@ class Divider {
             int node = tree.downwards[at];
             const Node& own = tree.nodes[node];
             region_.refresh(node);
-            if (own.leaf() || !region_.open(node) || !gains_.slice.whole(node)) continue;
+            if (own.leaf() || !region_.open(node) || own.size > 100) continue;
             if (30.0 * own.size * own.work > budget) continue;
             // Probes pay only at the few nodes where a plain look already shows a narrow shape.
             bool narrow = shapes_.count(node) || find_shape(node, 0);
@@ -62,7 +62,7 @@ class Divider {
         gains_.in_turn(node, weights, sign);
         if (!probing) return gains_.total();
         double end = model_.clock.work + probing;
-        prober_.forget();
+        prober_.forget(), prober_.probe_singly();
         double sum = prober_.lower(0, [&](double) { return model_.clock.work < end; });
         prober_.forget();
         return sum;

@@ -20,29 +20,28 @@ struct Loop {
     // row, so a bound can use that the row's entries rise and fall together.
     Side reader = NEITHER;
 
-    // The fastest axis comes first. `start` has each side's first cell.
-    void lay_out(const vector<Axis>& axes, const int* start) {
-        run = 1;
-        for (int side = 0; side < 3; side++) step[side] = 0, inner[side] = {0}, outer[side] = {start[side]};
-        bool running = true;
-        for (const Axis& axis : axes) {
-            if (run == 1) {
-                run = axis.size, std::copy_n(axis.step, 3, step);
-                continue;
-            }
-            for (int side = 0; side < 3; side++) running &= reader == NEITHER && axis.step[side] == step[side] * run;
-            if (running && run < 4096) {
-                run *= axis.size;
-                continue;
-            }
-            running = false;
-            bool inside = outer[0].size() == 1 && length(inner[0]) < 256;
+    // The fastest axis comes first.
+    void lay_out(const vector<Axis>& axes, double most_inner = 256) {
+        const Axis *next = axes.data(), *end = next + axes.size();
+        for (; next < end && run == 1; next++) run = next->size, std::copy_n(next->step, 3, step);
+        auto continues_run = [&] {
+            return std::equal(step, step + 3, next->step, [&](int own, int other) { return own * run == other; });
+        };
+        for (; next < end && reader == NEITHER && run < 4096 && continues_run(); next++) run *= next->size;
+        list(next, end, most_inner);
+    }
+
+    // The offsets along these axes. They are inner ones until there are enough of those.
+    void list(const Axis* axis, const Axis* end, double most_inner) {
+        for (int side = 0; side < 3; side++) inner[side] = outer[side] = {0};
+        for (; axis < end; axis++) {
+            bool inside = outer[0].size() == 1 && length(inner[0]) < most_inner;
             for (int side = 0; side < 3; side++) {
                 vector<int>& offsets = inside ? inner[side] : outer[side];
                 size_t before = offsets.size();
-                offsets.resize(before * axis.size);
+                offsets.resize(before * axis->size);
                 for (size_t at = before; at < offsets.size(); at++)
-                    offsets[at] = offsets[at - before] + axis.step[side];
+                    offsets[at] = offsets[at - before] + axis->step[side];
             }
         }
     }

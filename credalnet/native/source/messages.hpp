@@ -31,10 +31,12 @@ void unrolled(int count, Use use) {
 template <class Use>
 void each_run(const Loop& loop, Side a, Side b, Side c, Clock& clock, Use use) {
     const int *inner_a = loop.inner[a].data(), *inner_b = loop.inner[b].data(), *inner_c = loop.inner[c].data();
-    int count = length(loop.inner[a]);
-    for (int outer = 0; outer < length(loop.outer[a]); outer++) {
-        clock.spend(double(count) * (loop.run + 2) + 20);
-        int at_a = loop.outer[a][outer], at_b = loop.outer[b][outer], at_c = loop.outer[c][outer];
+    const int *outer_a = loop.outer[a].data(), *outer_b = loop.outer[b].data(), *outer_c = loop.outer[c].data();
+    int count = length(loop.inner[a]), outers = length(loop.outer[a]);
+    double work = double(count) * (loop.run + 2) + 4;
+    for (int outer = 0; outer < outers; outer++) {
+        clock.spend(work);
+        int at_a = outer_a[outer], at_b = outer_b[outer], at_c = outer_c[outer];
         for (int at = 0; at < count; at++) use(at_a + inner_a[at], at_b + inner_b[at], at_c + inner_c[at]);
     }
 }
@@ -52,14 +54,14 @@ auto dot(const Left* left, const Right* right, int count) {
 
 template <class Out, class Cell, class Factor>
 void add_multiple(Out* __restrict out, const Cell* cells, Factor factor, int count) {
-    if (low(factor) == 0 && high(factor) == 0) return;
+    if (zero(factor)) return;
     for (int at = 0; at < count; at++) out[at] += cells[at] * factor;
 }
 
 // Adds the product of two sides' messages to the third's.
 template <class Out, class Left, class Right>
-void add_product(const Loop& loop, Out* __restrict out, Side from_left, const Left* left, Side from_right,
-                 const Right* right, Clock& clock) {
+void add_cells(const Loop& loop, Out* __restrict out, Side from_left, const Left* left, Side from_right,
+               const Right* right, Clock& clock) {
     Side to = third(from_left, from_right);
     int run = loop.run, step = loop.step[to], left_step = loop.step[from_left], right_step = loop.step[from_right];
     auto runs = [&](auto use) { each_run(loop, to, from_left, from_right, clock, use); };
@@ -85,6 +87,17 @@ void add_product(const Loop& loop, Out* __restrict out, Side from_left, const Le
         });
 }
 
+// The same, for messages of either kind.
+inline Message add_product(const Loop& loop, double* room, Side from_left, Message left, Side from_right, Message right,
+                           Clock& clock) {
+    left.visit([&](auto* a) {
+        right.visit([&](auto* b) {
+            add_cells(loop, reinterpret_cast<decltype(*a * *b)*>(room), from_left, a, from_right, b, clock);
+        });
+    });
+    return {room, left.exact && right.exact};
+}
+
 inline void rescale(Message message, int size, double scale) {
     if (scale == 1) return;
     for (size_t at = 0, end = size_t(size) * (message.exact ? 1 : 2); at < end; at++) message.cells[at] *= scale;
@@ -93,14 +106,8 @@ inline void rescale(Message message, int size, double scale) {
 // The product of two sides' messages and a scale, summed onto the third's cells, which it writes to `room`.
 inline Message product(const Loop& loop, double* room, Side from_left, Message left, Side from_right, Message right,
                        double scale, Clock& clock) {
-    Message out{room, left.exact && right.exact};
     int size = loop.size[third(from_left, from_right)];
-    std::fill_n(room, size_t(size) * (out.exact ? 1 : 2), 0.0);
-    left.visit([&](auto* a) {
-        right.visit([&](auto* b) {
-            add_product(loop, reinterpret_cast<decltype(*a * *b)*>(room), from_left, a, from_right, b, clock);
-        });
-    });
-    rescale(out, size, scale);
-    return out;
+    std::fill_n(room, size_t(size) * (left.exact && right.exact ? 1 : 2), 0.0);
+    Message out = add_product(loop, room, from_left, left, from_right, right, clock);
+    return rescale(out, size, scale), clock.spend(16), out;
 }

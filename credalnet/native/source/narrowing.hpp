@@ -7,40 +7,42 @@
 #include <utility>
 
 #include "gains.hpp"
+#include "probe.hpp"
 
 class Narrower {
   public:
     bool always = false;  // even where it does not pay
 
-    explicit Narrower(Gains& gains) : gains_(gains), region_(gains.region), clock_(region_.model.clock) {}
+    Narrower(Gains& gains, Probe& probe)
+        : gains_(gains), probe_(probe), region_(gains.region), clock_(region_.model.clock) {}
 
     // The up messages, from the leaves on. Their ranges are kept for good, so the region must be whole.
     void study(double budget) {
         const Tree& tree = region_.tree;
         vector<double> ones(tree.nodes[tree.root].size, 1);
         region_.model.sweep(ones.data(), [&](int node) { return region_.open(node); }, [](int) {});
-        vector<Side> order = std::exchange(gains_.probed.earlier, vector<Side>(tree.nodes.size(), FIRST));
+        vector<Side> order = std::exchange(probe_.earlier, vector<Side>(tree.nodes.size(), FIRST));
         double end = clock_.work + budget;
         for (int at = length(tree.downwards) - 1; at > 0 && clock_.work < end; at--) {
             int node = tree.downwards[at];
             region_.refresh(node);
             if (tree.nodes[node].tables < 2 || !region_.open(node)) continue;
-            narrow(node, &Gains::probe_up, region_.up(node), region_.model.down(node), region_.limits[node],
+            narrow(node, &Probe::of_up, region_.up(node), region_.model.down(node), region_.limits[node],
                    std::min(end - clock_.work, 0.2 * budget));
             region_.touch(tree.nodes[node].parent);
         }
-        gains_.probed.earlier = order;
+        probe_.earlier = order;
     }
 
     // Bounds the gains anew, and narrows each down message before it is passed on.
     void in_turn(const vector<double>& weights, double budget) {
         double end = clock_.work + budget;
         gains_.in_turn(weights, [&](int node) {
-            Message down = gains_.main.down[node];
-            if (region_.tree.nodes[node].leaf() || down.exact) return;
+            Message down = gains_.down[node];
+            if (down.exact) return;
             if (auto found = known_.find(node); found != known_.end()) found->second.apply(down.ranges());
             if (clock_.work >= end) return;
-            narrow(node, &Gains::probe_down, down, region_.up(node), known_[node],
+            narrow(node, &Probe::of_down, down, region_.up(node), known_[node],
                    std::min(end - clock_.work, 0.3 * budget));
         });
     }
@@ -49,15 +51,16 @@ class Narrower {
     void forget() { known_.clear(); }
 
   private:
-    using Probe = double (Gains::*)(int node, int cell, double sign);
+    using Start = void (Probe::*)(int node, int cell, double sign, double price);
     static constexpr double ROUNDING = 1e-12;
     Gains& gains_;
+    Probe& probe_;
     Region& region_;
     Clock& clock_;
     std::map<int, Limits> known_;  // by node
 
     // The cells that weigh most against the `opposite` message come first, and show whether the rest are worth it.
-    void narrow(int node, Probe probe, Message message, Message opposite, Limits& limits, double budget) {
+    void narrow(int node, Start start_probe, Message message, Message opposite, Limits& limits, double budget) {
         Range* cells = message.ranges();
         auto weight = [&](int at) {
             return (cells[at].high - cells[at].low) *
@@ -72,7 +75,11 @@ class Narrower {
         for (double start = clock_.work; !heap.empty(); heap.pop_back()) {
             std::pop_heap(heap.begin(), heap.end());
             auto [own, cell] = heap.back();
-            double least = -(gains_.*probe)(node, cell, -1), most = (gains_.*probe)(node, cell, 1);
+            auto bound = [&, cell = cell](double sign) {
+                (probe_.*start_probe)(node, cell, sign, 1e-4 * (cells[cell].high - cells[cell].low));
+                return probe_.bound();
+            };
+            double least = -bound(-1), most = bound(1);
             double margin = ROUNDING * std::max({-least, most, -cells[cell].low, cells[cell].high});
             cells[cell] &= {least - margin, most + margin};
             limits[cell] = cells[cell], before += own, after += weight(cell);

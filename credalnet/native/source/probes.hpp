@@ -5,68 +5,89 @@
 #include <utility>
 
 #include "gains.hpp"
+#include "probe.hpp"
 
 class Prober {
   public:
     vector<double> blame;  // by row: its part in the gains that probes left positive
 
+    Fans fans;
+    Probe probed, paired;  // for a move, and for a second move on top of it
+
     Prober(Gains& gains, double& count)
         : blame(gains.region.left.size()),
+          fans(gains.region.tree),
+          probed(gains.region, fans, gains),
+          paired(gains.region, fans, gains),
           gains_(gains),
           region_(gains.region),
           clock_(region_.model.clock),
           count_(count),
           kept_(blame.size()),
-          demand_(gains.main.gains.size()),
+          demand_(gains.gains.size()),
           booked_(demand_),
           paid_(demand_),
-          known_(demand_.size(), INF) {}
+          known_(demand_.size(), INF),
+          bare_(known_) {}
 
     // What probes found holds until the model, the order or the divisors change, or the region grows.
     void forget() {
-        if (!remembers_) return;
-        std::fill(known_.begin(), known_.end(), INF), std::fill(booked_.begin(), booked_.end(), 0.0);
+        if (remembers_) cancel_bookings(), bare_ = known_;
         remembers_ = false;
     }
 
     // Applies it to new gains.
     void recall() {
-        vector<double>& gains = gains_.main.gains;
+        vector<double>& gains = gains_.gains;
         for (int at = 0; remembers_ && at < length(gains); at++)
-            gains[at] = std::min(gains[at], known_[at]) + booked_[at];
+            gains[at] = std::min({gains[at], known_[at], bare_[at]}) + booked_[at];
     }
+
+    // From now on a probe is for one move.
+    void probe_singly() { price_ = INF, pairs_ = false; }
+
+    // Lets every move be probed again, with second moves on top of it, and finely enough for this excess.
+    void probe_deeper(double excess) {
+        if (pairs_ && doubt_ > 0.2 * excess) price_ /= 4;
+        price_ = std::min(price_, PRICE * excess), pairs_ = true, cancel_bookings();
+    }
+
+    bool used() const { return price_ < INF; }
+    bool pairs() const { return pairs_; }
 
     // A probe has an order of its own for the tables beside its path. A few of the largest gains choose it.
     void choose_order() {
-        vector<Move> moves = sorted([&](int number) { return gains_.main.gains[number]; });
-        vector<Side>&order = gains_.probed.earlier, chosen(order.size(), FIRST);
+        vector<Move> moves = sorted([&](int number) { return gains_.gains[number]; });
+        vector<Side>&order = probed.earlier, chosen(order.size(), FIRST);
         double least = INF;
         for (Side side : {FIRST, SECOND}) {
             order.assign(order.size(), side);
             double sum = 0;
             for (int at = 0; length(moves) > 50 && at < length(moves) / 10; at += 1 + at / 2)
-                gains_.probe(moves[at].row, moves[at].vertex), sum += (1 + at / 2) * gains_.total(gains_.probed);
+                probed.of_move(moves[at].row, moves[at].vertex, 1e-4 * moves[at].rank),
+                    sum += (1 + at / 2) * probed.bound();
             if (sum < least) least = sum, chosen = order;
         }
-        order = chosen;
+        paired.earlier = order = chosen;
     }
 
     // Goes on while that can bring the sum below `room` or remove much of the excess, and while `wanted(sum)`.
     template <class Wanted>
     double lower(double room, Wanted wanted) {
-        vector<double>& gains = gains_.main.gains;
+        vector<double>& gains = gains_.gains;
         vector<Move> moves = sorted([&](int number) { return gains[number]; });
-        for (int row : gains_.main.rows) {
+        for (int row : gains_.rows) {
             kept_[row] = blame[row] = 0;
             region_.each_vertex(row, [&](int, int number) { demand_[number] = 0; });
         }
         double total = gains_.total(), stuck = 0;
-        payer_ = -1;
+        payer_ = -1, doubt_ = 0;
+        if (!pairs_) price_ = std::min(price_, PRICE * total);
         auto over = [&] { return total < 0.95 * room || !wanted(total); };
         auto sharpen = [&](Move move, bool last) {
-            total -= gains_.most(gains_.main, move.row);
+            total -= gains_.most(move.row);
             double gain = probe(move.row, move.vertex, last);
-            total += gains_.most(gains_.main, move.row);
+            total += gains_.most(move.row);
             return gain;
         };
         for (Move move : moves) {
@@ -93,6 +114,8 @@ class Prober {
         double highest, rank;  // of its row, and its own
         int row, vertex;
     };
+    // The price of a cell as a part of the sum, and how many times that a second move must gain to be probed.
+    static constexpr double PRICE = 1e-6, PAIR = 300;
     Gains& gains_;
     Region& region_;
     Clock& clock_;
@@ -100,25 +123,57 @@ class Prober {
     vector<double> kept_;            // by row: its largest probed gain
     vector<double> demand_;          // by vertex: what probed gains would book against it
     vector<double> booked_, known_;  // by vertex: others' gains that it bears, and its own if it was probed
+    vector<double> bare_;            // by vertex: its own without any booking
     vector<double> paid_;            // by vertex: what the row that was probed last has booked against it
     vector<int> creditors_;          // the vertices where that is not zero
     int payer_ = -1;
-    bool remembers_ = false;
+    double price_ = INF;
+    double doubt_ = 0;  // the part of the last sum that came from the price
+    bool remembers_ = false, pairs_ = false;
+
+    void cancel_bookings() {
+        std::fill(known_.begin(), known_.end(), INF), std::fill(booked_.begin(), booked_.end(), 0.0);
+    }
+
+    static bool before(const Move& a, const Move& b) {
+        return std::tie(a.highest, a.row, a.rank, a.vertex) > std::tie(b.highest, b.row, b.rank, b.vertex);
+    }
 
     // The vertices with a positive rank, highest first, but each row's together.
     template <class Rank>
     vector<Move> sorted(Rank rank) const {
         vector<Move> moves;
-        for (int row : gains_.main.rows) {
+        for (int row : gains_.rows) {
             double highest = gains_.most(row, rank);
             region_.each_vertex(row, [&](int vertex, int number) {
                 if (rank(number) > 0) moves.push_back({highest, rank(number), row, vertex});
             });
         }
-        std::sort(moves.begin(), moves.end(), [](const Move& a, const Move& b) {
-            return std::tie(a.highest, a.row, a.rank, a.vertex) > std::tie(b.highest, b.row, b.rank, b.vertex);
-        });
+        std::sort(moves.begin(), moves.end(), before);
         return moves;
+    }
+
+    // Probes the largest gains of a probe in turn, until its move is known to cost what is `wanted` of it.
+    void probe_pairs(Range factor, double wanted) {
+        vector<double>& cross = probed.gains;
+        double own_price = price_ / factor.high, excess = probed.settled + wanted / factor.low;
+        vector<Move> moves;
+        for (int row : probed.rows) {
+            excess += probed.most(row);
+            region_.each_vertex(row, [&](int vertex, int number) {
+                if (cross[number] > PAIR * own_price) moves.push_back({cross[number], cross[number], row, vertex});
+            });
+        }
+        std::sort(moves.begin(), moves.end(), before);
+        for (auto move = moves.begin(); move != moves.end() && excess > 0; move++) {
+            const Row& row = region_.tables.rows[move->row];
+            double most = probed.most(move->row);
+            if (move->rank < most && !row.boxed) continue;  // a vertex of its row stays higher
+            Range inner = probed.factors[row.table];
+            paired.of_move(move->row, move->vertex, own_price / inner.high, &probed);
+            cross[row.first + move->vertex] = std::min(move->rank, high(paired.bound() * inner));
+            excess += probed.most(move->row) - most;
+        }
     }
 
     // A row takes only one of its vertices, so what was booked for one serves the next too.
@@ -127,21 +182,24 @@ class Prober {
             for (int number : creditors_) paid_[number] = 0;
             creditors_.clear();
         }
-        for (int number : creditors_) gains_.probed.gains[number] -= paid_[number] / gains_.factor(row).high;
+        for (int number : creditors_) probed.gains[number] -= paid_[number] / gains_.factor(row).high;
     }
 
     // A move may pay only if other rows move too. Where that costs them more than it adds here, the gain is booked
     // against their costs: if that clears it, or else at the `last` chance.
     double probe(int row, int vertex, bool last) {
-        vector<double>&gains = gains_.main.gains, &cross = gains_.probed.gains;
-        const vector<int>& others = gains_.probed.rows;
+        vector<double>&gains = gains_.gains, &cross = probed.gains;
+        const vector<int>& others = probed.rows;
         int own = region_.tables.rows[row].first + vertex;
-        double value = gains_.probe(row, vertex), all = 0, covered = 0;
         Range factor = gains_.factor(row);
+        probed.of_move(row, vertex, price_ / factor.high);
+        double value = probed.settled, all = 0, covered = 0;
+        if (pairs_) probe_pairs(factor, booked_[own] + (gains[own] <= 0 ? demand_[own] : 0));
+        bare_[own] = std::min(bare_[own], high(probed.bound() * factor));
         use_earlier_bookings(row);
         auto cover = [&](int number) { return std::max(0.0, std::min(cross[number], -gains[number] / factor.high)); };
         for (int other : others) {
-            double most = gains_.most(gains_.probed, other);
+            double most = probed.most(other);
             all += most,
                 covered += most - gains_.most(other, [&](int number) { return cross[number] - cover(number); });
         }
@@ -160,10 +218,11 @@ class Prober {
                     if (gains[number] > -1e-9 * amount) gains[number] = std::max(gains[number], 0.0);  // used up
                 });
         }
+        if (last && gains[own] > 0) doubt_ += probed.doubt * factor.high;
         if (last || gains[own] <= 0 || all <= 0) return gains[own];
         double part = gains[own] / all;
         for (int other : others) {
-            blame[other] += part * gains_.most(gains_.probed, other);
+            blame[other] += part * probed.most(other);
             region_.each_vertex(other,
                                 [&](int, int number) { demand_[number] += part * std::max(cross[number], 0.0); });
         }

@@ -15,6 +15,8 @@ class Prover {
     double doubt = INF;      // the sum of the gains around the best model, before any fixing or probing
     double needed = INF;     // after an attempt: about the lowest level that it would have proved without branching
     bool cut_short = false;  // and whether a larger budget might have lowered that
+    double single = INF;     // and the gap that it left there before it probed pairs of moves
+    double pairs_below = 0;  // which it does only if that gap is less
 
     Prover(const Tables& tables, const Tree& tree, Goal& goal, Progress& progress, Clock& clock)
         : model(tables, tree, clock),
@@ -27,7 +29,7 @@ class Prover {
           gains_(region),
           prober_(gains_, progress.probes),
           divider_(gains_, prober_),
-          narrower_(gains_) {}
+          narrower_(gains_, prober_.probed) {}
 
     // Whether all weights are so far from the limits of a double that an underflow cannot matter. A derivative is
     // then at most 1e150, so the totals lose at most 1e-158. The model must be at the centre.
@@ -64,7 +66,7 @@ class Prover {
     void reset() { region.drop_divisors(), region.undo(0), model.adopt(goal_.choice); }
 
     // Which child of each node comes first.
-    vector<Side>& order() { return gains_.main.earlier; }
+    vector<Side>& order() { return gains_.earlier; }
 
     // The order that leaves the least doubt about the best model. Many small gains count for more than their sum,
     // as probes do away with a few large ones.
@@ -76,7 +78,7 @@ class Prover {
         auto consider = [&](const vector<Side>& sides) {
             order() = sides, gains_.in_turn(weights);
             double roots = 0;
-            for (int row : gains_.main.rows) roots += std::sqrt(gains_.most(gains_.main, row));
+            for (int row : gains_.rows) roots += std::sqrt(gains_.most(row));
             if (chosen.empty() || roots < 0.98 * least)
                 least = roots, chosen = sides, doubt = gains_.total() / goal_.objective.mass(model);
         };
@@ -105,9 +107,10 @@ class Prover {
     // From now on the model stays where branching puts it, and every rule is used even where it does not pay.
     void audit(Random& random) {
         auditing_ = divider_.always = narrower_.always = true;
-        for (Pass* pass : {&gains_.main, &gains_.probed})
+        for (Pass* pass : std::initializer_list<Pass*>{&gains_, &prober_.probed, &prober_.paired})
             for (Side& side : pass->earlier) side = random.below(2) ? FIRST : SECOND;
-        if (random.below(2)) gains_.slice.most_whole = random.below(8);
+        for (Probe* probe : {&prober_.probed, &prober_.paired}) probe->haste = std::pow(1e7, random.uniform());
+        prober_.fans.dense = 2 * random.uniform(), pairs_below = random.below(3) ? INF : 0;
         study(random.below(2) ? 1e5 : 1e7);
     }
 
@@ -121,7 +124,7 @@ class Prover {
         vector<Fork> forks;
         reset();
         start_ = clock_.work, reach_ = reach, extended_ = false;
-        level_ = level, weights_ = goal_.objective.weights(level), needed = INF;
+        level_ = level, weights_ = goal_.objective.weights(level), single = needed = paired_ = INF;
         budget_ = budget, end_ = clock_.work + budget, at_root_ = true;
         probes_ordered_ = budget < 200 * tree_.work || auditing_;
         checked_ = budget < 1e7 ? 0 : goal_.bound - level;  // a brief attempt stays brief
@@ -162,6 +165,7 @@ class Prover {
     double level_ = 0, reach_ = INF, budget_ = 0, start_ = 0, end_ = 0, least_mass_ = 0;
     double studied_ = 0;          // the largest budget for which `study` has nothing to add
     double checked_ = 0;          // the excess when the budget was last renewed
+    double paired_ = INF;         // and when pairs were last probed anew
     double mass_ = 0, room_ = 0;  // of the model: what the gains may add up to before they reach the level
     bool at_root_ = true, extended_ = false, probes_ordered_ = false, divided_ = false, auditing_ = false;
     int culprit_ = -1;
@@ -192,6 +196,7 @@ class Prover {
         progress_.nodes++;
         forget();
         double before = INF;
+        if (at_root_ || (needed - goal_.best > 0.3 * single && !auditing_)) prober_.probe_singly();
         for (bool probing = auditing_, first = true;; first = false) {
             bool moved = region.admit_model();
             for (int round = 0; round < 3 && !auditing_ && improve(region, weights_); round++) moved = true;
@@ -216,10 +221,10 @@ class Prover {
                 if (!std::exchange(probes_ordered_, true)) prober_.choose_order();
                 total = narrow(total);
                 // Once the sum is far lower, fixing rows is the cheaper way on.
-                double start = clock_.work, whole = total;
+                double whole = total, pause = divided_ || prober_.pairs() ? INF : clock_.work + 30 * tree_.work;
                 total = note(prober_.lower(room_, [&](double sum) {
                     note(sum + ROUNDING * whole);
-                    paused |= !divided_ && sum - room_ < 0.3 * (whole - room_) && clock_.work > start + 30 * tree_.work;
+                    paused |= sum - room_ < 0.3 * (whole - room_) && clock_.work > pause;
                     return !paused && !spent();
                 }));
             }
@@ -229,9 +234,22 @@ class Prover {
             bool progress = paused || (region.mark() > mark && total - room_ < 0.8 * before);
             before = total - room_;
             if (progress || !model_is_inside()) continue;
+            if (probing && at_root_ && probe_deeper(before)) {
+                before = 0;
+                continue;
+            }
             if (probing) return choose_culprit(crude < total - room_) ? FORK : STUCK;
             probing = true;
         }
+    }
+
+    // Starts a round of probes of pairs, unless the last one brought little. It costs far more than all before it.
+    bool probe_deeper(double excess) {
+        if (!prober_.pairs()) single = needed - goal_.best;
+        if (!prober_.used() || (prober_.pairs() ? excess >= 0.7 * paired_ : single >= pairs_below)) return false;
+        prober_.probe_deeper(paired_ = excess);
+        end_ = std::max(end_, clock_.work + 4 * (clock_.work - start_));
+        return true;
     }
 
     // The budget is renewed as long as each one does away with much of the excess, and once if that is within reach.
@@ -255,9 +273,9 @@ class Prover {
 
     void fix_dominated_rows() {
         gains_.alone(weights_, [&](int row) {
-            if (tables_.rows[row].boxed && gains_.most(gains_.main, row) > 0) return;  // its moves hang together
+            if (tables_.rows[row].boxed && gains_.most(row) > 0) return;  // its moves hang together
             region.each_vertex(row, [&](int vertex, int number) {
-                if (vertex != model.picks[row] && gains_.main.gains[number] <= 0) region.forbid(row, vertex);
+                if (vertex != model.picks[row] && gains_.gains[number] <= 0) region.forbid(row, vertex);
             });
         });
     }
@@ -266,9 +284,9 @@ class Prover {
     void drop_costly_vertices(double total) {
         region.each_open_row([&](int row) {
             if (tables_.rows[row].boxed) return;  // it can make any small part of a move
-            double others = total - gains_.most(gains_.main, row);
+            double others = total - gains_.most(row);
             region.each_vertex(row, [&](int vertex, int number) {
-                if (others + gains_.main.gains[number] < room_ && region.left[row] > 1) region.forbid(row, vertex);
+                if (others + gains_.gains[number] < room_ && region.left[row] > 1) region.forbid(row, vertex);
             });
         });
     }
@@ -285,7 +303,7 @@ class Prover {
         double worst = -1, boxed = 0;
         culprit_ = -1;
         region.each_open_row([&](int row) {
-            double blame = by_ranges ? conflict[row] : gains_.most(gains_.main, row) + prober_.blame[row];
+            double blame = by_ranges ? conflict[row] : gains_.most(row) + prober_.blame[row];
             if (tables_.rows[row].boxed)
                 boxed = std::max(boxed, blame);
             else if (blame > worst)
@@ -297,7 +315,7 @@ class Prover {
     // A cell costs two probes, so the messages get less work than the rows will.
     double narrow(double total) {
         int doubtful = 0;
-        for (int row : gains_.main.rows) doubtful += gains_.most(gains_.main, row) > 0;
+        for (int row : gains_.rows) doubtful += gains_.most(row) > 0;
         if ((doubtful < 30 || budget_ < 100 * tree_.work) && !auditing_) return total;
         bound_gains(std::min(0.5 * budget_, doubtful * tree_.work));
         return note(gains_.total());

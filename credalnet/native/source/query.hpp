@@ -7,7 +7,7 @@
 
 class Query {
   public:
-    // Cells of all up messages. A search for both ends keeps 16 numbers for each, and a precise pass two.
+    // Cells of all up messages. A search for both ends keeps 20 numbers for each, and a precise pass two.
     static constexpr double MOST_SEARCHED = 2e7, MOST_PRECISE = 2e8, MOST_WORK = 1e10;
 
     Tables tables;

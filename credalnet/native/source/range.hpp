@@ -23,6 +23,9 @@ inline double high(double value) { return value; }
 inline double low(Range range) { return range.low; }
 inline double high(Range range) { return range.high; }
 
+inline bool zero(double value) { return value == 0; }
+inline bool zero(Range range) { return range.low == 0 && range.high == 0; }
+
 inline Range operator*(Range range, double factor) {
     double first = range.low * factor, second = range.high * factor;
     return {std::min(first, second), std::max(first, second)};

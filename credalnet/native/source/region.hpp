@@ -118,7 +118,7 @@ class Region {
         if (open(node) && own.leaf()) {
             bound_entries(node);
         } else if (open(node) && divisors[node].weights.empty()) {
-            Range* cells = pass(node, own.loop, ABOVE, SECOND, up(own.second), up(node).cells).ranges();
+            Range* cells = pass(node, ABOVE, SECOND, up(own.second), up(node).cells).ranges();
             // A message is a probability, which stops the ranges of a long network from growing without end.
             if (caps_[node] < 1e100 && divided_.empty())
                 for (int at = 0; at < own.size; at++) cells[at].high = std::min(cells[at].high, caps_[node]);
@@ -140,14 +140,22 @@ class Region {
     }
 
     // The range of a message that goes from one side of a node to another, over all choices on the third.
-    Message pass(int node, const Loop& loop, Side to, Side from, Message message, double* room) const {
+    Message pass(int node, Side to, Side from, Message message, double* room) const {
+        const Loop& loop = tree.nodes[node].loop;
+        bool exact = message.exact && !open(tree.child(node, third(to, from)));
+        std::fill_n(room, size_t(loop.size[to]) * (exact ? 1 : 2), 0.0);
+        Message out = add_pass(node, loop, to, from, message, room);
+        return rescale(out, loop.size[to], model.scales[node]), model.clock.spend(16), out;
+    }
+
+    // Adds a part of the same, without the node's scale.
+    Message add_pass(int node, const Loop& loop, Side to, Side from, Message message, double* room) const {
         Side over = third(to, from);
         int child = tree.child(node, over);
         if (over != FIRST || from != loop.reader || !open(child))
-            return product(loop, room, from, message, over, up(child), model.scales[node], model.clock);
+            return add_product(loop, room, from, message, over, up(child), model.clock);
         Message out{room, false};
         message.visit([&](auto* cells) { through_rows(child, loop, to, cells, out.ranges()); });
-        rescale(out, loop.size[to], model.scales[node]);
         return out;
     }
 
@@ -200,7 +208,6 @@ class Region {
         const Table& table = tables.tables[leaf];
         const double* fixed = model.up(leaf).cells;
         int width = table.width, step = loop.step[loop.reader];
-        std::fill_n(out, loop.size[to], Range{0, 0});
         if (table.spread) return through_spread_rows(table, loop, to, message, out);
         each_run(loop, to, FIRST, loop.reader, model.clock, [&](int cell, int entry, int from) {
             const Cell* values = message + from;

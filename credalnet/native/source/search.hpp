@@ -14,8 +14,10 @@ struct Way {
     bool fitted;                    // whether the order is chosen for the best model
     double due;                     // the budget of its next race; infinite once no budget would change the result
     double needed = INF, work = 0;  // in its last race: the gap that it left without branching, and what that took
+    double single = INF;            // and the gap before it probed pairs of moves
 
     bool raced() const { return needed < INF; }
+    bool pairs_pay() const { return single < INF && needed < 0.7 * single; }
 };
 
 class Search {
@@ -127,10 +129,18 @@ class Search {
 
     double gap() const { return goal.bound - goal.best; }
 
+    // In a race, only the ways that come near this are worth the cost of pairs.
+    double least_single() const {
+        double least = INF;
+        for (const Way& way : ways_) least = std::min(least, way.single);
+        return least;
+    }
+
     // Tries to prove that no model is more than `margin` above the best.
     Verdict attempt(Way& way, double margin, double reach = INF) {
         Prover& prover = *way.prover;
         prover.order() = way.order;
+        prover.pairs_below = reach < INF ? 1.2 * least_single() : way.pairs_pay() ? INF : 0;
         double budget = std::max({budget_, 30 * prover.model.tree.work, reach < INF ? 0 : 1.5 * way.work});
         while (true) {
             double level = goal.best + margin;
@@ -177,18 +187,19 @@ class Search {
     void race() {
         vector<Way*> runners;
         for (Way& way : ways_)
-            if (way.due <= budget_) runners.push_back(&way);
-        std::stable_sort(runners.begin(), runners.end(), [](Way* a, Way* b) {
-            return std::pair(a->needed, !a->fitted) < std::pair(b->needed, !b->fitted);
+            if (way.due <= budget_ || (&way == hope_ && !way.raced() && way.due < 3 * budget_)) runners.push_back(&way);
+        std::stable_sort(runners.begin(), runners.end(), [&](Way* a, Way* b) {
+            return std::tuple(a->needed, a != hope_, !a->fitted) < std::tuple(b->needed, b != hope_, !b->fitted);
         });
         for (Way* way : runners) {
             if (repeats(*way)) continue;
             way->prover->study(budget_);
             if (way->fitted) way->order = way->prover->good_order(0.1 * budget_);
             double start = clock.work;
-            attempt(*way, tolerance_, 5 * tolerance_);
+            attempt(*way, tolerance_, 20 * tolerance_);
             if (closed()) return;
-            way->needed = way->prover->needed - goal.best, way->work = clock.work - start;
+            way->single = way->prover->single, way->needed = way->prover->needed - goal.best;
+            way->work = clock.work - start;
             way->due = way->prover->cut_short ? 0 : INF;
             if (way->needed < favourite_->needed) favourite_ = way;
             if (way->needed < 0.7 * gap()) attempt(*way, std::max(1.05 * way->needed, tolerance_));

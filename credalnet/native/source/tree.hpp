@@ -48,6 +48,15 @@ struct Tree {
 
     int child(int node, Side side) const { return side == FIRST ? nodes[node].first : nodes[node].second; }
 
+    // The lowest node that is above both.
+    int meeting(int one, int other) const {
+        while (one != other) {
+            int& lower = nodes[one].offset < nodes[other].offset ? one : other;
+            lower = nodes[lower].parent;
+        }
+        return one;
+    }
+
     // Depth first, without recursion. `enter(node, side, child, sibling)` says whether to go into the child.
     template <class Enter, class Leave>
     void tour(int top, Enter enter, Leave leave) const {
@@ -131,8 +140,7 @@ struct Tree {
             for (int at = length(scope) - 1, step = 1; at >= 0; step *= tables.sizes[scope[at--]])
                 axis_of(scope[at]).step[side] = step;
         }
-        int start[3] = {0, 0, 0};
-        node.loop.lay_out(axes, start);
+        node.loop.lay_out(axes);
         for (int side = 0; side < 3; side++) node.loop.size[side] = sides[side]->size;
     }
 };
