@@ -95,6 +95,14 @@ def test_no_bound_or_fixed_row_loses_the_best_model(make, seed):
     audit(seed, make)
 
 
+@pytest.mark.parametrize(
+    ("make", "seed"),
+    [(narrow_network, 12), (narrow_network, 23), (narrow_network, 105), (awkward_network, 372)],
+)
+def test_the_rare_networks_where_pairs_and_their_bookings_decide(make, seed):
+    audit(seed, make)
+
+
 @pytest.mark.parametrize("make", [awkward_network, narrow_network, boxed_network])
 @settings(max_examples=20)
 @given(seeds)
