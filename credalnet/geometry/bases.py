@@ -12,7 +12,7 @@ import numpy as np
 
 from credalnet.arrays import Floats, Ints, distinct_rows, entries
 from credalnet.errors import NumericalError
-from credalnet.geometry.lp import InfeasibleError
+from credalnet.geometry.lp import InfeasibleError, configured
 from credalnet.limits import Deadline
 
 _MOST_BASES = 600
@@ -171,14 +171,7 @@ class Bases:
 
 
 def _solver(matrix: Floats) -> highspy.Highs:
-    highs = highspy.Highs()
-    for option, value in (
-        ("output_flag", False),
-        ("presolve", "off"),
-        ("primal_feasibility_tolerance", 1e-10),
-        ("dual_feasibility_tolerance", 1e-10),
-    ):
-        highs.setOptionValue(option, value)
+    highs = configured(highspy.Highs())
     (count, size), (rows, columns, values) = matrix.shape, entries(matrix)
     highs.addVars(size, np.zeros(size), np.full(size, np.inf))
     starts = np.searchsorted(rows, np.arange(count)).astype(np.int32)

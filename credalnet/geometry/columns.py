@@ -19,7 +19,7 @@ import numpy as np
 from credalnet.arrays import Floats, Ints, Matrix, dense
 from credalnet.errors import NumericalError
 from credalnet.geometry.assignments import Conjunctions
-from credalnet.geometry.lp import InfeasibleError
+from credalnet.geometry.lp import InfeasibleError, configured
 from credalnet.limits import Deadline
 
 _GAIN, _DUST = 1e-9, 1e-11
@@ -68,15 +68,7 @@ class Columns:
         self._width = 1 + sum(self._lengths)
         self._reads = np.zeros((2, 0), np.intp)  # pairs of a conjunction and a column that adds to it
         self.rounds = self.generated = 0
-        self._highs = highs = highspy.Highs()
-        for option, value in (
-            ("output_flag", False),
-            ("presolve", "off"),
-            ("simplex_strategy", _PRIMAL),
-            ("primal_feasibility_tolerance", 1e-10),
-            ("dual_feasibility_tolerance", 1e-10),
-        ):
-            highs.setOptionValue(option, value)
+        self._highs = highs = configured(highspy.Highs(), simplex_strategy=_PRIMAL)
         rows, none = np.arange(len(self._lower), dtype=np.int32), np.zeros(0, np.int32)
         highs.addRows(len(rows), self._lower, self._upper, 0, 0 * rows, none, np.zeros(0))
         highs.changeObjectiveSense(highspy.ObjSense.kMaximize)

@@ -15,6 +15,7 @@ import highspy
 import numpy as np
 
 from credalnet.arrays import Floats, Ints, entries
+from credalnet.geometry.lp import configured
 from credalnet.geometry.polytope import Polytope
 from credalnet.limits import Deadline
 
@@ -129,14 +130,7 @@ class _Search:
         order, more = np.argsort(rows, kind="stable"), np.zeros(height - len(polytope.lower))
         limits = np.hstack([polytope.lower, more, -np.inf]), np.hstack([polytope.upper, more, np.inf])
         self._fixed = _Rows(rows[order], columns[order], weights[order], *limits)
-        self._highs = highs = highspy.Highs()
-        for option, value in (
-            ("output_flag", False),
-            ("presolve", "off"),
-            ("primal_feasibility_tolerance", 1e-9),
-            ("dual_feasibility_tolerance", 1e-9),
-        ):
-            highs.setOptionValue(option, value)
+        self._highs = highs = configured(highspy.Highs(), tolerance=1e-9)
         highs.addVars(self.size, np.zeros(self.size), np.ones(self.size))
         highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
         self._add(self._fixed)

@@ -18,20 +18,20 @@ _RARE, _LIFTED = 1e-4, 1e-3  # if a column cannot reach the first, small ones ar
 _Status = highspy.HighsModelStatus
 _EMPTY = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
 _DUAL, _PRIMAL = 1, 4
-_OPTIONS = {
-    "output_flag": False,
-    "presolve": "off",
-    "simplex_strategy": _DUAL,
-    "primal_feasibility_tolerance": 1e-10,
-    "dual_feasibility_tolerance": 1e-10,
-    "small_matrix_value": 1e-12,
-}
 _SMALL = 10_000  # rows, columns and entries: a spare solver keeps its memory
 _spare: deque[highspy.Highs] = deque(maxlen=4)
 
 
 class InfeasibleError(NumericalError):
     """HiGHS found no point. Callers that expect this catch it; for the others it is a failure."""
+
+
+def configured(highs: highspy.Highs, tolerance: float = 1e-10, **options: float) -> highspy.Highs:
+    """Silent, and without presolve, which would throw away the basis of the last solve."""
+    tolerances = {"primal_feasibility_tolerance": tolerance, "dual_feasibility_tolerance": tolerance}
+    for option, value in {"output_flag": False, "presolve": "off", **tolerances, **options}.items():
+        highs.setOptionValue(option, value)
+    return highs
 
 
 def _empty_solver() -> highspy.Highs:
@@ -41,9 +41,7 @@ def _empty_solver() -> highspy.Highs:
         highs.clearModel()
     except IndexError:
         highs = highspy.Highs()
-    for option, value in _OPTIONS.items():
-        highs.setOptionValue(option, value)
-    return highs
+    return configured(highs, simplex_strategy=_DUAL, small_matrix_value=1e-12)
 
 
 def rare_ceilings(matrix: Matrix, lower: Floats, upper: Floats) -> Floats | None:

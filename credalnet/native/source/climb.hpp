@@ -88,7 +88,7 @@ inline bool improve(Region& region, const vector<double>& weights, double stride
             model.approach(index, pick, point.data(), stride);
         }
     };
-    model.sweep(weights.data(), [&](int node) { return region.open(node); }, visit);
+    region.sweep(weights, visit);
     return moved;
 }
 
@@ -101,15 +101,13 @@ inline void break_ties(Region& region, const vector<double>& weights) {
     vector<int> kept = model.picks, wanted = kept;
     vector<double> point;
     auto each_listed = [&](auto use) {
-        model.sweep(
-            weights.data(), [&](int node) { return region.open(node); },
-            [&](int table) {
-                model.clock.spend(2.0 * region.tree.nodes[table].size + 20);
-                region.each_open_row(table, [&](int index) {
-                    const Row& row = tables.rows[index];
-                    if (!row.boxed) use(index, row, model.down(table).cells + row.cell);
-                });
+        region.sweep(weights, [&](int table) {
+            model.clock.spend(2.0 * region.tree.nodes[table].size + 20);
+            region.each_open_row(table, [&](int index) {
+                const Row& row = tables.rows[index];
+                if (!row.boxed) use(index, row, model.down(table).cells + row.cell);
             });
+        });
     };
     region.each_open_row([&](int index) {
         const Row& row = tables.rows[index];

@@ -25,19 +25,17 @@ inline vector<double> conflicts(Region& region, const vector<double>& weights) {
             found[index] += (most - row.worth(model.picks[index], slopes.data())) * (row.mass > 0 ? row.mass : 1);
         });
     };
-    model.sweep(
-        weights.data(), [&](int node) { return region.open(node); },
-        [&](int table) {
-            int parent = tree.nodes[table].parent;
-            if (tree.nodes[parent].first == table && tree.nodes[parent].loop.reader == SECOND)
-                return by_rows(table, parent);
-            region.each_open_row(table, [&](int index) {
-                const Row& row = region.tables.rows[index];
-                for (int at = row.cell; at < row.cell + row.width; at++) {
-                    double slope = model.down(table).cells[at];
-                    found[index] += high(region.up(table).ranges()[at] * slope) - model.up(table).cells[at] * slope;
-                }
-            });
+    region.sweep(weights, [&](int table) {
+        int parent = tree.nodes[table].parent;
+        if (tree.nodes[parent].first == table && tree.nodes[parent].loop.reader == SECOND)
+            return by_rows(table, parent);
+        region.each_open_row(table, [&](int index) {
+            const Row& row = region.tables.rows[index];
+            for (int at = row.cell; at < row.cell + row.width; at++) {
+                double slope = model.down(table).cells[at];
+                found[index] += high(region.up(table).ranges()[at] * slope) - model.up(table).cells[at] * slope;
+            }
         });
+    });
     return found;
 }

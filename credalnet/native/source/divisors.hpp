@@ -18,8 +18,7 @@ class Divider {
     // Finds ranges that hold for all models, so the region must be whole. Works from the leaves up.
     void study(double budget) {
         const Tree& tree = region_.tree;
-        vector<double> weights(tree.nodes[tree.root].size, 1);  // so a divisor is about the evidence's probability
-        model_.sweep(weights.data(), [&](int node) { return region_.open(node); }, [](int) {});
+        region_.weigh_evenly();  // so a divisor is about the evidence's probability
         double start = model_.clock.work;
         for (int at = length(tree.downwards) - 1; at > 0 && model_.clock.work < start + 3 * budget; at--) {
             int node = tree.downwards[at];

@@ -19,8 +19,7 @@ class Narrower {
     // The up messages, from the leaves on. Their ranges are kept for good, so the region must be whole.
     void study(double budget) {
         const Tree& tree = region_.tree;
-        vector<double> ones(tree.nodes[tree.root].size, 1);
-        region_.model.sweep(ones.data(), [&](int node) { return region_.open(node); }, [](int) {});
+        region_.weigh_evenly();
         vector<Side> order = std::exchange(probe_.earlier, vector<Side>(tree.nodes.size(), FIRST));
         double end = clock_.work + budget;
         for (int at = length(tree.downwards) - 1; at > 0 && clock_.work < end; at--) {

@@ -64,6 +64,17 @@ class Region {
             if (allowed[row.first + vertex]) use(vertex, row.first + vertex);
     }
 
+    // The model's sweep, through the nodes where a choice is left.
+    template <class Visit>
+    void sweep(const vector<double>& weights, Visit visit) const {
+        model.sweep(weights.data(), [&](int node) { return open(node); }, visit);
+    }
+
+    // Makes the model's down messages those of the sum of its totals.
+    void weigh_evenly() const {
+        sweep(vector<double>(tree.nodes[tree.root].size, 1), [](int) {});
+    }
+
     // Moves every row of the model to an allowed vertex. Returns whether any was not at one.
     bool admit_model() {
         bool moved = false;
