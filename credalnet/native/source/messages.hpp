@@ -103,11 +103,17 @@ inline void rescale(Message message, int size, double scale) {
     for (size_t at = 0, end = size_t(size) * (message.exact ? 1 : 2); at < end; at++) message.cells[at] *= scale;
 }
 
+// Clears a message, lets `add` sum into it, and scales it.
+template <class Add>
+Message summed(Message out, int size, double scale, Clock& clock, Add add) {
+    std::fill_n(out.cells, size_t(size) * (out.exact ? 1 : 2), 0.0);
+    add(), rescale(out, size, scale), clock.spend(16);
+    return out;
+}
+
 // The product of two sides' messages and a scale, summed onto the third's cells, which it writes to `room`.
 inline Message product(const Loop& loop, double* room, Side from_left, Message left, Side from_right, Message right,
                        double scale, Clock& clock) {
-    int size = loop.size[third(from_left, from_right)];
-    std::fill_n(room, size_t(size) * (left.exact && right.exact ? 1 : 2), 0.0);
-    Message out = add_product(loop, room, from_left, left, from_right, right, clock);
-    return rescale(out, size, scale), clock.spend(16), out;
+    return summed({room, left.exact && right.exact}, loop.size[third(from_left, from_right)], scale, clock,
+                  [&] { add_product(loop, room, from_left, left, from_right, right, clock); });
 }

@@ -2,8 +2,6 @@
 #pragma once
 
 #include <cstdlib>
-#include <cstring>
-#include <utility>
 
 #include "region.hpp"
 
@@ -50,8 +48,6 @@ class Pass {
         model_.clock.spend(5.0 * length(rows));
         return sum;
     }
-
-    bool reached(int row) const { return reached_[row]; }
 
   protected:
     void forget_rows() {

@@ -6,6 +6,9 @@
 // range on the spot, so a probe costs about as much as its result is worth.
 #pragma once
 
+#include <cstring>
+#include <utility>
+
 #include "fans.hpp"
 #include "pass.hpp"
 

@@ -154,9 +154,8 @@ class Region {
     Message pass(int node, Side to, Side from, Message message, double* room) const {
         const Loop& loop = tree.nodes[node].loop;
         bool exact = message.exact && !open(tree.child(node, third(to, from)));
-        std::fill_n(room, size_t(loop.size[to]) * (exact ? 1 : 2), 0.0);
-        Message out = add_pass(node, loop, to, from, message, room);
-        return rescale(out, loop.size[to], model.scales[node]), model.clock.spend(16), out;
+        return summed({room, exact}, loop.size[to], model.scales[node], model.clock,
+                      [&] { add_pass(node, loop, to, from, message, room); });
     }
 
     // Adds a part of the same, without the node's scale.

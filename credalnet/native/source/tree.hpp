@@ -48,7 +48,7 @@ struct Tree {
 
     int child(int node, Side side) const { return side == FIRST ? nodes[node].first : nodes[node].second; }
 
-    // The lowest node that is above both.
+    // The lowest node that is above both. A parent's offset is larger than its children's.
     int meeting(int one, int other) const {
         while (one != other) {
             int& lower = nodes[one].offset < nodes[other].offset ? one : other;
