@@ -1,12 +1,14 @@
 """The assignment of states to nodes that gives the most weight, where each weight is on a conjunction."""
 
+import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 
-import highspy
 import numpy as np
 
 from credalnet.arrays import Floats, Ints
+from credalnet.errors import NumericalError
+from credalnet.geometry.lp import Entries, Solver
 from credalnet.limits import Deadline
 
 Conjunction = Mapping[int, int]  # a state for each of some nodes
@@ -22,7 +24,7 @@ class Conjunctions:
             self._scopes.setdefault(tuple(sorted(conjunction)), []).append(number)
             for node, state in conjunction.items():
                 named[node].append((number, state))
-        self._named = [np.array(own, np.intp).reshape(-1, 2).T for own in named]
+        self._named = [np.array(pairs, np.intp).reshape(-1, 2).T for pairs in named]
 
     def hold(self, assignments: Ints) -> np.ndarray:
         """By (assignment, conjunction)."""
@@ -44,10 +46,8 @@ class Conjunctions:
 
         # The first nodes tend to be those whose own marginals are fixed, which few assignments could not
         # meet.
-        first, most = (
-            greedy(range(len(around))),
-            greedy(sorted(range(len(around)), key=lambda n: len(around[n]))),
-        )
+        first = greedy(range(len(around)))
+        most = greedy(sorted(range(len(around)), key=lambda node: len(around[node])))
         return first if 2 * len(first) >= len(most) else most
 
     def block(self, assignment: Ints, loose: Sequence[int]) -> tuple[Ints, Ints]:
@@ -55,11 +55,8 @@ class Conjunctions:
 
         Those states are numbered from one, node after node. Zero stands for none.
         """
-        misses, needs, start = (
-            self._misses(assignment[None])[0],
-            np.zeros(len(self._conjunctions), np.intp),
-            1,
-        )
+        misses = self._misses(assignment[None])[0]
+        needs, start = np.zeros(len(self._conjunctions), np.intp), 1
         for node in loose:
             numbers, states = self._named[node]
             misses[numbers] -= assignment[node] != states
@@ -72,8 +69,8 @@ class Conjunctions:
             misses[:, numbers] += assignments[:, [node]] != states
         return misses  # type: ignore[return-value]
 
-    def climbed(self, weights: Floats, starts: Ints, random: np.random.Generator) -> Ints:
-        """Local optima. Each start is first made to meet a conjunction, as no single move may lead to one."""
+    def local_optima(self, weights: Floats, starts: Ints, random: np.random.Generator) -> Ints:
+        """By coordinate ascent. Each start first gets a conjunction to hold, which no single move may do."""
         assignments, gains = starts.copy(), np.maximum(weights, 0)
         if gains.any():
             for row, number in zip(
@@ -99,53 +96,53 @@ class Conjunctions:
     def ceiling(self, weights: Floats) -> float:
         """A quick bound: of the conjunctions on the same nodes, one holds at most."""
         return float(
-            sum(weights[own].max(initial=0 if scope else -np.inf) for scope, own in self._scopes.items())
+            sum(
+                weights[numbers].max(initial=0 if scope else -np.inf)
+                for scope, numbers in self._scopes.items()
+            )
         )
 
     def best(self, weights: Floats, enough: float, deadline: Deadline) -> tuple[Ints, float]:
         """By a mixed-integer programme, which may stop at one that gives `enough`. Also a bound on all."""
-        highs, starts = highspy.Highs(), np.cumsum([0, *self.sizes])
-        scale = 1e3 / (np.abs(weights).max() or 1)  # its tolerances are absolute
-        for option, value in (
-            ("output_flag", False),
-            ("mip_rel_gap", 0.0),
-            ("mip_abs_gap", 1e-7),
-            ("mip_feasibility_tolerance", 1e-9),
-            ("objective_target", -enough * scale),
-            ("time_limit", min(deadline.remaining, 1e9)),
-        ):
-            highs.setOptionValue(option, value)
-        count = int(starts[-1]) + len(weights)
-        highs.addVars(count, np.zeros(count), np.ones(count))
-        highs.changeColsCost(len(weights), np.arange(starts[-1], count, dtype=np.int32), -weights * scale)
-        choices = np.arange(starts[-1], dtype=np.int32)
-        highs.changeColsIntegrality(len(choices), choices, np.ones(len(choices), np.uint8))
+        starts = np.cumsum([0, *self.sizes])
+        rows: list[int] = []
+        columns: list[int] = []
+        signs: list[float] = []
+        limits: list[tuple[float, float]] = []
 
         def require(plus: Sequence[int], minus: Sequence[int], lower: float, upper: float) -> None:
-            signs = np.repeat([1.0, -1.0], [len(plus), len(minus)])
-            highs.addRow(lower, upper, len(signs), np.array([*plus, *minus], np.int32), signs)
+            rows.extend([len(limits)] * (len(plus) + len(minus)))
+            columns.extend([*plus, *minus])
+            signs.extend([1.0] * len(plus) + [-1.0] * len(minus))
+            limits.append((lower, upper))
 
         for start, size in zip(starts, self.sizes, strict=False):
             require(range(start, start + size), [], 1, 1)
-        for scope, own in self._scopes.items():
-            if not weights[own].any():
+        for scope, numbers in self._scopes.items():
+            if not weights[numbers].any():
                 continue
             by_choice: dict[int, list[int]] = {}
-            for number in own:
+            for number in numbers:
                 for node, state in self._conjunctions[number].items():
                     by_choice.setdefault(starts[node] + state, []).append(starts[-1] + number)
             for choice, flags in by_choice.items():
                 require(flags, [choice], -np.inf, 0)
             # Where the conjunctions are every combination of some states, one row says that one must hold.
-            whole = len(own) == math.prod(len({self._conjunctions[n][node] for n in own}) for node in scope)
-            for some in [own] if whole else ([number] for number in own if weights[number] < 0):
+            whole = len(numbers) == math.prod(
+                len({self._conjunctions[n][node] for n in numbers}) for node in scope
+            )
+            for some in [numbers] if whole else ([number] for number in numbers if weights[number] < 0):
                 used = {starts[node] + self._conjunctions[number][node] for number in some for node in scope}
                 require([starts[-1] + number for number in some], sorted(used), 1 - len(scope), np.inf)
-        highs.run()
-        values, bound = np.array(highs.getSolution().col_value), -highs.getInfo().mip_dual_bound / scale
-        found = [
-            values[start : start + size].argmax() for start, size in zip(starts, self.sizes, strict=False)
-        ]
-        stopped = highspy.HighsModelStatus
-        trusted = highs.getModelStatus() in (stopped.kOptimal, stopped.kObjectiveTarget, stopped.kTimeLimit)
-        return np.array([found]), min(bound if trusted else math.inf, self.ceiling(weights))
+        scale = 1e3 / (np.abs(weights).max() or 1)  # the solver's tolerances are absolute
+        cost = np.append(np.zeros(starts[-1]), weights * scale)
+        matrix = Entries(np.array(rows), np.array(columns), np.array(signs), (len(limits), len(cost)))
+        lower, upper = np.transpose(limits)
+        solver = Solver(matrix, lower, upper, 0.0, 1.0, tolerance=1e-7)
+        try:
+            point, bound = solver.maximise_mixed(cost, int(starts[-1]), enough * scale, deadline)
+        except NumericalError:  # every assignment is feasible, so this verdict is rounding
+            point, bound = None, math.inf
+        point = 0 * cost if point is None else point
+        found = [point[start:stop].argmax() for start, stop in itertools.pairwise(starts)]
+        return np.array([found]), min(bound / scale, self.ceiling(weights))

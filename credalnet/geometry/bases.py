@@ -7,17 +7,18 @@ lower bound on the minimum, whatever the targets are, and for the optimal basis 
 from functools import cached_property
 from typing import NamedTuple
 
-import highspy
 import numpy as np
 
-from credalnet.arrays import Floats, Ints, distinct_rows, entries
+from credalnet.arrays import Floats, Ints, distinct_rows
 from credalnet.errors import NumericalError
-from credalnet.geometry.lp import InfeasibleError, configured
+from credalnet.geometry.lp import InfeasibleError, Solver
 from credalnet.limits import Deadline
 
 _MOST_BASES = 600
 _ZERO = 1e-9
 _BATCH = 24
+_NEVER = Deadline(None)
+_INACCURATE = "a linear program could not be solved accurately; rescale the data"
 
 
 class _Basis(NamedTuple):
@@ -51,7 +52,7 @@ class Bases:
         self._nudge = self._matrix @ self._rng.uniform(1e-8, 3e-8, matrix.shape[1])
         self._known: list[_Basis] = []
         self._keys: set[bytes] = set()
-        self._highs = _solver(self._matrix)
+        self._solver = Solver(self._matrix, np.zeros(len(rows)), np.zeros(len(rows)))
 
     def __len__(self) -> int:
         return len(self._known)
@@ -77,8 +78,8 @@ class Bases:
         slack = _ZERO * np.abs(weights) @ np.abs(self._costs).max(axis=1)
         for row, basis in zip(found, bases, strict=True):
             duals = weights @ basis.duals
-            own = targets @ duals[0] if len(weights) == 1 else np.einsum("ij,ij->i", duals, targets)
-            row[:] = np.where((weights @ basis.reduced).min(axis=1) >= -slack, own, -np.inf)
+            bounds = targets @ duals[0] if len(weights) == 1 else np.einsum("ij,ij->i", duals, targets)
+            row[:] = np.where((weights @ basis.reduced).min(axis=1) >= -slack, bounds, -np.inf)
         return found.T
 
     def choose(self, weights: Floats, targets: Floats, deadline: Deadline) -> Ints:
@@ -88,9 +89,9 @@ class Bases:
         while len(open_rows):
             if seen == len(self):
                 deadline.check("solving linear programs")
-                self.learn(weights[open_rows[0]], targets[open_rows[0]])
+                self.learn(weights[open_rows[0]], targets[open_rows[0]], deadline)
                 if seen == len(self):
-                    raise NumericalError("a linear program could not be solved accurately; rescale the data")
+                    raise NumericalError(_INACCURATE)
             values = self.values(weights, targets, seen)
             better = values.max(axis=1) > best
             chosen[better], best[better] = seen + values[better].argmax(axis=1), values[better].max(axis=1)
@@ -110,8 +111,8 @@ class Bases:
             chosen = self.choose(weights[window], targets[window], deadline)
             bases, unsettled = self._known, np.zeros(len(window), bool)
             for number in np.unique(chosen):
-                own = chosen == number
-                unsettled[own] = (targets[window[own]] @ bases[number].inverse.T).min(axis=1) < -_ZERO
+                served = chosen == number
+                unsettled[served] = (targets[window[served]] @ bases[number].inverse.T).min(axis=1) < -_ZERO
             batch, pending = (
                 window[unsettled][:_BATCH],
                 np.r_[pending[len(window) :], window[unsettled][_BATCH:]],
@@ -120,19 +121,19 @@ class Bases:
                 continue
             before = self.values(weights[batch], targets[batch]).max(axis=1)
             for row in batch:
-                self.learn(weights[row], targets[row])
+                self.learn(weights[row], targets[row], deadline)
             gain = self.values(weights[batch], targets[batch]).max(axis=1) - before
             if known and gain.mean() * unsettled.mean() <= enough:
                 break
 
-    def learn(self, weights: Floats, targets: Floats) -> None:
+    def learn(self, weights: Floats, targets: Floats, deadline: Deadline = _NEVER) -> None:
         """Solves one program, and keeps its basis."""
         cost = weights @ self._costs
-        if not self._solved(cost, self._merge @ targets):
-            nearest = self.distance.nearest(targets)[: len(cost)]
-            if not self._solved(cost, self._matrix @ nearest):
-                raise NumericalError("a linear program could not be solved accurately; rescale the data")
-        basic = np.sort(self._highs.getBasicVariables()[1])
+        if self._minimiser(cost, self._merge @ targets, deadline) is None:
+            nearest = self.distance.nearest(targets, deadline)[: len(cost)]
+            if self._minimiser(cost, self._matrix @ nearest, deadline) is None:
+                raise NumericalError(_INACCURATE)
+        basic = self._solver.basis()
         if basic.tobytes() in self._keys:
             return
         self._keys.add(basic.tobytes())
@@ -147,38 +148,19 @@ class Bases:
             _Basis(duals @ self._merge, reduced[:, distinct_rows(reduced.T)], inverse @ self._merge)
         )
 
-    def nearest(self, targets: Floats) -> Floats:
+    def nearest(self, targets: Floats, deadline: Deadline) -> Floats:
         """For `distance`: a best point."""
-        if not self._solved(self._costs[0], self._merge @ targets):
+        if (point := self._minimiser(self._costs[0], self._merge @ targets, deadline)) is None:
             raise InfeasibleError("the rows that hold for sure leave no point")
-        return np.maximum(self._highs.getSolution().col_value, 0)
+        return np.maximum(point, 0)
 
-    def _solved(self, cost: Floats, targets: Floats) -> bool:
-        highs, targets = self._highs, targets + self._nudge
-        highs.changeColsCost(
-            len(cost), np.arange(len(cost), dtype=np.int32), cost / (np.abs(cost).max() or 1)
-        )
-        for row, target in enumerate(targets.tolist()):
-            highs.changeRowBounds(row, target, target)
-        highs.run()
-        if highs.getModelStatus() not in (
-            highspy.HighsModelStatus.kOptimal,
-            highspy.HighsModelStatus.kInfeasible,
-        ):
-            highs.clearSolver()
-            highs.run()
-        return bool(highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
-
-
-def _solver(matrix: Floats) -> highspy.Highs:
-    highs = configured(highspy.Highs())
-    (count, size), (rows, columns, values) = matrix.shape, entries(matrix)
-    highs.addVars(size, np.zeros(size), np.full(size, np.inf))
-    starts = np.searchsorted(rows, np.arange(count)).astype(np.int32)
-    highs.addRows(
-        count, np.zeros(count), np.zeros(count), len(values), starts, columns.astype(np.int32), values
-    )
-    return highs
+    def _minimiser(self, cost: Floats, targets: Floats, deadline: Deadline) -> Floats | None:
+        for row, target in enumerate((targets + self._nudge).tolist()):
+            self._solver.limit_row(row, target, target)
+        try:
+            return self._solver.maximise(-cost / (np.abs(cost).max() or 1), deadline).point
+        except NumericalError:
+            return None
 
 
 def living_columns(matrix: Floats, zero: np.ndarray) -> np.ndarray:

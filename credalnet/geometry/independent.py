@@ -11,18 +11,16 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-import highspy
 import numpy as np
 
 from credalnet.arrays import Floats, Ints, entries
-from credalnet.geometry.lp import configured
+from credalnet.geometry.lp import Entries, Outcome, Solver
 from credalnet.geometry.polytope import Polytope
 from credalnet.limits import Deadline
 
 _FEW_STATES = 16  # a marginal with more keeps its whole range
 _MET, _NARROW = 1e-9, 1e-9
 _LOOKS = (1, 2, 3, 5, 9, 17, 33, 65, 129)  # the nodes whose points the caller sees
-_DUAL, _PRIMAL = 1, 4
 
 
 class Split(NamedTuple):
@@ -35,14 +33,6 @@ class Split(NamedTuple):
     @property
     def cells(self) -> int:
         return int((self.first.max() + 1) * (self.second.max() + 1))
-
-
-class _Rows(NamedTuple):
-    rows: Ints  # in rising order
-    columns: Ints
-    weights: Floats
-    lower: Floats
-    upper: Floats
 
 
 def ceiling(
@@ -98,9 +88,11 @@ class _Search:
             nonlocal height
             start = known.setdefault(np.append([columns, states], [side, count]).tobytes(), self.size)
             if start == self.size:
-                own = np.arange(count)
+                numbers = np.arange(count)
                 signs = np.repeat([1.0, -1.0], [len(columns), count])
-                parts.append((height + np.append(states, own), np.append(columns, start + own), signs))
+                parts.append(
+                    (height + np.append(states, numbers), np.append(columns, start + numbers), signs)
+                )
                 height, self.size = height + count, self.size + count
             return start + np.arange(count)
 
@@ -129,16 +121,14 @@ class _Search:
         rows, columns, weights = (np.concatenate(part) for part in zip(*parts, strict=True))
         order, more = np.argsort(rows, kind="stable"), np.zeros(height - len(polytope.lower))
         limits = np.hstack([polytope.lower, more, -np.inf]), np.hstack([polytope.upper, more, np.inf])
-        self._fixed = _Rows(rows[order], columns[order], weights[order], *limits)
-        self._highs = highs = configured(highspy.Highs(), tolerance=1e-9)
-        highs.addVars(self.size, np.zeros(self.size), np.ones(self.size))
-        highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
-        self._add(self._fixed)
+        self._target_row = height
+        fixed = Entries(rows[order], columns[order], weights[order], (height + 1, self.size))
+        self._solver = Solver(fixed, *limits, 0.0, 1.0, tolerance=1e-9)
 
     def shrunk(self, low: Floats, high: Floats, bound: float) -> tuple[float, Floats | None]:
         """Narrows the box in place. Returns a bound within it, and the relaxation's best point."""
         self._enter(low, high)
-        found, point = self._maximise(self._cost, _DUAL)
+        found, point = self._maximise(self._cost)
         if found <= self.target or point is None:
             return min(bound, found), point
         least = most = point
@@ -146,13 +136,13 @@ class _Search:
         for column, sign in itertools.product(self._shrinking, (1.0, -1.0)):
             # A point that already lies on a side of the box shows that the side cannot move.
             if (high - most if sign > 0 else least - low)[column] > _NARROW and not self._deadline.passed:
-                limit, other = self._maximise(sign * (np.arange(self.size) == column), _PRIMAL)
+                limit, other = self._maximise(sign * (np.arange(self.size) == column), primal=True)
                 if other is not None:
                     least, most = np.minimum(least, other), np.maximum(most, other)
                     (high if sign > 0 else low)[column] = np.clip(sign * limit, low[column], high[column])
         self._require(-np.inf)
         self._enter(low, high)
-        narrower, point = self._maximise(self._cost, _DUAL)
+        narrower, point = self._maximise(self._cost)
         return min(bound, found, narrower), point
 
     def worst(self, point: Floats | None, low: Floats, high: Floats) -> tuple[int, float]:
@@ -168,21 +158,18 @@ class _Search:
         low, high = np.zeros(self.size), np.ones(self.size)
         low[self._branched] = high[self._branched] = point[self._branched]
         self._enter(low, high)
-        found = self._maximise(self._cost, _DUAL)[1]
+        found = self._maximise(self._cost)[1]
         if found is None or self._cost @ found <= self.target:
             return None
         self.target = float(self._cost @ found) + slack
         return found
 
     def _require(self, least: float) -> None:
-        self._fixed.lower[-1] = least
-        self._highs.changeRowBounds(len(self._fixed.lower) - 1, least, np.inf)
+        self._solver.limit_row(self._target_row, least, np.inf)
 
     def _enter(self, low: Floats, high: Floats) -> None:
-        highs, start = self._highs, len(self._fixed.lower)
-        basis, count = highs.getBasis(), highs.getNumRow() - start
-        highs.deleteRows(count, np.arange(start, start + count, dtype=np.int32))
-        self._box, parts = (low.copy(), high.copy()), []
+        """Sets the box, and McCormick's inequalities for it."""
+        parts = []
         for (first, one), (second, other) in itertools.product(((low, 1), (high, -1)), repeat=2):
             cells = np.transpose(self._cells)[self._few | (other == 1)]
             a, b = first[cells[:, 1]], second[cells[:, 2]]
@@ -191,50 +178,15 @@ class _Search:
             )
         columns, weights, lower = (np.concatenate(part) for part in zip(*parts, strict=True))
         rows = np.repeat(np.arange(len(lower)), 3)
-        self._products = _Rows(rows, columns.ravel(), weights.ravel(), lower, np.full(len(lower), np.inf))
-        self._add(self._products)
-        highs.changeColsBounds(self.size, np.arange(self.size, dtype=np.int32), low, high)
-        if count and basis.valid:
-            highs.setBasis(basis)
+        products = Entries(rows, columns.ravel(), weights.ravel(), (len(lower), self.size))
+        self._solver.limit_columns(low, high)
+        self._solver.replace_rows(self._target_row + 1, products, lower, np.full(len(lower), np.inf))
 
-    def _add(self, own: _Rows) -> None:
-        starts = np.searchsorted(own.rows, np.arange(len(own.lower))).astype(np.int32)
-        self._highs.addRows(
-            len(starts),
-            own.lower,
-            own.upper,
-            len(own.rows),
-            starts,
-            own.columns.astype(np.int32),
-            own.weights,
-        )
-
-    def _maximise(self, cost: Floats, strategy: int) -> tuple[float, Floats | None]:
-        highs, statuses = self._highs, highspy.HighsModelStatus
-        highs.changeColsCost(self.size, np.arange(self.size, dtype=np.int32), cost)
-        highs.setOptionValue("simplex_strategy", strategy)
-        highs.setOptionValue("time_limit", highs.getRunTime() + min(self._deadline.remaining, 1e9) + 0.01)
-        highs.run()
-        if highs.getModelStatus() == statuses.kOptimal:
-            solution = highs.getSolution()
-            return self._proved(cost, np.array(solution.row_dual)), np.array(solution.col_value)
-        if highs.getModelStatus() == statuses.kInfeasible and strategy == _DUAL:
-            _, exists, ray = highs.getDualRay()
-            if (
-                exists
-                and min(self._proved(0 * cost, way * ray / np.abs(ray).max()) for way in (1, -1)) < -1e-13
-            ):
-                return -math.inf, None
-        return math.inf, None
-
-    def _proved(self, cost: Floats, duals: Floats) -> float:
-        """Weak duality, which holds for any multipliers."""
-        total, left = 0.0, cost
-        for own, prices in zip(
-            (self._fixed, self._products), np.split(duals, [len(self._fixed.lower)]), strict=True
-        ):
-            limits = np.where(prices > 0, own.upper, own.lower)
-            usable = np.isfinite(limits)
-            total += float(prices[usable] @ limits[usable])
-            left = left - np.bincount(own.columns, own.weights * (prices * usable)[own.rows], self.size)
-        return float(total + np.maximum(left * self._box[0], left * self._box[1]).sum())
+    def _maximise(self, cost: Floats, *, primal: bool = False) -> tuple[float, Floats | None]:
+        """A proved bound, which is infinite if the solver fails or runs out of time, and any best point."""
+        outcome = self._solver.run(cost, self._deadline, primal=primal)
+        if outcome is Outcome.OPTIMAL:
+            point, bound, _ = self._solver.solution(cost)
+            return bound, point
+        empty = outcome is Outcome.INFEASIBLE and not primal and self._solver.proves_infeasible()
+        return -math.inf if empty else math.inf, None

@@ -1,7 +1,16 @@
-"""Linear programs through HiGHS, with every answer checked and every bound proved from the duals."""
+"""Linear programs through HiGHS, with every bound proved from the duals.
 
-import weakref
+`Solver` is the only code that talks to HiGHS. `LinearProgram` adds what probabilities need: it scales rare
+columns, and checks each answer.
+
+    point, bound, multipliers = Solver(matrix, lower, upper, least, most).maximise(cost, deadline)
+"""
+
+import math
+import threading
 from collections import deque
+from enum import Enum, auto
+from typing import NamedTuple
 
 import highspy
 import numpy as np
@@ -15,38 +24,312 @@ _MISS = 1e-8  # how far a returned point may lie outside a row that is scaled to
 _MAGNIFIED = 2.0**12  # HiGHS allows no dual tolerance below 1e-10
 _TINY = 1e-5  # without a number below this, a program is left as it is
 _RARE, _LIFTED = 1e-4, 1e-3  # if a column cannot reach the first, small ones are scaled up to the second
-_Status = highspy.HighsModelStatus
-_EMPTY = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
-_DUAL, _PRIMAL = 1, 4
-_SMALL = 10_000  # rows, columns and entries: a spare solver keeps its memory
-_spare: deque[highspy.Highs] = deque(maxlen=4)
+_GRACE = 0.2  # seconds that any run gets, so that a small program finishes after the deadline
+_DUAL, _PRIMAL = 1, 4  # HiGHS's simplex strategies
+_ANY_NUMBER = 2**31 - 1  # of iterations
+# A program's size is the number of its rows, columns and entries.
+_SMALL = 10_000  # the largest whose solver is used again, as a spare one keeps its memory
+_LARGE = 200_000  # from here on, starting a thread is cheap beside a run
+_BRIEF = 20_000_000  # size times iterations that take a fraction of a second
+_spare: deque[highspy.Highs] = deque(maxlen=4)  # making one takes as long as two small runs
 
 
 class InfeasibleError(NumericalError):
     """HiGHS found no point. Callers that expect this catch it; for the others it is a failure."""
 
 
-def configured(highs: highspy.Highs, tolerance: float = 1e-10, **options: float) -> highspy.Highs:
-    """Silent, and without presolve, which would throw away the basis of the last solve."""
-    tolerances = {"primal_feasibility_tolerance": tolerance, "dual_feasibility_tolerance": tolerance}
-    for option, value in {"output_flag": False, "presolve": "off", **tolerances, **options}.items():
-        highs.setOptionValue(option, value)
-    return highs
+class UnboundedError(NumericalError):
+    """The cost has no greatest value."""
 
 
-def _empty_solver() -> highspy.Highs:
-    """Making one takes as long as solving a small program twice, so a few are used again."""
+class Outcome(Enum):
+    OPTIMAL = auto()
+    INFEASIBLE = auto()
+    UNBOUNDED = auto()
+    OUT_OF_TIME = auto()
+    FAILED = auto()
+
+    def error(self) -> Exception:
+        """For a run that gave no usable point."""
+        if self is Outcome.OUT_OF_TIME:
+            return TimeLimitError(
+                "the time limit ran out in a linear program; raise time_limit (--time-limit)"
+            )
+        if self is Outcome.INFEASIBLE:
+            return InfeasibleError(
+                "a polytope has no point to within 1e-10; round the tiniest inputs to zero"
+            )
+        if self is Outcome.UNBOUNDED:
+            return UnboundedError("a linear program is unbounded; round the tiniest inputs to zero")
+        return NumericalError(
+            "a linear program could not be solved accurately; round the tiniest inputs to zero"
+        )
+
+
+_Status = highspy.HighsModelStatus
+_OUTCOMES = {
+    _Status.kOptimal: Outcome.OPTIMAL,
+    _Status.kObjectiveTarget: Outcome.OPTIMAL,
+    _Status.kInfeasible: Outcome.INFEASIBLE,
+    _Status.kUnbounded: Outcome.UNBOUNDED,
+    _Status.kTimeLimit: Outcome.OUT_OF_TIME,
+}
+
+
+class Entries(NamedTuple):
+    """A matrix by its entries, row after row, for callers that have no other use for it."""
+
+    rows: Ints
+    columns: Ints
+    values: Floats
+    shape: tuple[int, int]
+
+
+class Solution(NamedTuple):
+    point: Floats
+    bound: float
+    """Proved not to be exceeded. Rounding can make it infinite if some column has no limit."""
+    multipliers: Floats
+    """How fast the maximum grows with each row's limit: positive at an upper one, negative at a lower.
+
+    Where the maximum has a kink, they are one of its supergradients.
+    """
+
+
+class Solver:
+    """`lower <= matrix @ x <= upper` with `least <= x <= most`. Each run starts from the last one's basis."""
+
+    def __init__(
+        self,
+        matrix: Matrix | Entries,
+        lower: Floats,
+        upper: Floats,
+        least: Floats | float = 0.0,
+        most: Floats | float = math.inf,
+        *,
+        tolerance: float = 1e-10,
+        smallest_entry: float = 1e-9,
+    ) -> None:
+        self._mixed = self._reusable = False
+        try:
+            self._highs = highs = _spare.pop()
+            highs.clearModel()
+            highs.resetOptions()
+        except IndexError:
+            self._highs = highs = highspy.Highs()
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("primal_feasibility_tolerance", tolerance)
+        highs.setOptionValue("dual_feasibility_tolerance", tolerance)
+        highs.setOptionValue("small_matrix_value", smallest_entry)
+        self._options: dict[str, int | str] = {}
+        self._entries = _listed(matrix)
+        self._lower, self._upper = lower.astype(float), upper.astype(float)
+        count = matrix.shape[1]
+        self._least, self._most = np.full(count, least, float), np.full(count, most, float)
+        self._columns = np.arange(count, dtype=np.int32)
+        highs.addVars(count, self._least, self._most)
+        highs.addRows(len(lower), self._lower, self._upper, *_compressed(*self._entries, len(lower)))
+        self._reusable = True
+
+    def __del__(self) -> None:
+        if self._reusable and self._size <= _SMALL:
+            _spare.append(self._highs)
+
+    def add_rows(self, matrix: Matrix | Entries, lower: Floats, upper: Floats) -> None:
+        rows, columns, values = _listed(matrix)
+        self._highs.addRows(len(lower), lower, upper, *_compressed(rows, columns, values, len(lower)))
+        self._keep(rows + len(self._lower), columns, values)
+        self._lower, self._upper = np.append(self._lower, lower), np.append(self._upper, upper)
+
+    def add_columns(self, matrix: Matrix) -> None:
+        """Columns from zero up, with these entries in the first rows."""
+        columns, rows, values = entries(matrix.T)
+        count = matrix.shape[1]
+        least, most = np.zeros(count), np.full(count, np.inf)
+        self._highs.addCols(count, np.zeros(count), least, most, *_compressed(columns, rows, values, count))
+        self._keep(rows, columns + len(self._least), values)
+        self._least, self._most = np.append(self._least, least), np.append(self._most, most)
+        self._columns = np.arange(len(self._least), dtype=np.int32)
+
+    def replace_rows(self, start: int, matrix: Matrix | Entries, lower: Floats, upper: Floats) -> None:
+        """Those from `start` on. With as many as before, the basis is kept."""
+        basis, dropped = self._highs.getBasis(), np.arange(start, len(self._lower), dtype=np.int32)
+        self._highs.deleteRows(len(dropped), dropped)
+        (rows, columns, values), kept = self._entries, self._entries[0] < start
+        self._entries = rows[kept], columns[kept], values[kept]
+        self._lower, self._upper = self._lower[:start], self._upper[:start]
+        self.add_rows(matrix, lower, upper)
+        if len(dropped) == len(lower) and basis.valid:
+            self._highs.setBasis(basis)
+
+    def limit_row(self, row: int, lower: float, upper: float) -> None:
+        self._lower[row], self._upper[row] = lower, upper
+        self._highs.changeRowBounds(row, lower, upper)
+
+    def limit_columns(self, least: Floats, most: Floats) -> None:
+        """The first ones, as many as there are limits."""
+        count = len(least)
+        self._least[:count], self._most[:count] = least, most
+        self._highs.changeColsBounds(count, self._columns[:count], least, most)
+
+    def maximise(
+        self, cost: Floats, deadline: Deadline, *, primal: bool = False, presolve: bool = False
+    ) -> Solution:
+        """Raises `InfeasibleError`, `UnboundedError` or `TimeLimitError` in place of a solution."""
+        outcome = self.run(cost, deadline, primal=primal, presolve=presolve)
+        if outcome is Outcome.FAILED:
+            self.forget_basis()
+            outcome = self.run(cost, deadline, primal=primal)
+        if outcome is not Outcome.OPTIMAL:
+            raise outcome.error()
+        return self.solution(cost)
+
+    def maximise_mixed(
+        self, cost: Floats, integers: int, enough: float, deadline: Deadline
+    ) -> tuple[Floats | None, float]:
+        """With whole numbers in the first columns: the best point found in time, if any, and HiGHS's bound.
+
+        It may stop at a point that gives `enough`. The solver is of no further use afterwards.
+        """
+        highs = self._highs
+        self._mixed, self._reusable = True, False
+        highs.changeColsIntegrality(integers, self._columns[:integers], np.ones(integers, np.uint8))
+        highs.setOptionValue("mip_rel_gap", 0.0)
+        highs.setOptionValue("mip_abs_gap", 1e-7)
+        highs.setOptionValue("mip_feasibility_tolerance", 1e-9)
+        highs.setOptionValue("objective_target", -enough)
+        outcome = self.run(cost, deadline, presolve=True)
+        if outcome in (Outcome.INFEASIBLE, Outcome.UNBOUNDED):
+            raise outcome.error()
+        solution, info = highs.getSolution(), highs.getInfo()
+        bound = -info.mip_dual_bound if info.valid and outcome is not Outcome.FAILED else math.inf
+        return np.array(solution.col_value) if solution.value_valid else None, bound
+
+    def run(
+        self, cost: Floats, deadline: Deadline, *, primal: bool = False, presolve: bool = False
+    ) -> Outcome:
+        """The `primal` simplex method suits a change of costs alone. `presolve` throws the basis away."""
+        highs = self._highs
+        highs.changeColsCost(len(cost), self._columns, -cost)
+        self._set("simplex_strategy", _PRIMAL if primal else _DUAL)
+        self._set("presolve", "on" if presolve else "off")
+        # HiGHS counts its limit over all runs.
+        highs.setOptionValue("time_limit", highs.getRunTime() + max(deadline.remaining, _GRACE))
+        # Python sees no Ctrl-C while its own thread is in HiGHS, so only a brief run stays there.
+        status = _Status.kIterationLimit
+        if (size := self._size) < _LARGE and not self._mixed:
+            self._set("simplex_iteration_limit", _BRIEF // max(size, 1))
+            highs.run()
+            status = highs.getModelStatus()
+        if status == _Status.kIterationLimit:
+            self._set("simplex_iteration_limit", _ANY_NUMBER)
+            # A heuristic of the mixed-integer search can be slow to stop, and is left to end by itself.
+            _run_in_thread(highs, patience=_GRACE if self._mixed else None)
+            status = highs.getModelStatus()
+        if status != _Status.kUnboundedOrInfeasible:
+            return _OUTCOMES.get(status, Outcome.FAILED)
+        if not cost.any() or np.isfinite(self._most - self._least).all():
+            return Outcome.INFEASIBLE
+        outcome = self.run(0 * cost, deadline)
+        return Outcome.UNBOUNDED if outcome is Outcome.OPTIMAL else outcome
+
+    def forget_basis(self) -> None:
+        """It can be too ill-conditioned to finish from."""
+        self._highs.clearSolver()
+
+    def primal_and_dual(self) -> tuple[Floats, Floats]:
+        """The point and the multipliers of an optimal run."""
+        solution = self._highs.getSolution()
+        return np.array(solution.col_value), -np.array(solution.row_dual)
+
+    def solution(self, cost: Floats) -> Solution:
+        """Of an optimal run with this cost."""
+        point, multipliers = self.primal_and_dual()
+        return Solution(point, self._bound(cost, multipliers), multipliers)
+
+    def basis(self) -> Ints:
+        """The basic columns of an optimal run. `-1 - row` stands for a row's slack."""
+        return np.sort(self._highs.getBasicVariables()[1])
+
+    def proves_infeasible(self) -> bool:
+        """Whether the dual ray of an infeasible run is a Farkas certificate."""
+        _, exists, ray = self._highs.getDualRay()
+        if not exists:
+            return False
+        no_cost, ray = np.zeros(len(self._least)), ray / np.abs(ray).max()
+        return min(self._bound(no_cost, ray), self._bound(no_cost, -ray)) < -NOISE
+
+    def _bound(self, cost: Floats, multipliers: Floats) -> float:
+        """Weak duality holds for any multipliers, so this does not rest on the solver's tolerances."""
+        multipliers, of_rows = dual_value(multipliers, self._lower, self._upper)
+        rows, columns, values = self._entries
+        reduced = cost - np.bincount(columns, values * multipliers[rows], len(cost))
+        return of_rows + float(reduced @ np.where(reduced > 0, self._most, np.where(reduced, self._least, 0)))
+
+    def _set(self, option: str, value: int | str) -> None:
+        if self._options.get(option) != value:
+            self._highs.setOptionValue(option, value)
+            self._options[option] = value
+
+    def _keep(self, rows: Ints, columns: Ints, values: Floats) -> None:
+        kept = self._entries
+        self._entries = np.append(kept[0], rows), np.append(kept[1], columns), np.append(kept[2], values)
+
+    @property
+    def _size(self) -> int:
+        return len(self._lower) + len(self._least) + len(self._entries[0])
+
+
+def _listed(matrix: Matrix | Entries) -> tuple[Ints, Ints, Floats]:
+    return matrix[:3] if isinstance(matrix, Entries) else entries(matrix)
+
+
+def _compressed(
+    major: Ints, minor: Ints, values: Floats, count: int
+) -> tuple[int, np.ndarray, np.ndarray, Floats]:
+    """Sorted entries as HiGHS takes them."""
+    starts = major.searchsorted(np.arange(count))
+    return len(values), starts.astype(np.int32), minor.astype(np.int32), values
+
+
+def _run_in_thread(highs: highspy.Highs, patience: float | None) -> None:
+    """After Ctrl-C, waits at most `patience` seconds for HiGHS to stop."""
+    finished, errors = threading.Event(), []
+
+    def work() -> None:
+        try:
+            highs.run()
+            highs.resetGlobalScheduler(False)  # this thread's workers, which could block its exit
+        except Exception as error:
+            errors.append(error)
+        finally:
+            finished.set()
+
+    thread = threading.Thread(target=work, name="HiGHS")
     try:
-        highs = _spare.pop()
-        highs.clearModel()
-    except IndexError:
-        highs = highspy.Highs()
-    return configured(highs, simplex_strategy=_DUAL, small_matrix_value=1e-12)
+        thread.start()
+        while not finished.wait(0.1):  # an endless wait cannot be interrupted on Windows
+            pass
+    except BaseException:
+        # HiGHS reads its time limit far more often than it calls an interrupt callback.
+        highs.setOptionValue("time_limit", 0.0)
+        if thread.is_alive():
+            finished.wait(patience)
+        raise
+    if errors:
+        raise errors[0]
 
 
-def rare_ceilings(matrix: Matrix, lower: Floats, upper: Floats) -> Floats | None:
+def dual_value(multipliers: Floats, lower: Floats, upper: Floats) -> tuple[Floats, float]:
+    """The multipliers without any that point at an infinite limit, and their product with the limits."""
+    limits = np.where(multipliers > 0, upper, lower)
+    usable = np.isfinite(limits)
+    return multipliers * usable, float(multipliers[usable] @ limits[usable])
+
+
+def rare_ceilings(matrix: Matrix | Entries, lower: Floats, upper: Floats) -> Floats | None:
     """Proved upper limits of the coordinates, if the rows hold some to a size that tolerances would blur."""
-    rows, columns, values = entries(matrix)
+    rows, columns, values = _listed(matrix)
     sizes = np.abs(np.concatenate([values, lower, upper]))
     if not ((sizes > 0) & (sizes < _TINY)).any():
         return None
@@ -66,33 +349,28 @@ def rare_ceilings(matrix: Matrix, lower: Floats, upper: Floats) -> Floats | None
 class LinearProgram:
     """`lower <= matrix @ x <= upper` with `0 <= x <= 1`, kept alive so that only the costs change."""
 
-    def __init__(self, matrix: Matrix, lower: Floats, upper: Floats) -> None:
+    def __init__(self, matrix: Matrix, lower: Floats, upper: Floats, *, implied: bool = False) -> None:
+        """`implied` says that the rows imply `x <= 1`. Their multipliers then explain the maximum."""
         count, self.size = matrix.shape
         rows, columns, values = entries(matrix)
         # HiGHS's tolerances are absolute, so it gets rare columns in smaller units.
-        ceilings = rare_ceilings(matrix, lower, upper)
+        ceilings = rare_ceilings(Entries(rows, columns, values, matrix.shape), lower, upper)
         self._ceilings = self._units = np.ones(self.size)
-        self._has_rare_columns, self._first_limits = ceilings is not None, (lower.copy(), upper.copy())
+        self._has_rare_columns = ceilings is not None
         if ceilings is not None:
             units = np.maximum(ceilings, ceilings[ceilings > NOISE].min()) / _LIFTED
             self._ceilings, self._units = ceilings, 2 ** np.minimum(np.ceil(np.log2(units)), 0)
             values = values * self._units[columns]
         largest = np.zeros(count)
         np.maximum.at(largest, rows, np.abs(values))
-        self._scale = 1 / np.where(largest > 0, largest, 1)
+        self._scale = scale = 1 / np.where(largest > 0, largest, 1)
         self._matrix, self._transposed = matrix, matrix.T
         self._lower, self._upper = lower.astype(float), upper.astype(float)
-        self._columns = np.arange(self.size, dtype=np.int32)
-        self._highs = highs = _empty_solver()
-        if len(values) + self.size + count <= _SMALL:
-            weakref.finalize(self, _spare.append, highs)
-        highs.addVars(self.size, np.zeros(self.size), 1 / self._units)
-        starts = np.searchsorted(rows, np.arange(count)).astype(np.int32)
-        scaled = (lower * self._scale, upper * self._scale)
-        highs.addRows(
-            count, *scaled, len(values), starts, columns.astype(np.int32), values * self._scale[rows]
-        )
-        highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
+        self._first_limits = lower.copy(), upper.copy()
+        scaled = Entries(rows, columns, values * scale[rows], matrix.shape)
+        most = (2 if implied else 1) / self._units  # a limit that is never reached takes no multiplier
+        self._solver = Solver(scaled, lower * scale, upper * scale, 0.0, most, smallest_entry=1e-12)
+        self._solved = False
 
     def restrict(self, rows: Ints, lower: Floats, upper: Floats) -> None:
         """Gives some rows new limits."""
@@ -101,61 +379,42 @@ class LinearProgram:
             self._lower[row], self._upper[row] = low, high
             if low < self._first_limits[0][row] or high > self._first_limits[1][row]:
                 self._ceilings = np.ones(self.size)
-            self._highs.changeRowBounds(int(row), low * self._scale[row], high * self._scale[row])
+            self._solver.limit_row(int(row), low * self._scale[row], high * self._scale[row])
 
     def maximise(self, cost: Floats, deadline: Deadline, *, finely: bool = False) -> tuple[Floats, float]:
-        """A best vertex, and a number that `cost @ x` is proved not to exceed.
+        """A best vertex, and a number that `cost @ x` is proved not to exceed."""
+        return self.optimum(cost, deadline, finely=finely)[:2]
 
-        `finely` magnifies the costs, so that HiGHS tells apart vertices that its tolerance would tie.
-        """
+    def optimum(self, cost: Floats, deadline: Deadline, *, finely: bool = False) -> Solution:
+        """`finely` magnifies the costs, so that HiGHS tells apart vertices that its tolerance would tie."""
         scaled = cost * self._units
         largest = np.abs(scaled).max(initial=0) or 1.0
         unit = largest / _MAGNIFIED if finely or self._has_rare_columns else largest
-        self._highs.changeColsCost(self.size, self._columns, scaled / unit)
-        answer = self._run(deadline)
-        if answer is None:
-            # A warm basis can be too ill-conditioned to finish from.
-            self._highs.clearSolver()
-            self._highs.setOptionValue("simplex_strategy", _DUAL)
-            self._highs.setOptionValue("presolve", "on")
-            answer = self._run(deadline)
-            self._highs.setOptionValue("presolve", "off")
-        if answer is None:
-            raise NumericalError(
-                "a linear program could not be solved accurately; round the tiniest inputs to zero"
-            )
         # The basis stays feasible when only the costs change.
-        self._highs.setOptionValue("simplex_strategy", _PRIMAL)
-        point, duals = answer
-        value, bound = float(cost @ point), self._proved(cost, duals * self._scale * unit)
+        answer = self._checked(self._solver.run(scaled / unit, deadline, primal=self._solved))
+        if answer is None:
+            self._solver.forget_basis()
+            answer = self._checked(self._solver.run(scaled / unit, deadline, presolve=True))
+        if answer is None:
+            raise Outcome.FAILED.error()
+        self._solved = True
+        point, multipliers = answer
+        # Weak duality again, but with the rows as they were given, and the proved limits of rare columns.
+        multipliers, bound = dual_value(multipliers * self._scale * unit, self._lower, self._upper)
+        bound += float(np.maximum(cost - self._transposed @ multipliers, 0) @ self._ceilings)
+        value = float(cost @ point)
         # A ratio would magnify a rounded zero into a gap that no search can close.
-        return point, 0.0 if value == 0 and bound < NOISE * largest else max(bound, value)
+        bound = 0.0 if value == 0 and bound < NOISE * largest else max(bound, value)
+        return Solution(point, bound, multipliers)
 
-    def _run(self, deadline: Deadline) -> tuple[Floats, Floats] | None:
-        highs = self._highs
-        # HiGHS counts its limit over all runs. The floor lets a small program finish after the deadline.
-        highs.setOptionValue("time_limit", highs.getRunTime() + max(deadline.remaining, 0.2))
-        highs.run()
-        status = highs.getModelStatus()
-        if status in _EMPTY:
-            raise InfeasibleError("a polytope has no point to within 1e-10; round the tiniest inputs to zero")
-        if status == _Status.kTimeLimit:
-            raise TimeLimitError(
-                "the time limit ran out in a linear program; raise time_limit (--time-limit)"
-            )
-        if status != _Status.kOptimal:
+    def _checked(self, outcome: Outcome) -> tuple[Floats, Floats] | None:
+        """The run's point and multipliers, or None if it is worth trying again."""
+        if outcome is not Outcome.OPTIMAL:
+            if outcome in (Outcome.INFEASIBLE, Outcome.OUT_OF_TIME):
+                raise outcome.error()
             return None
-        solution = highs.getSolution()
-        point = np.array(solution.col_value)
+        point, multipliers = self._solver.primal_and_dual()
         point = np.where(point < NOISE, 0, point * self._units)
         reached = self._matrix @ point
         miss = np.maximum(self._lower - reached, reached - self._upper) * self._scale
-        return (point, np.array(solution.row_dual)) if miss.max(initial=0) <= _MISS else None
-
-    def _proved(self, cost: Floats, duals: Floats) -> float:
-        """Weak duality holds for any multipliers, so this does not rest on the solver's tolerances."""
-        limits = np.where(duals > 0, self._upper, self._lower)
-        usable = np.isfinite(limits)
-        duals = np.where(usable, duals, 0)
-        gains = np.maximum(cost - self._transposed @ duals, 0)
-        return float(duals[usable] @ limits[usable] + gains @ self._ceilings)
+        return (point, multipliers) if miss.max(initial=0) <= _MISS else None

@@ -9,7 +9,7 @@ import numpy as np
 
 from credalnet.arrays import DENSE_CELLS, Floats, Ints, Matrix, dense, entries, matrix_of, stacked
 from credalnet.errors import NumericalError
-from credalnet.geometry.lp import NOISE, InfeasibleError, LinearProgram
+from credalnet.geometry.lp import NOISE, InfeasibleError, LinearProgram, Solution
 from credalnet.geometry.pivoting import echelon, vertices_of
 from credalnet.limits import Deadline
 
@@ -49,11 +49,15 @@ class Polytope:
         self._failed_limit = 0
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_program"}
+        return {name: value for name, value in vars(self).items() if not isinstance(value, LinearProgram)}
 
     @cached_property
     def _program(self) -> LinearProgram:
         return LinearProgram(self.matrix, self.lower, self.upper)
+
+    @cached_property
+    def _program_of_rows(self) -> LinearProgram:
+        return LinearProgram(self.matrix, self.lower, self.upper, implied=True)
 
     def fresh(self) -> Polytope:
         """A copy with its own solver, so that no answer depends on an earlier query or another thread."""
@@ -67,6 +71,13 @@ class Polytope:
     def maximise(self, cost: Floats, deadline: Deadline, *, finely: bool = False) -> tuple[Floats, float]:
         """A best vertex, and a number that `cost @ x` is proved not to exceed."""
         return self._program.maximise(cost, deadline, finely=finely)
+
+    def optimum(self, cost: Floats, deadline: Deadline, *, finely: bool = False) -> Solution:
+        """As `maximise`, with a multiplier for each row, such that `cost <= matrix.T @ multipliers`.
+
+        The maximum is their product with the limits that bind, and no other limits give more than theirs.
+        """
+        return self._program_of_rows.optimum(cost, deadline, finely=finely)
 
     def point(self, deadline: Deadline) -> Floats:
         """Any vertex."""

@@ -16,6 +16,7 @@ import numpy as np
 
 from credalnet.arrays import Floats, Matrix, entries
 from credalnet.errors import NumericalError, TooLargeError
+from credalnet.geometry.lp import Solver
 from credalnet.geometry.polytope import Polytope
 from credalnet.geometry.rational import Span, Vector, nonnegative_rays, plus, rational
 from credalnet.limits import Deadline
@@ -23,6 +24,7 @@ from credalnet.limits import Deadline
 Form: TypeAlias = dict[int | None, Fraction]  # the weight of each measurement, and a constant under None
 
 _MARGIN = 1e-9
+_TOLERANCE = 1e-7  # of the linear programs
 _UNPRUNED = 4  # how many times the allowed number of forms may be listed before the useless ones go
 
 
@@ -63,7 +65,7 @@ class Measured:
             if form is None or any(weight.denominator > 1 for weight in form.values()):
                 # Shunning minus signs can spread a fraction over rows that add up to one.
                 forms = (form, self._exactly(cost, self._fewest(cost, 0)))
-                form = min(filter(None, forms), key=lambda own: len(own.keys() - {None}), default=None)
+                form = min(filter(None, forms), key=lambda terms: len(terms.keys() - {None}), default=None)
             if form is None and (form := self._exactly(cost, range(len(self._known)))) is None:
                 raise NumericalError("a term of the formula failed its exact check")
             self._forms[key] = form
@@ -83,21 +85,17 @@ class Measured:
 
     def _fewest(self, cost: Vector, minus: float) -> list[int]:
         """Suggests rows whose weights add up to little. `minus` is the surcharge on a negative one."""
-        from scipy.optimize import linprog
-
         count = len(self._known)
         prices = np.append(minus / 20, 1 + np.linspace(0, 1e-2, count - 1))
-        found = linprog(
-            np.concatenate([prices, prices + minus, np.zeros(len(self._equations))]),
-            A_eq=self._columns,
-            b_eq=self._dense([cost])[0],
-            bounds=[(0, None)] * (2 * count) + [(None, None)] * len(self._equations),
-        )
-        return (
-            (found.x[:count] + found.x[count : 2 * count] > 1e-9).nonzero()[0].tolist()
-            if found.success
-            else []
-        )
+        prices = np.concatenate([prices, prices + minus, np.zeros(len(self._equations))])
+        least = np.where(np.arange(len(prices)) < 2 * count, 0, -np.inf)
+        target = self._dense([cost])[0]
+        solver = Solver(self._columns, target, target, least, tolerance=_TOLERANCE)
+        try:
+            weights = solver.maximise(-prices, self._deadline, presolve=True).point
+        except NumericalError:
+            return []
+        return (weights[:count] + weights[count : 2 * count] > 1e-9).nonzero()[0].tolist()
 
     def least(self, costs: Sequence[Vector], most: int) -> list[list[Form]] | None:
         """Lists with a form for each cost, or None if the costs need not have a common best point.
@@ -119,7 +117,9 @@ class Measured:
                 return None
             choices = [sums[key] for key in whole]
         parts = list(zip(costs, keys, scales, strict=True))
-        return [[self.form(plus(cost, own[key], -scale)) for cost, key, scale in parts] for own in choices]
+        return [
+            [self.form(plus(cost, choice[key], -scale)) for cost, key, scale in parts] for choice in choices
+        ]
 
     def _slacks(self, cost: Vector, most: int) -> list[Vector]:
         if self.fixes(cost):
@@ -140,23 +140,22 @@ class Measured:
 
     def _needed(self, slacks: list[Vector]) -> list[Vector]:
         """Those that are less than all the others at some point of the polytope."""
-        from scipy.optimize import linprog
-
         table, kept = self._dense(slacks), np.ones(len(slacks), dtype=bool)
         equations = np.pad(self._dense(self._equations), [(0, 0), (0, 1)])
-        limits = [(1, 1) if at == self._one else (0, None) for at in range(self._size)]
+        # The last column is the margin by which a slack is less than the others.
+        least, most = np.append(np.zeros(self._size), -np.inf), np.append(np.full(self._size, np.inf), 1)
+        least[self._one] = most[self._one] = 1
+        margin = np.append(np.zeros(self._size), 1)
         for number, slack in enumerate(table):
             self._deadline.check("shortening a formula")
             kept[number] = False
-            found = linprog(
-                np.append(np.zeros(self._size), -1),
-                A_ub=np.column_stack([slack - table[kept], np.ones(kept.sum())]),
-                b_ub=np.zeros(kept.sum()),
-                A_eq=equations,
-                b_eq=np.zeros(len(equations)),
-                bounds=[*limits, (None, 1)],
-            )
-            kept[number] = not found.success or -found.fun > _MARGIN
+            matrix = np.vstack([np.column_stack([slack - table[kept], np.ones(kept.sum())]), equations])
+            lower = np.append(np.full(kept.sum(), -np.inf), np.zeros(len(equations)))
+            solver = Solver(matrix, lower, np.zeros(len(matrix)), least, most, tolerance=_TOLERANCE)
+            try:
+                kept[number] = solver.maximise(margin, self._deadline, presolve=True).point[-1] > _MARGIN
+            except NumericalError:
+                kept[number] = True
         return list(itertools.compress(slacks, kept))
 
     def _key(self, slack: Vector) -> frozenset:
@@ -164,8 +163,8 @@ class Measured:
 
     def _dense(self, rows: Sequence[Vector]) -> Floats:
         table = np.zeros((len(rows), self._size))
-        for own, row in zip(table, rows, strict=True):
-            own[list(row)] = list(row.values())
+        for line, row in zip(table, rows, strict=True):
+            line[list(row)] = list(row.values())
         return table
 
 
