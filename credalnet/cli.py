@@ -15,7 +15,8 @@ from credalnet.files import FORMATS, read, write
 from credalnet.files.uai import BLOCK_ORDERS
 from credalnet.inference import METHODS
 from credalnet.names import Name, State, unknown
-from credalnet.network import CredalNetwork, assignment_text
+from credalnet.network import CredalNetwork
+from credalnet.nodes import assignment_text
 
 
 def main(argv: Sequence[str] | None = None) -> int:

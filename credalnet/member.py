@@ -37,12 +37,16 @@ class Member:
 
     def probability(self, target: Mapping[Any, Any], given: Mapping[Any, Any] | None = None) -> float:
         """The probability of an event in this one network."""
-        precise = Nodes()
-        for name, node in self._nodes.items():
-            rows = Rows.precise(self.table(name).reshape(-1, len(node.states)))
-            precise.add(name, node.states, node.parents, rows)
+        precise = self.nodes()
         asker = Asker(precise, partial(Member, precise), given, "auto", DEFAULT_SECONDS, 0)
         return asker.probability(target).lower
+
+    def nodes(self) -> Nodes:
+        """Those of this one network."""
+        tables = {name: self.table(name) for name in self._nodes}
+        return self._nodes.with_tables(
+            {name: Rows.precise(table.reshape(-1, table.shape[-1])) for name, table in tables.items()}
+        )
 
     def __repr__(self) -> str:
         return f"<a member of a credal network with {len(self._nodes)} variables>"

@@ -3,26 +3,22 @@
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
-from numbers import Integral
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from credalnet import limits
-from credalnet.arrays import Floats, numbers
+from credalnet.arrays import Floats
 from credalnet.errors import InputError
 from credalnet.inference import Asker
-from credalnet.limits import DEFAULT_SECONDS, require_at_most
+from credalnet.limits import DEFAULT_SECONDS
+from credalnet.local_sets import local_sets, parent_states, state_names
 from credalnet.member import Member
-from credalnet.names import Name, State, unknown
-from credalnet.nodes import Nodes, assignment_text, by_configuration
+from credalnet.names import Name, State
+from credalnet.nodes import Nodes
 from credalnet.result import Bounds, warn_about
-from credalnet.rows import Rows
-from credalnet.sets import CredalSet, contamination, distributions, not_distributions
+from credalnet.sets import CredalSet
 
 
 class CredalNetwork:
@@ -60,53 +56,9 @@ class CredalNetwork:
         """
         if name in self._nodes:
             raise InputError(f"the variable {name!r} is already in the network; give each a name of its own")
-        parents = (parents,) if isinstance(parents, str | int) else tuple(parents)
-        if len(set(parents)) < len(parents):
-            raise InputError(f"the variable {name!r} lists a parent twice; list each once")
-        for parent in parents:
-            if parent not in self._nodes:
-                raise InputError(f"{unknown(f'parent of {name!r}', parent, self._nodes)} (add parents first)")
-        own = _state_names(name, states)
-        shape = (*(len(self.states(parent)) for parent in parents), len(own))
-        advice = "give it fewer parents or states"
-        require_at_most(len(parents), limits.MAX_PARENTS, f"the number of parents of {name!r}", advice)
-        require_at_most(
-            math.prod(shape), limits.MAX_TABLE_CELLS, f"the size of the table of {name!r}", advice
-        )
-        if sum(form is not None for form in (sets, lower, table, tables)) != 1 or (lower is None) != (
-            upper is None
-        ):
-            raise InputError(f"give {name!r} exactly one of: sets, lower with upper, table, or tables")
-
-        if tables is not None:
-            whole = distributions(_shaped(name, tables, shape, stacked=True), f"a table of {name!r}")
-            whole.flags.writeable = False
-            self._nodes.add(name, own, parents, whole)
-            return
-
-        def checked(row: int, build: Callable[..., CredalSet], *arguments: Any) -> CredalSet:
-            try:
-                built = build(*arguments)
-                if built.size != len(own):
-                    raise InputError(f"the set is over {built.size} states; it needs {len(own)}")
-            except InputError as error:
-                states = zip(parents, np.unravel_index(row, shape[:-1]), strict=True)
-                given = assignment_text({parent: self.states(parent)[state] for parent, state in states})
-                raise type(error)(f"variable {name!r}{' given ' + given if given else ''}: {error}") from None
-            return built
-
-        if sets is not None:
-            listed = self._listed(name, parents, sets)
-            rows = Rows.of([checked(row, _as_set, each) for row, each in enumerate(listed)])
-        elif table is not None:
-            values = _shaped(name, table, shape).reshape(-1, len(own))
-            for row in not_distributions(values).nonzero()[0].tolist():
-                checked(row, _as_set, values[row])
-            rows = Rows.precise(distributions(values, f"the table of {name!r}"))
-        else:
-            low, high = (_shaped(name, end, shape).reshape(-1, len(own)) for end in (lower, upper))
-            rows = Rows.within(low, high, lambda at: checked(at, CredalSet.from_intervals, low[at], high[at]))
-        self._nodes.add(name, own, parents, rows)
+        given, named = parent_states(self._nodes, name, parents), state_names(name, states)
+        local = local_sets(name, len(named), given, sets, lower, upper, table, tables)
+        self._nodes.add(name, named, tuple(given), local)
 
     @property
     def variables(self) -> tuple[Name, ...]:
@@ -127,7 +79,8 @@ class CredalNetwork:
         node = self._nodes.named(variable)
         if node.rows is None:
             raise InputError(f"{variable!r} is extensively specified, so its rows have no sets; use tables()")
-        return dict(zip(self._configurations(node.parents), node.rows.sets, strict=True))
+        configurations = itertools.product(*map(self.states, node.parents))
+        return dict(zip(configurations, node.rows.sets, strict=True))
 
     def tables(self, variable: Name) -> Floats:
         """An extensively specified variable's tables, with the axes `(table, *parents, variable)`."""
@@ -136,14 +89,45 @@ class CredalNetwork:
             raise InputError(f"{variable!r} is separately specified, so it has no list of tables; use sets()")
         return tables
 
-    def contaminated(self, epsilon: float) -> CredalNetwork:
-        """This network with each row mixed, at weight `epsilon`, with any distribution at all."""
-        epsilon, widened = contamination(epsilon), Nodes()
-        for name, node in self._nodes.items():
-            if node.rows is None:
-                raise InputError(f"{name!r} is extensively specified; only separate rows can be contaminated")
-            widened.add(name, node.states, node.parents, node.rows.contaminated(epsilon))
-        return CredalNetwork(_nodes=widened)
+    def intervals(self, variable: Name) -> tuple[Floats, Floats]:
+        """The least and the greatest value of each probability, with the axes `(*parents, variable)`."""
+        return self._nodes.named(variable).intervals()
+
+    def table(self, variable: Name) -> Floats:
+        """A precise variable's probabilities, with the axes `(*parents, variable)`."""
+        lower, upper = self.intervals(variable)
+        if (upper - lower > 1e-12 * upper).any():
+            raise InputError(f"{variable!r} has more than one table; use intervals() or sets()")
+        return upper
+
+    def contaminated(self, epsilon: float, variables: Name | Iterable[Name] | None = None) -> CredalNetwork:
+        """A new network with each row mixed, at weight `epsilon`, with any distribution at all.
+
+        With `variables`, only their tables are.
+        """
+        return CredalNetwork(_nodes=self._nodes.contaminated(epsilon, self._nodes.listed(variables)))
+
+    def replaced(
+        self,
+        name: Name,
+        states: int | Iterable[State] | None = None,
+        *,
+        parents: Sequence[Name] | None = None,
+        sets: CredalSet | Sequence[Any] | Mapping[Any, Any] | None = None,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        table: ArrayLike | None = None,
+        tables: ArrayLike | None = None,
+    ) -> CredalNetwork:
+        """A new network with another table for one variable, given as to `add`.
+
+        Its states and parents stay unless they are given.
+        """
+        node = self._nodes.named(name)
+        given = parent_states(self._nodes, name, node.parents if parents is None else parents)
+        named = node.states if states is None else state_names(name, states)
+        local = local_sets(name, len(named), given, sets, lower, upper, table, tables)
+        return CredalNetwork(_nodes=self._nodes.replaced(name, named, tuple(given), local))
 
     def bounds(
         self,
@@ -223,46 +207,6 @@ class CredalNetwork:
     def _asker(self, given: Mapping[Any, Any] | None, method: str, seconds: float | None, seed: int) -> Asker:
         return Asker(self._nodes, partial(Member, self._nodes), given, method, seconds, seed)
 
-    def _configurations(self, parents: Sequence[Name]) -> Iterable[tuple[State, ...]]:
-        return itertools.product(*map(self.states, parents))
-
-    def _listed(self, name: Name, parents: tuple[Name, ...], sets: Any) -> list[Any]:
-        configurations = list(self._configurations(parents))
-        if isinstance(sets, Mapping):
-            keyed = by_configuration(sets, configurations, f"parent configuration of {name!r}")
-            return list(keyed)
-        listed = list(sets) if isinstance(sets, Iterable) else [sets]
-        if not parents and len(listed) > 1 and not isinstance(listed[0], CredalSet):
-            return [listed]  # the vertices of a root's one set
-        if len(listed) != len(configurations):
-            raise InputError(
-                f"{name!r} needs {len(configurations)} sets, one for each parent configuration, "
-                f"not {len(listed)}"
-            )
-        return listed
-
     def __repr__(self) -> str:
         arcs = sum(len(node.parents) for node in self._nodes.values())
         return f"<CredalNetwork with {len(self._nodes)} variables and {arcs} arcs>"
-
-
-def _as_set(row: Any) -> CredalSet:
-    return row if isinstance(row, CredalSet) else CredalSet.from_vertices(row)
-
-
-def _state_names(name: Name, states: int | Iterable[State]) -> tuple[State, ...]:
-    if isinstance(states, str) or not isinstance(states, Integral | Iterable):
-        raise InputError(f"the states of {name!r} must be a number of states or a list of their names")
-    listed = tuple(states) if isinstance(states, Iterable) else range(states)
-    require_at_most(len(listed), limits.MAX_HIDDEN_STATES, f"the number of states of {name!r}", "merge some")
-    if not listed or len(set(listed)) < len(listed):
-        raise InputError(f"{name!r} needs at least one state, and no state twice")
-    return tuple(listed)
-
-
-def _shaped(name: Name, values: Any, shape: tuple[int, ...], *, stacked: bool = False) -> Floats:
-    array = numbers(values, f"the probabilities of {name!r}")
-    found = array.shape[1:] if stacked else array.shape
-    if found not in (shape, (math.prod(shape[:-1]), shape[-1])):
-        raise InputError(f"a table of {name!r} has the shape {found}; its parents and states need {shape}")
-    return np.reshape(array, (-1, *shape) if stacked else shape)

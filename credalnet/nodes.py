@@ -1,8 +1,10 @@
 """A network's variables as inference reads them."""
 
+from __future__ import annotations
+
 import math
 from array import array
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +16,7 @@ from credalnet.limits import Deadline
 from credalnet.names import Name, State, unknown
 from credalnet.native.calls import kernel
 from credalnet.rows import Arrays, Form, Rows
+from credalnet.sets import contamination
 
 
 @dataclass(eq=False)
@@ -39,6 +42,20 @@ class Node:
             self.packed = b"".join([header.tobytes(), arrays.first.tobytes(), arrays.second.tobytes()])
         return self.packed
 
+    @property
+    def local(self) -> Rows | Floats:
+        if self.rows is not None:
+            return self.rows
+        assert self.tables is not None
+        return self.tables
+
+    def intervals(self) -> tuple[Floats, Floats]:
+        local = self.local
+        lower, upper = (
+            local.intervals() if isinstance(local, Rows) else (local.min(axis=0), local.max(axis=0))
+        )
+        return lower.reshape(self.shape).copy(), upper.reshape(self.shape).copy()
+
     def centre(self) -> Floats:
         """A table of the sets that, if they are packed, is positive wherever any is."""
         if not self.packed:
@@ -62,18 +79,75 @@ class Nodes(dict[Name, Node]):
         """`local` is the sets of the rows, or a stack of whole tables."""
         shape = (*(len(self[parent].states) for parent in parents), len(states))
         numbers = tuple(self[parent].number for parent in parents)
-        rows, tables = (local, None) if isinstance(local, Rows) else (None, local)
-        self[name] = node = Node(states, parents, shape, numbers, len(self), rows, tables)
+        self[name] = _node(states, parents, shape, numbers, len(self), local)
         self.fewest_states = min(self.fewest_states, len(states))
         self.most_states = max(self.most_states, len(states))
-        if rows is None or rows.arrays is not None:
-            node.pack(Deadline(None))
 
     def named(self, variable: Name) -> Node:
         try:
             return self[variable]
         except (KeyError, TypeError):
             raise unknown("variable", variable, self) from None
+
+    def listed(self, variables: Name | Iterable[Name] | None) -> list[Name]:
+        """The variables that a user names, alone or in a list. None is all."""
+        if variables is None:
+            return list(self)
+        names: list[Any] = [variables]
+        alone = isinstance(variables, str | bytes) or (
+            isinstance(variables, tuple) and variables in list(self)
+        )
+        if isinstance(variables, Iterable) and not alone:
+            names = list(variables)
+        for name in names:
+            self.named(name)
+        return list(dict.fromkeys(names))
+
+    def copied(self) -> Nodes:
+        """Nodes never change, so the copy shares them."""
+        copy = Nodes(self)
+        copy.fewest_states, copy.most_states = self.fewest_states, self.most_states
+        return copy
+
+    def with_tables(self, tables: Mapping[Name, Rows | Floats]) -> Nodes:
+        """A copy with other sets for some variables."""
+        copy = self.copied()
+        for name, local in tables.items():
+            node = self[name]
+            copy[name] = _node(node.states, node.parents, node.shape, node.numbers, node.number, local)
+        return copy
+
+    def contaminated(self, epsilon: float, variables: Collection[Name]) -> Nodes:
+        epsilon, widened = contamination(epsilon), {}
+        for name in variables:
+            if (rows := self[name].rows) is None:
+                raise InputError(
+                    f"{name!r} is extensively specified; only separate rows can be contaminated, so list the "
+                    "others in variables"
+                )
+            widened[name] = rows.contaminated(epsilon)
+        return self.with_tables(widened)
+
+    def replaced(
+        self, name: Name, states: tuple[State, ...], parents: tuple[Name, ...], local: Rows | Floats
+    ) -> Nodes:
+        """A copy in which one variable is given anew. It may have to move, to come after its parents."""
+        if name in (earlier := self.ancestors(parents)):
+            raise InputError(f"the parents of {name!r} would close a cycle; none may descend from it")
+        children = [child for child, node in self.items() if name in node.parents]
+        if children and len(states) != len(self[name].states):
+            raise InputError(
+                f"{name!r} must keep its {len(self[name].states)} states, as the table of {children[0]!r} "
+                "has a row for each"
+            )
+        copy = Nodes()
+        for each in dict.fromkeys([*list(self)[: self[name].number], *earlier, *self]):
+            node = self[each]
+            if each == name:
+                copy.add(each, states, parents, local)
+            else:
+                copy.add(each, node.states, node.parents, node.local)
+        return copy
 
     def ancestors(self, variables: Iterable[Name]) -> list[Name]:
         """These variables and their ancestors, parents first."""
@@ -86,6 +160,21 @@ class Nodes(dict[Name, Node]):
                 found[variable] = node.number
                 waiting += node.parents
         return sorted(found, key=found.__getitem__)
+
+
+def _node(
+    states: tuple[State, ...],
+    parents: tuple[Name, ...],
+    shape: tuple[int, ...],
+    numbers: tuple[int, ...],
+    number: int,
+    local: Rows | Floats,
+) -> Node:
+    rows, tables = (local, None) if isinstance(local, Rows) else (None, local)
+    node = Node(states, parents, shape, numbers, number, rows, tables)
+    if rows is None or rows.arrays is not None:
+        node.pack(Deadline(None))
+    return node
 
 
 def by_configuration(

@@ -46,6 +46,7 @@ class Rows:
         limits: tuple[Floats, Floats] | None = None,
     ) -> None:
         self.arrays, self._sets, self._limits = arrays, tuple(sets), limits
+        self.uncontaminated: Rows | None = None  # what these were made from, if by contamination
 
     @classmethod
     def precise(cls, table: Floats) -> Rows:
@@ -94,11 +95,34 @@ class Rows:
         assert self.arrays is not None
         return self.arrays.first
 
+    def intervals(self) -> tuple[Floats, Floats]:
+        """(row, state): the least and the greatest value of each probability."""
+        if self.arrays is None:
+            ends = np.array([[row.expectation(unit) for unit in np.eye(row.size)] for row in self.sets])
+            return ends[..., 0], ends[..., 1]
+        form, first, second = self.arrays
+        if form == Form.LISTED:
+            starts = first[:-1].astype(np.intp)
+            return np.minimum.reduceat(second, starts), np.maximum.reduceat(second, starts)
+        if form == Form.BOXED:
+            return first, second
+        upper = np.minimum(first + second[:, None], 1)
+        return first if first.shape[1] > 1 else upper, upper
+
     def contaminated(self, epsilon: float) -> Rows:
-        if self.arrays is None or self.arrays.form != Form.SPREAD:
-            return Rows.of([row.contaminated(epsilon) for row in self.sets])
-        lower, mass = (1 - epsilon) * self.arrays.first, (1 - epsilon) * self.arrays.second + epsilon
-        return Rows(Arrays(Form.SPREAD, lower, mass), limits=(lower, np.minimum(lower + mass[:, None], 1)))
+        if self.arrays is not None and self.arrays.form == Form.SPREAD:
+            lower, mass = (1 - epsilon) * self.arrays.first, (1 - epsilon) * self.arrays.second + epsilon
+            rows = Rows(
+                Arrays(Form.SPREAD, lower, mass), limits=(lower, np.minimum(lower + mass[:, None], 1))
+            )
+        elif self.arrays is not None and self.arrays.second.shape[1] == 2:  # a segment stays one
+            least, most = self.intervals()
+            lower, upper = (1 - epsilon) * least, np.minimum((1 - epsilon) * most + epsilon, 1)
+            rows = Rows.within(lower, upper, lambda row: CredalSet.from_intervals(lower[row], upper[row]))
+        else:
+            rows = Rows.of([row.contaminated(epsilon) for row in self.sets])
+        rows.uncontaminated = self.uncontaminated or self
+        return rows
 
     def listed(self, deadline: Deadline) -> Arrays | None:
         """The arrays, unless some set has too many vertices to list in time."""

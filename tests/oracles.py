@@ -1,6 +1,7 @@
 """Naive answers for credal networks, from full joint distributions. They share no code with the solvers."""
 
 import itertools
+import math
 
 import numpy as np
 
@@ -8,9 +9,10 @@ import numpy as np
 def brute_force(network, gamble, given):
     """The least and greatest expectation of `gamble(world)`, or None if the evidence is never possible.
 
-    Worlds and `given` map variables to the names of states. Every combination of vertices is tried.
+    Worlds and `given` map variables to the names of states; evidence may also be a list of them, or a
+    likelihood. Every combination of vertices is tried.
     """
-    values = _expectations(network, {v: _vertex_tables(network, v) for v in network.variables}, gamble, given)
+    values = _expectations(network, {v: vertex_tables(network, v) for v in network.variables}, gamble, given)
     return (float(values.min()), float(values.max())) if len(values) else None
 
 
@@ -45,7 +47,7 @@ def _shape(network, variable):
     return tuple(len(network.states(v)) for v in (*network.parents(variable), variable))
 
 
-def _vertex_tables(network, variable):
+def vertex_tables(network, variable):
     if network.is_extensive(variable):
         return network.tables(variable)
     rows = [options.vertices for options in network.sets(variable).values()]
@@ -55,18 +57,32 @@ def _vertex_tables(network, variable):
     return np.stack(chosen, axis=1).reshape(-1, *_shape(network, variable))
 
 
-def _expectations(network, tables, gamble, given):
-    """The conditional expectation under each combination of tables in which the evidence is possible."""
-    weighted = total = np.zeros(1)
+def likelihood_of(finding, state):
+    if isinstance(finding, dict):
+        return finding[state]
+    return state in finding if isinstance(finding, list) else state == finding
+
+
+def joints(network, given, tables=None):
+    """Each world that the evidence allows, and its weight under each combination of tables."""
+    tables = tables or {v: vertex_tables(network, v) for v in network.variables}
     options = [
-        [network.states(v).index(given[v])] if v in given else range(len(network.states(v))) for v in tables
+        [at for at, state in enumerate(network.states(v)) if v not in given or likelihood_of(given[v], state)]
+        for v in tables
     ]
     for indices in itertools.product(*options):
         at = dict(zip(tables, indices, strict=True))
-        joint = np.ones(1)
+        world = {v: network.states(v)[index] for v, index in at.items()}
+        joint = np.full(1, math.prod(float(likelihood_of(given[v], world[v])) for v in given))
         for variable, stack in tables.items():
             entries = stack[:, *(at[v] for v in network.parents(variable)), at[variable]]
             joint = np.outer(entries, joint).ravel()
-        total = total + joint
-        weighted = weighted + joint * gamble({v: network.states(v)[index] for v, index in at.items()})
+        yield world, joint
+
+
+def _expectations(network, tables, gamble, given):
+    """The conditional expectation under each combination of tables in which the evidence is possible."""
+    weighted = total = np.zeros(1)
+    for world, joint in joints(network, given, tables):
+        total, weighted = total + joint, weighted + joint * gamble(world)
     return weighted[total > 0] / total[total > 0]

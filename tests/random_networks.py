@@ -51,6 +51,17 @@ def some_states(random, network, most):
     return {variable: int(random.integers(len(network.states(variable)))) for variable in chosen}
 
 
+def findings(random, network, most):
+    """Evidence of every kind: a state, a list of states, or a likelihood."""
+    given = some_states(random, network, random.integers(most + 1))
+    for variable, state in given.items():
+        weights = 3 * random.random(len(network.states(variable))) * (random.random() < 0.8)
+        weights[state] += 0.1
+        listed = [state, *(other for other in range(len(weights)) if other != state)][: random.integers(1, 3)]
+        given[variable] = (state, listed, dict(enumerate(weights.tolist())))[random.integers(3)]
+    return given
+
+
 def narrow_network(random, combinations=3000):
     """Deeper than `awkward_network`, with interval tables so narrow that rows can be fixed."""
     network, count = CredalNetwork(), random.integers(3, 9)

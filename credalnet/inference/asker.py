@@ -13,6 +13,7 @@ import numpy as np
 from credalnet.arrays import Floats, numbers
 from credalnet.engine.solve import SOLVERS, checked_seed
 from credalnet.errors import ImpossibleEvidenceError, InexactWarning, InputError
+from credalnet.inference.evidence import Evidence, event_of, findings_text, indicator
 from credalnet.inference.marginals import Marginals, read_off
 from credalnet.inference.methods import GRACE, Means
 from credalnet.inference.polytree import TwoU, UnfitError
@@ -20,9 +21,8 @@ from credalnet.inference.reading import MakeMember, Reading
 from credalnet.limits import MAX_TABLE_CELLS, Deadline, require_at_most
 from credalnet.names import Name, State, unknown
 from credalnet.native.calls import kernel
-from credalnet.nodes import Nodes, assignment_text, by_configuration
+from credalnet.nodes import Nodes, by_configuration
 from credalnet.result import Bounds, BoundsDict
-from credalnet.tables.values import find_state
 
 METHODS = (*SOLVERS, "tree", "2u")
 _TIE = 1e-9
@@ -43,30 +43,19 @@ class Asker:
         if method not in METHODS:
             raise unknown("method", method, METHODS)
         kernel()  # a checkout compiles it on first use, which is no part of a query's time
-        self._nodes, self._member = nodes, member
         self._method, self._deadline, self._seed = method, Deadline(seconds), checked_seed(seed)
         self._latest = Deadline(self._deadline.remaining + GRACE)
-        self._evidence = self._indices({} if given is None else given, "given")
-        self._condition = ""
-        if given:
-            # Every marginal carries this text, so it must not grow with the network.
-            self._condition = " | " + (
-                assignment_text(given) if len(given) <= 20 else f"{len(given):,} observations"
-            )
+        self._given = evidence = Evidence(nodes, given)
+        self._nodes, self._member = evidence.nodes, member
+        self._evidence, self._condition = evidence.observed, evidence.condition
 
     def probability(self, target: Mapping[Any, Any]) -> Bounds:
-        event = self._indices(target, "the target")
-        if not event:
-            raise InputError("the target is empty; name a variable and its state, as in {'Rain': 'yes'}")
+        event = event_of(self._nodes, target)
         if len(event) > 1 and not self._evidence:
-            answer = self._joint(event)
+            answer = self._joint(target)
         else:
-            shape = [len(self._nodes[variable].states) for variable in event]
-            require_at_most(math.prod(shape), MAX_TABLE_CELLS, "the size of the joint event", "split it")
-            gamble = np.zeros(shape)
-            gamble[tuple(event.values())] = 1
-            answer = self._gamble(list(event), gamble, self._deadline)
-        return replace(answer, query=f"P({assignment_text(target)}{self._condition})")
+            answer = self._gamble(list(event), indicator(event), self._deadline)
+        return replace(answer, query=f"P({findings_text(self._nodes, target)}{self._condition})")
 
     def marginals(self, variables: Sequence[Name] | None) -> tuple[BoundsDict, list[Bounds]]:
         """Those of all variables for None, by variable and state; and those of them that are not exact."""
@@ -74,9 +63,14 @@ class Asker:
             self._nodes.named(variable)
         reading = Reading(self._nodes, self._member, variables, self._evidence)
         if (propagated := self._propagated(reading, joint=False)) is not None:
-            return read_off(propagated, propagated.all_ends(), self._condition), []
-        asked = reading.names if variables is None else variables
-        return Marginals(reading, self._condition, self._method, self._seed, self._deadline).of(asked)
+            answers, inexact = read_off(propagated, propagated.all_ends(), self._condition), list[Bounds]()
+        else:
+            asked = variables or reading.names[: len(reading.names) - len(self._given.sensors)]
+            marginals = Marginals(reading, self._condition, self._method, self._seed, self._deadline)
+            answers, inexact = marginals.of(asked)
+        for sensor in self._given.sensors:
+            answers.pop(sensor, None)
+        return answers, inexact
 
     def expectation(self, variables: Name | list[Name], values: Any) -> Bounds:
         scope = variables if isinstance(variables, list) else [variables]
@@ -128,17 +122,6 @@ class Asker:
             warnings.warn(message, InexactWarning, stacklevel=3)
         return [states[number] for number in kept if number not in beaten]
 
-    def _indices(self, assignment: Mapping[Any, Any], what: str) -> dict[Name, int]:
-        if not isinstance(assignment, Mapping):
-            raise InputError(
-                f"{what} must map variables to states, as in {{'Rain': 'yes'}}, not be {assignment!r}"
-            )
-        indices = {}
-        for variable, state in assignment.items():
-            states = self._nodes.named(variable).states
-            indices[variable] = find_state(variable, states, state)
-        return indices
-
     def _propagated(self, reading: Reading, *, joint: bool) -> TwoU | None:
         """2U's intervals, where it is asked for or is the best choice."""
         if self._method not in ("auto", "2u"):
@@ -153,9 +136,10 @@ class Asker:
             raise InputError(f"2U does not fit this query: {reason}; use method='auto'")
         return None
 
-    def _joint(self, event: dict[Name, int]) -> Bounds:
+    def _joint(self, target: Mapping[Any, Any]) -> Bounds:
         """Without a denominator, an event is just evidence whose probability is wanted."""
-        reading = Reading(self._nodes, self._member, (), event)
+        event = Evidence(self._nodes, target)
+        reading = Reading(event.nodes, self._member, (), event.observed)
         self._propagated(reading, joint=True)
         try:
             return Means(reading, (), self._method, self._seed).bounds(None, self._deadline, self._latest)
