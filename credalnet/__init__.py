@@ -12,6 +12,7 @@ from credalnet.errors import (
     TooLargeError,
 )
 from credalnet.files import read, write
+from credalnet.files.objects import from_pgmpy, from_pyagrum
 from credalnet.learning import learn
 from credalnet.network import CredalNetwork
 from credalnet.result import Bounds
@@ -30,6 +31,8 @@ __all__ = [
     "NumericalError",
     "TimeLimitError",
     "TooLargeError",
+    "from_pgmpy",
+    "from_pyagrum",
     "learn",
     "plot",
     "read",

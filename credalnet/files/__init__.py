@@ -1,8 +1,9 @@
-"""Network files: UAI in three dialects, BIF, Hugin, XMLBIF, GeNIe, and a JSON format that loses nothing."""
+"""Network files: UAI in four dialects, BIF, Hugin, XMLBIF, GeNIe, and a JSON format that loses nothing."""
 
 import os
 import re
 import warnings
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from credalnet.files.json_format import json_pieces, read_json
 from credalnet.files.text import FilePath, path_text, read_text, require_unicode, shown, write_text
 from credalnet.files.uai import BLOCK_ORDERS, KEYWORDS, read_uai
 from credalnet.files.xml_formats import read_xml
+from credalnet.member import Member
 from credalnet.names import unknown
 from credalnet.network import CredalNetwork
 
@@ -23,7 +25,7 @@ _FIRST_WORD = re.compile(r"(?:\s++|#.*+)*+([^\s#]{0,50})")
 _BIF_START = re.compile(r"//|/\*|(?:network|variable|probability)\b", re.IGNORECASE)
 _HUGIN_START = re.compile(r"%|(?:net|node|class|discrete|continuous|decision|potential)\b", re.IGNORECASE)
 _SURELY_NETWORK = re.compile(
-    r"""(?:\s++|(?:[#%]|//).*+|/\*(?s:.*?)\*/)*+(?:(?:BAYES|MARKOV|[VH]-CREDAL)\s++(?:\#.*+\s*+)*+\d"""
+    r"""(?:\s++|(?:[#%]|//).*+|/\*(?s:.*?)\*/)*+(?:(?:BAYES|INTERVAL|MARKOV|[VH]-CREDAL)\s++(?:\#.*+\s*+)*+\d"""
     r"""|<|\{\s*+"\w++"\s*+:|(?:network|variable|net|node|class)\b(?:"[^"]*+"|[^{};<>"])*+\{)""",
     re.IGNORECASE,
 )
@@ -58,18 +60,48 @@ def read(path: FilePath, *, upper: FilePath | None = None, block_order: str = "c
 
 
 def write(
-    network: CredalNetwork, path: FilePath, *, format: str | None = None, block_order: str = "crema"
+    network: CredalNetwork | Member,
+    path: FilePath,
+    *,
+    upper: FilePath | None = None,
+    format: str | None = None,
+    block_order: str = "crema",
 ) -> None:
-    """Saves a network, and never leaves half a file.
+    """Saves a network, or a result's `argmin` or `argmax`, and never leaves half a file.
 
-    `format` is "json", "bif", "bayes", "v-credal", "h-credal", or "uai" for the dialect that fits; by
-    default it is the extension. Only JSON holds every network. The others warn of names that they lose,
-    and refuse sets that they cannot express.
+    `format` is "json", "bif", "bayes", "interval", "v-credal", "h-credal", or "uai" for the dialect that
+    fits; by default it is the extension. Only JSON holds every network. The others warn of names that they
+    lose, and refuse sets that they cannot express. With `upper`, `path` and `upper` are BIF files of lower
+    and upper limits. Those and "interval" hold the intervals around the sets, and warn if these are wider.
     """
+    if isinstance(network, Member):
+        network = CredalNetwork(_nodes=network.nodes())
     if not isinstance(network, CredalNetwork):
         raise InputError(f"write takes a CredalNetwork and then a path, not a {type(network).__name__} first")
     _require_block_order(block_order)
-    name = path_text(path)
+    name, lost = path_text(path), []
+    chosen = output_format(name, format)
+    if upper is not None:
+        _write_limits(network, name, path_text(upper), format)
+    elif chosen == "json":
+        write_text(name, json_pieces(network))
+    elif chosen == "bif":
+        write_text(name, writers.bif_pieces(network, partial(writers.precise_table, network)))
+    else:
+        keyword = writers.fitting_dialect(network) if chosen == "uai" else chosen.upper()
+        write_text(name, writers.uai_pieces(network, keyword, block_order))
+    if chosen == "bif" and not writers.bif_keeps_names(network):
+        lost.append("BIF has only text, so names that are not text become text")
+    if chosen not in ("bif", "json") and not writers.uai_keeps_names(network):
+        lost.append("UAI has no names, so variables and states are numbered from 0 in the network's order")
+    has_intervals = upper is not None or chosen == "interval"
+    if has_intervals and (wider := writers.widened_by_intervals(network)) is not None:
+        lost.append(f"the intervals that were written may allow more than the sets of {wider!r} do")
+    for loss in lost:
+        warnings.warn(f"{name}: {loss}; JSON keeps them", DataWarning, stacklevel=2)
+
+
+def output_format(name: str, format: str | None) -> str:
     chosen = str(os.path.splitext(name)[1][1:] if format is None else format).lower()
     if chosen not in FORMATS:
         if format is not None:
@@ -77,21 +109,17 @@ def write(
         raise InputError(
             f"{name!r} names no format; end it in .json, .uai or .bif, or give format (--format)"
         )
-    lost = None
-    if chosen == "json":
-        pieces = json_pieces(network)
-    elif chosen == "bif":
-        pieces = writers.bif_pieces(network)
-        if not writers.bif_keeps_names(network):
-            lost = "BIF has only text, so names that are not text become text"
-    else:
-        keyword = writers.fitting_dialect(network) if chosen == "uai" else chosen.upper()
-        pieces = writers.uai_pieces(network, keyword, block_order)
-        if not writers.uai_keeps_names(network):
-            lost = "UAI has no names, so variables and states are numbered from 0 in the network's order"
-    write_text(name, pieces)
-    if lost:
-        warnings.warn(f"{name}: {lost}; JSON keeps them", DataWarning, stacklevel=2)
+    return chosen
+
+
+def _write_limits(network: CredalNetwork, lower: str, upper: str, format: str | None) -> None:
+    if {output_format(name, format) for name in (lower, upper)} != {"bif"}:
+        raise InputError("lower and upper limits are written as two BIF files; end both names in .bif")
+    if len({os.path.realpath(os.path.expanduser(name)) for name in (lower, upper)}) == 1:
+        raise InputError(f"{upper!r} cannot hold both limits; name two files")
+    limits = {name: network.intervals(name) for name in network.variables}
+    write_text(upper, writers.bif_pieces(network, lambda name: limits[name][1]))
+    write_text(lower, writers.bif_pieces(network, lambda name: limits[name][0]))
 
 
 def _require_block_order(block_order: str) -> None:

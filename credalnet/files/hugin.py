@@ -1,11 +1,12 @@
 """Networks in Hugin's NET language, as Hugin, SamIam, bnlearn and pyAgrum write it."""
 
 import re
+from functools import partial
 from itertools import pairwise
 
 from credalnet.errors import InputError
 from credalnet.files.cursor import Cursor
-from credalnet.files.precise import Declarations
+from credalnet.files.precise import Declarations, weights
 from credalnet.files.text import UNDECODED, shown
 from credalnet.network import CredalNetwork
 
@@ -80,7 +81,8 @@ class _Hugin(Cursor):
             advice = "generate its table from the expression" if "model_data" in attributes else "add them"
             raise InputError(f"{place}: the potential of {children[0]!r} has no data; {advice}")
         numbers = attributes["data"].replace("(", " ").replace(")", " ")
-        self._declared.table(place, children[0], (head[2] or "").replace(",", " ").split(), numbers)
+        parents = (head[2] or "").replace(",", " ").split()
+        self._declared.table(place, children[0], parents, partial(weights, numbers))
 
     def _attributes(self, head: re.Match[str]) -> dict[str, str]:
         found, end = dict[str, str](), head.end()

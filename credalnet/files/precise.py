@@ -1,26 +1,29 @@
 """A precise network from the declarations that Hugin, XMLBIF and GeNIe files have in common."""
 
 import math
-from collections.abc import Sequence
+import warnings
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from credalnet.arrays import Floats
-from credalnet.errors import InputError
+from credalnet.errors import DataWarning, InputError
 from credalnet.files.structure import located, parents_first, require_tables_fit, row_text
 from credalnet.files.text import finite_numbers, shown, token_chunks
 from credalnet.names import unknown
 from credalnet.network import CredalNetwork
-from credalnet.sets import distributions
+from credalnet.sets import distributions, not_distributions
+
+# From the names of a variable and of its states, and the shape of its table, to the rows.
+ReadRows = Callable[[str, list[str], list[int]], Floats]
 
 
 @dataclass
 class _Table:
     place: str
     parents: list[str]
-    text: str
-    lists_states: bool
+    rows: ReadRows
 
 
 class Declarations:
@@ -40,16 +43,13 @@ class Declarations:
             raise InputError(f"{place}: variable {name!r} needs at least one state, each with its own name")
         self._states[name], self._places[name] = states, place
 
-    def table(self, place: str, name: str, parents: list[str], text: str, lists_states: bool = False) -> None:
-        """`text` has the probabilities, with the variable fastest and then its last parent.
-
-        With `lists_states`, it has the one state that each configuration of the parents gives.
-        """
+    def table(self, place: str, name: str, parents: list[str], rows: ReadRows) -> None:
+        """`rows` is called once the table is known to fit. It lists them with the last parent fastest."""
         if name in self._tables:
             raise InputError(f"{place}: variable {name!r} has a second table; keep one")
         if len({name, *parents}) <= len(parents):
             raise InputError(f"{place}: the table of {name!r} names a variable twice; name each once")
-        self._tables[name] = _Table(place, parents, text, lists_states)
+        self._tables[name] = _Table(place, parents, rows)
 
     def network(self) -> CredalNetwork:
         if not self._states:
@@ -69,36 +69,56 @@ class Declarations:
         network = CredalNetwork()
         for name in order:
             with located(self._tables[name].place):
-                rows = self._rows(name, shapes[name])
+                rows = self._tables[name].rows(name, self._states[name], shapes[name])
                 require_distributions(name, parents[name], [self._states[p] for p in parents[name]], rows)
                 network.add(name, self._states[name], parents=parents[name], table=rows.reshape(shapes[name]))
         return network
 
-    def _rows(self, name: str, shape: list[int]) -> Floats:
-        table, states = self._tables[name], {state: code for code, state in enumerate(self._states[name])}
-        parts = [np.zeros(0)]
-        for tokens in token_chunks(table.text):
-            if table.lists_states:
-                for token in set(tokens) - states.keys():
-                    raise unknown(f"state of {name!r}", token[:40], states)
-                parts.append(np.array([states[token] for token in tokens], float))
-            elif (values := finite_numbers(tokens)) is not None:
-                parts.append(values)
-            else:
-                bad = next(token for token in tokens if finite_numbers([token]) is None)
-                raise InputError(
-                    f"{shown(bad)} in the table of {name!r} is not a number; write it as in 0.25"
-                )
-        values, needed = np.concatenate(parts), math.prod(shape[:-1] if table.lists_states else shape)
-        if len(values) != needed:
-            raise InputError(
-                f"the table of {name!r} has {len(values):,} entries; its states and parents need {needed:,}"
-            )
-        return (
-            1.0 * (values[:, None] == np.arange(shape[-1]))
-            if table.lists_states
-            else values.reshape(-1, shape[-1])
+
+def probabilities(text: str, name: str, states: list[str], shape: list[int]) -> Floats:
+    """Of a text with the variable fastest, and then its last parent."""
+    return counted_numbers(text, f"the table of {name!r}", math.prod(shape)).reshape(-1, len(states))
+
+
+def weights(text: str, name: str, states: list[str], shape: list[int]) -> Floats:
+    """The same, of rows that only have to be in proportion."""
+    rows = probabilities(text, name, states, shape)
+    sums = rows.sum(axis=1)
+    uneven = not_distributions(rows) & (rows.min(axis=1) >= 0) & (sums > 0) & np.isfinite(sums)
+    if uneven.any():
+        message = (
+            f"a row of {name!r} sums to {sums[uneven][0]:g}; each row of its table was divided by its sum, "
+            "as Hugin does"
         )
+        warnings.warn(message, DataWarning, stacklevel=6)
+    return rows / np.where(uneven, sums, 1)[:, None]
+
+
+def certain_states(text: str, name: str, states: list[str], shape: list[int]) -> Floats:
+    """Of a text with the one state that each configuration of the parents gives."""
+    codes, listed = {state: code for code, state in enumerate(states)}, []
+    for tokens in token_chunks(text):
+        for token in set(tokens) - codes.keys():
+            raise unknown(f"state of {name!r}", token[:40], codes)
+        listed += [codes[token] for token in tokens]
+    _require_count(f"the table of {name!r}", len(listed), math.prod(shape[:-1]))
+    return 1.0 * (np.array(listed)[:, None] == np.arange(len(states)))
+
+
+def counted_numbers(text: str, what: str, count: int) -> Floats:
+    parts = [np.zeros(0)]
+    for tokens in token_chunks(text):
+        if (values := finite_numbers(tokens)) is None:
+            bad = next(token for token in tokens if finite_numbers([token]) is None)
+            raise InputError(f"{shown(bad)} in {what} is not a number; write it as in 0.25")
+        parts.append(values)
+    _require_count(what, sum(map(len, parts)), count)
+    return np.concatenate(parts)
+
+
+def _require_count(what: str, found: int, needed: int) -> None:
+    if found != needed:
+        raise InputError(f"{what} has {found:,} entries; its states and parents need {needed:,}")
 
 
 def first_bad_row(rows: Floats) -> tuple[int, InputError] | None:

@@ -1,4 +1,4 @@
-"""Reading the UAI dialects BAYES, V-CREDAL and H-CREDAL."""
+"""Reading the UAI dialects BAYES, INTERVAL, V-CREDAL and H-CREDAL."""
 
 import bisect
 import itertools
@@ -17,9 +17,10 @@ from credalnet.files.structure import located, require_tables_fit, row_text
 from credalnet.files.uai_reader import UaiReader
 from credalnet.geometry.polytope import Hull
 from credalnet.network import CredalNetwork
+from credalnet.rows import Rows
 from credalnet.sets import CredalSet, distributions
 
-KEYWORDS = ("BAYES", "V-CREDAL", "H-CREDAL")
+KEYWORDS = ("BAYES", "INTERVAL", "V-CREDAL", "H-CREDAL")
 BLOCK_ORDERS = ("crema", "usual")
 
 _NAMED_SCOPE = re.compile(r"^1 \d+   # ", re.MULTILINE)
@@ -39,7 +40,7 @@ def read_uai(path: str, text: str, block_order: str) -> CredalNetwork:
     with located(path):
         scopes = ((*parents, child) for child, parents in enumerate(reader.parents))
         require_tables_fit({scope[-1]: [reader.sizes[member] for member in scope] for scope in scopes})
-    precise = reader.keyword == "BAYES"
+    precise, from_crema = reader.keyword == "BAYES", reader.keyword.endswith("CREDAL")
     if precise and any(len(parents) > 1 for parents in reader.parents) and _NAMED_SCOPE.search(text):
         doubt = (
             "the scopes are commented as pyAgrum does, which writes the first parent fastest, while the "
@@ -47,8 +48,8 @@ def read_uai(path: str, text: str, block_order: str) -> CredalNetwork:
         )
         warnings.warn(f"{path}: {doubt}", DataWarning, stacklevel=3)
     # The UAI format has the tables in the order of the scopes, and CREMA's dialects in that of the variables.
-    listed = reader.scope_order if precise else range(len(reader.sizes))
-    tables = {v: _Table(reader, v, "usual" if precise else block_order).read() for v in listed}
+    listed = range(len(reader.sizes)) if from_crema else reader.scope_order
+    tables = {v: _Table(reader, v, block_order if from_crema else "usual").read() for v in listed}
     reader.finish()
     network = CredalNetwork()
     for variable in reader.order:
@@ -69,6 +70,8 @@ class _Table:
         """The keyword of `CredalNetwork.add` that gives this table."""
         if self._reader.keyword == "BAYES":
             return {"table": self._precise()}
+        if self._reader.keyword == "INTERVAL":
+            return self._intervals()
         sets = self._vertices() if self._reader.keyword == "V-CREDAL" else self._halfspaces()
         return {"sets": [sets[block] for block in self._configurations.argsort().tolist()]}
 
@@ -77,6 +80,20 @@ class _Table:
         if found := first_bad_row(table.reshape(-1, self._size)):
             raise self._error(found[0], str(found[1]), self._reader.position + 1 + found[0] * self._size)
         return table.reshape(*self._shape, self._size)
+
+    def _intervals(self) -> dict[str, Floats]:
+        what = f"the table of variable {self._variable}"
+        pairs = self._reader.block(what, self._blocks * self._size, width=2).reshape(-1, self._size, 2)
+        lower, upper = pairs[..., 0], pairs[..., 1]
+
+        def checked(row: int) -> CredalSet:
+            try:
+                return CredalSet.from_intervals(lower[row], upper[row])
+            except InputError as error:
+                raise self._error(row, str(error), self._reader.position + 1 + 2 * row * self._size) from None
+
+        Rows.within(lower, upper, checked)  # while the lines are still known
+        return {"lower": lower, "upper": upper}
 
     def _vertices(self) -> list[CredalSet]:
         blocks, positions, ends = [], [], [0]

@@ -46,15 +46,19 @@ class UaiReader:
         with located(self._name):
             self.order = tuple(parents_first(dict(enumerate(self.parents))))
 
-    def block(self, what: str, count: int | None = None) -> Floats:
-        """The next count's numbers. `what` names them in errors, and `count` is how many there must be."""
+    def block(self, what: str, count: int | None = None, *, width: int = 1) -> Floats:
+        """The next count's entries, of `width` numbers each.
+
+        `what` names them in errors, and `count` is how many there must be.
+        """
         found = self._whole(f"the count of {what}")
         if count is not None and found != count:
             raise self.error(f"the count of {what} is {found}; it must be {count}")
-        start, self._next = self._next, self._next + found
+        start, self._next = self._next, self._next + found * width
         if self._next > len(self._values):
-            left = len(self._values) - start
-            raise self.error(f"the file ends after {left} of the {found} numbers of {what}; is it cut short?")
+            left = (len(self._values) - start) // width
+            unit = "numbers" if width == 1 else "pairs"
+            raise self.error(f"the file ends after {left} of the {found} {unit} of {what}; is it cut short?")
         return self._values[start : self._next]
 
     @property

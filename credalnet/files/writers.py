@@ -1,7 +1,8 @@
 """The text of UAI and BIF files. What they cannot hold is refused, or reported as lost."""
 
+import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from numbers import Integral
 
 import numpy as np
@@ -54,7 +55,11 @@ def uai_pieces(network: CredalNetwork, keyword: str, block_order: str) -> Iterat
     for name in numbers:
         yield "\n"
         if keyword == "BAYES":
-            yield from _block(np.array(list(_precise_rows(network, name).values())))
+            yield from _block(precise_table(network, name).reshape(-1, sizes[name]))
+            continue
+        if keyword == "INTERVAL":
+            pairs = np.stack(network.intervals(name), axis=-1).reshape(-1, 2)
+            yield from _block(pairs, len(pairs))
             continue
         listed = list(_separate(network, name).values())
         blocks = configurations_of_blocks([sizes[parent] for parent in network.parents(name)], block_order)
@@ -66,7 +71,7 @@ def uai_pieces(network: CredalNetwork, keyword: str, block_order: str) -> Iterat
                 yield from _side_by_side([listed[configuration] for configuration in blocks])
 
 
-def bif_pieces(network: CredalNetwork) -> Iterator[str]:
+def bif_pieces(network: CredalNetwork, table_of: Callable[[Name], Floats]) -> Iterator[str]:
     if not network.variables:
         raise InputError("a BIF file needs at least one variable; add one, or write JSON")
     names = _bif_labels(network.variables)
@@ -79,10 +84,8 @@ def bif_pieces(network: CredalNetwork) -> Iterator[str]:
         parents = network.parents(name)
         condition = " | " + ", ".join(names[parent] for parent in parents) if parents else ""
         yield f"probability ( {names[name]}{condition} ) {{\n"
-        for configuration, row in _precise_rows(network, name).items():
-            key = ", ".join(
-                states[parent][state] for parent, state in zip(parents, configuration, strict=True)
-            )
+        keys = itertools.product(*(states[parent].values() for parent in parents))
+        for key, row in zip(map(", ".join, keys), table_of(name).reshape(-1, len(states[name])), strict=True):
             yield f"  {f'({key})' if parents else 'table'} {_figures(row, ', ')};\n"
         yield "}\n"
 
@@ -107,16 +110,36 @@ def _separate(network: CredalNetwork, name: Name) -> dict[tuple[Name, ...], Cred
     return network.sets(name)
 
 
-def _precise_rows(network: CredalNetwork, name: Name) -> dict[tuple[Name, ...], Floats]:
-    rows = {}
+def precise_table(network: CredalNetwork, name: Name) -> Floats:
+    rows = []
     for configuration, row in _separate(network, name).items():
         if (member := _only_member(row)) is None:
             raise InputError(
                 f"{row_text(name, network.parents(name), configuration)} has more than one distribution, "
-                "which BAYES and BIF cannot express; write V-CREDAL, H-CREDAL or JSON"
+                "which BAYES and BIF cannot express; write V-CREDAL, H-CREDAL or JSON, or a second BIF file "
+                "with upper= (--output-upper)"
             )
-        rows[configuration] = member
-    return rows
+        rows.append(member)
+    return np.array(rows)
+
+
+def widened_by_intervals(network: CredalNetwork) -> Name | None:
+    """The first variable whose sets may be smaller than the intervals around them."""
+    for name in network.variables:
+        if network.is_extensive(name):
+            return name
+        size = len(network.states(name))
+        if size < 3:
+            continue
+        lower, upper = (end.reshape(-1, size) for end in network.intervals(name))
+        for row, least, most in zip(network.sets(name).values(), lower, upper, strict=True):
+            if row.form == "intervals" or (least == most).all():
+                continue
+            if size > _FEW_STATES or not all(
+                map(row.contains, CredalSet.from_intervals(least, most).vertices)
+            ):
+                return name
+    return None
 
 
 def _only_member(row: CredalSet) -> Floats | None:
@@ -135,8 +158,8 @@ def _figures(row: Floats, gap: str = " ") -> str:
     return gap.join(map(repr, (row + 0.0).tolist()))  # adding zero turns -0.0 into 0.0
 
 
-def _block(rows: Floats) -> Iterator[str]:
-    yield f"{rows.size}\n"
+def _block(rows: Floats, count: int | None = None) -> Iterator[str]:
+    yield f"{count or rows.size}\n"
     yield from (f"{_figures(row)}\n" for row in rows)
 
 

@@ -2,20 +2,23 @@
 
 import re
 import warnings
+from functools import partial
 
 from credalnet.errors import DataWarning, InputError
-from credalnet.files.precise import Declarations
+from credalnet.files.noisy_max import noisy_max
+from credalnet.files.precise import Declarations, ReadRows, certain_states, probabilities
 from credalnet.files.text import shown
 from credalnet.network import CredalNetwork
 from credalnet.xml_tree import Element, parse_xml
 
 _LAST_REVERSING_AGRUM = (3, 3, 1)
 _AGRUM = re.compile(r"aGrUM (\d{1,4})\.(\d{1,4})\.(\d{1,4})", re.IGNORECASE)
+_ONE_DASH_COMMENT = re.compile(r"<!-(?!-)[^<>\n]*->")  # as pyAgrum 2 writes them
 _CHANCE_ONLY = "only chance nodes are read, so remove it or make it one"
 
 
 def read_xml(path: str, text: str) -> CredalNetwork:
-    root = parse_xml(path, text)
+    root = parse_xml(path, _ONE_DASH_COMMENT.sub("", text))
     if root.tag not in ("bif", "smile"):
         raise InputError(
             f"{path}, line {root.line}: the XML starts with the element {shown(root.tag)}; a network starts "
@@ -47,9 +50,8 @@ def _xmlbif(path: str, root: Element, declared: Declarations) -> None:
             declared.variable(place, name, [outcome.text for outcome in element.all("outcome")])
         elif element.tag == "definition":
             parents = [given.text for given in element.all("given")]
-            declared.table(
-                place, _only(path, element, "for").text, parents, _only(path, element, "table").text
-            )
+            name, table = _only(path, element, "for").text, _only(path, element, "table").text
+            declared.table(place, name, parents, partial(probabilities, table))
         elif element.tag == "probability":  # whose tables are in another order
             raise InputError(f"{place}: this is XMLBIF before version 0.3; save it as 0.3, or as BIF")
         if any("credal-set" in each.text for each in element.all("property")):
@@ -65,15 +67,22 @@ def _xdsl(path: str, root: Element, declared: Declarations) -> None:
     reverse = any(len(own) > 1 for own in parents) and _lists_parents_in_reverse(path, root)
     for node, own in zip(nodes, parents, strict=True):
         place, name = f"{path}, line {node.line}", node.attributes.get("id", "")
-        if node.tag not in ("cpt", "deterministic"):
+        if node.tag not in ("cpt", "deterministic", "noisymax"):
             advice = _CHANCE_ONLY
             if node.tag.startswith("noisy"):
                 advice = "in GeNIe, change its type to Chance - General, which keeps its probabilities"
             raise InputError(f"{place}: {name!r} is a node of type {shown(node.tag)}; {advice}")
         declared.variable(place, name, [state.attributes.get("id", "") for state in node.all("state")])
-        certain = node.tag == "deterministic"
-        table = _only(path, node, "resultingstates" if certain else "probabilities")
-        declared.table(place, name, own[::-1] if reverse else own, table.text, certain)
+        declared.table(place, name, own[::-1] if reverse else own, _xdsl_rows(path, node))
+
+
+def _xdsl_rows(path: str, node: Element) -> ReadRows:
+    if node.tag == "noisymax":
+        strengths = " ".join(each.text for each in node.all("strengths"))
+        return partial(noisy_max, strengths, _only(path, node, "parameters").text)
+    if node.tag == "deterministic":
+        return partial(certain_states, _only(path, node, "resultingstates").text)
+    return partial(probabilities, _only(path, node, "probabilities").text)
 
 
 def _lists_parents_in_reverse(path: str, root: Element) -> bool:

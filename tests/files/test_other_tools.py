@@ -44,6 +44,13 @@ XDSL = """<?xml version="1.0" encoding="ISO-8859-1"?>
 <resultingstates>v u v</resultingstates></deterministic>
 </nodes><extensions><genie version="1.0" app="GeNIe 4.0"/></extensions></smile>
 """
+NOISY_MAX = XDSL.replace(
+    "</nodes>",
+    """<noisymax id="E"><state id="severe"/><state id="mild"/><state id="absent"/><parents>A B</parents>
+<strengths>1 0 2 0 1</strengths>
+<parameters>0.5 0.3 0.2  0 0 1   0.1 0.6 0.3  0 0.4 0.6  0 0 1   1e-20 0.1 0.9</parameters>
+</noisymax></nodes>""",
+)
 FILES = {"Hugin": HUGIN, "class": f"class n {{ inputs = ();\n{HUGIN} }}", "XMLBIF": XMLBIF, "XDSL": XDSL}
 SAVED = [
     str.encode,
@@ -77,6 +84,40 @@ def test_genie_has_deterministic_nodes_and_agrum_its_own_order(tmp_path):
     assert network.bounds({"C": "né"}, given={"A": "y", "B": "0"}).lower == pytest.approx(0.2)
 
 
+def test_a_noisy_max_is_the_strongest_of_independent_effects(tmp_path):
+    by_a = {"y": [0.5, 0.3, 0.2], "x": [0, 0, 1]}
+    by_b = {"2.5": [0.1, 0.6, 0.3], "0": [0, 0.4, 0.6], "1": [0, 0, 1]}
+    for (a, b), row in read(tmp_path, NOISY_MAX).sets("E").items():
+        expected = np.zeros(3)
+        for effects in np.ndindex(3, 3, 3):
+            expected[min(effects)] += np.prod(
+                np.choose(effects, np.transpose([by_a[a], by_b[b], [1e-20, 0.1, 0.9]]))
+            )
+        assert row.vertices[0] == pytest.approx(expected, rel=1e-12, abs=0)
+
+
+def test_a_noisy_max_with_many_causes_is_refused_before_it_is_written_out(tmp_path):
+    states = '<state id="on"/><state id="off"/>'
+    causes = "".join(
+        f'<cpt id="c{n}">{states}<probabilities>0.5 0.5</probabilities></cpt>' for n in range(40)
+    )
+    parents = " ".join(f"c{n}" for n in range(40))
+    effect = f'<noisymax id="e">{states}<parents>{parents}</parents><parameters/></noisymax>'
+    with pytest.raises(TooLargeError, match="the table of 'e'"):
+        read(tmp_path, f"<smile><nodes>{causes}{effect}</nodes></smile>")
+
+
+def test_hugin_rows_need_only_be_in_proportion(tmp_path):
+    with pytest.warns(DataWarning, match="a row of 'A' sums to 100"):
+        network = read(tmp_path, HUGIN.replace("data = (0.5 0.5)", "data = (10 90)"))
+    assert network.table("A").tolist() == [0.1, 0.9]
+
+
+def test_the_comments_of_pyagrum_2(tmp_path):
+    text = XMLBIF.replace("<OUTCOME>x", "<!- kept (see fast property) for compatibility->\n<OUTCOME>x")
+    assert read(tmp_path, text).states("A") == ("x", "y")
+
+
 @pytest.mark.parametrize(
     ("text", "old", "new", "message"),
     [
@@ -88,7 +129,7 @@ def test_genie_has_deterministic_nodes_and_agrum_its_own_order(tmp_path):
             "model_data = (1)",
             "line 10: the potential of 'A' has no data; generate",
         ),
-        (HUGIN, "(0.5 0.5) (1", "(0.5 0.6) (1", "line 6: variable 'C' given A=y, B=1: the table has a row"),
+        (HUGIN, "(0.5 0.5) (1", "(-0.5 0.6) (1", "line 6: variable 'C' given A=y, B=1: the table has a row"),
         (HUGIN, "0.3 0.7", "0,3 0,7", "'0,3' in the table of 'C' is not a number"),
         (HUGIN, "(A |)", "(A | C)", "cycle"),
         (HUGIN, "| A B", "| A", "has 12 entries; its states and parents need 4"),
@@ -98,7 +139,12 @@ def test_genie_has_deterministic_nodes_and_agrum_its_own_order(tmp_path):
         (XMLBIF, "DEFINITION", "PROBABILITY", "before version 0.3"),
         (XMLBIF, "<!ELEMENT", '<!ENTITY e "x"> <!ELEMENT', "line 2: the XML entity 'e' is not expanded"),
         (XMLBIF, "<!ELEMENT", '<!ENTITY % e SYSTEM "other.dtd"> %e; <!ELEMENT', "entity 'e'"),
-        (XDSL, "deterministic", "noisymax", "change its type"),
+        (XDSL, "deterministic", "noisyadder", "change its type"),
+        (NOISY_MAX, "1 0 2 0 1", "1 0 2 0 0", "line 9: the strengths of 'E' must list"),
+        (NOISY_MAX, "0.2  0 0 1", "0.2  0 0.5 0.5", "must leave 'E' in its last state"),
+        (NOISY_MAX, "0.1 0.9</param", "0.1</param", "has 17 entries; its states and parents need 18"),
+        (NOISY_MAX, "0.4 0.6  0", "0.4 0.9  0", "not a distribution"),
+        (HUGIN, "(0.5 0.5) (1", "(0 0) (1", "sums to 0"),
         (XDSL, 'id="D"', 'id="D" dynamic="plate"', "dynamic"),
         (XDSL, "v u v", "v u w", "unknown state of 'D'"),
         (XDSL, "smile", "graphml", "starts with the element 'graphml'"),
