@@ -2,11 +2,22 @@
 
 
 class CredalNetError(Exception):
-    """The base of every error that this package raises on purpose."""
+    """The base of every error that this package raises on purpose. `cause` is the message less the remedy."""
+
+    def __init__(self, cause: str = "", remedy: str = "") -> None:
+        super().__init__(f"{cause}; {remedy}" if remedy else cause)
+        self.cause = cause
 
 
 class InputError(CredalNetError, ValueError):
     """A file, a model, a query or an option is not valid."""
+
+
+class UnknownNameError(InputError):
+    """`name` is no `kind` that is known, such as no column of the table."""
+
+    kind: str
+    name: object
 
 
 class TooLargeError(InputError):

@@ -22,7 +22,7 @@ def require_at_most(size: float, limit: int, what: str, advice: str) -> None:
     """Refuses a size past its limit. Call it before taking the memory."""
     if size > limit:
         shown = f"{size:,.0f}" if size < 1e15 else f"about 10^{math.log10(size):.0f}"
-        raise TooLargeError(f"{what} is {shown}, and the limit is {limit:,}; {advice}")
+        raise TooLargeError(f"{what} is {shown}, and the limit is {limit:,}", advice)
 
 
 def whole_number(option: str, value: int, least: int) -> int:
@@ -34,12 +34,12 @@ def whole_number(option: str, value: int, least: int) -> int:
 class Deadline:
     """The moment at which work must stop: `seconds` from now, or never for None."""
 
-    def __init__(self, seconds: float | None) -> None:
+    def __init__(self, seconds: float | None, *, _end: float = math.inf) -> None:
         # Naming float spares the usual case the slow test for an abstract class.
         if seconds is not None and not (isinstance(seconds, (float, Real)) and seconds > 0):
             raise InputError(f"the time limit must be a positive number of seconds, not {seconds!r}")
         self._start = time.monotonic()
-        self._end = math.inf if seconds is None else self._start + seconds
+        self._end = _end if seconds is None else self._start + seconds
 
     @property
     def elapsed(self) -> float:
@@ -55,9 +55,17 @@ class Deadline:
 
     def share(self, fraction: float) -> "Deadline":
         """An earlier deadline, after this fraction of the time that is left."""
-        return Deadline(max(self.remaining * fraction, 1e-9))
+        return self.within(self.remaining * fraction)
+
+    def within(self, seconds: float) -> "Deadline":
+        """This deadline, or `seconds` from now if that is sooner."""
+        return Deadline(None, _end=min(self._end, time.monotonic() + seconds))
+
+    def extended(self, seconds: float) -> "Deadline":
+        """A later deadline, for work without which there would be nothing to report."""
+        return Deadline(None, _end=self._end + seconds)
 
     def check(self, doing: str) -> None:
         """Stops work that has no partial result to give."""
         if self.passed:
-            raise TimeLimitError(f"the time limit ran out while {doing}; raise time_limit (--time-limit)")
+            raise TimeLimitError(f"the time limit ran out while {doing}", "raise time_limit (--time-limit)")

@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Hashable, Iterable
 
-from credalnet.errors import InputError
+from credalnet.errors import InputError, UnknownNameError
 
 Name = Hashable
 State = Hashable
@@ -14,7 +14,8 @@ def unknown(what: str, name: object, known: Iterable[object]) -> InputError:
     options = list(known)
     spelled = {str(option).casefold(): option for option in options}
     nearest = difflib.get_close_matches(str(name).casefold(), spelled, n=1)
-    if nearest:
-        return InputError(f"unknown {what}: {name!r}; did you mean {spelled[nearest[0]]!r}?")
     listed = ", ".join(map(repr, options[:12])) + (", …" if len(options) > 12 else "")
-    return InputError(f"unknown {what}: {name!r}; the choices are {listed or 'none'}")
+    remedy = f"did you mean {spelled[nearest[0]]!r}?" if nearest else f"the choices are {listed or 'none'}"
+    error = UnknownNameError(f"unknown {what}: {name!r}", remedy)
+    error.kind, error.name = what, name
+    return error

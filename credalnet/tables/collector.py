@@ -11,7 +11,7 @@ from credalnet.errors import InputError
 from credalnet.names import State
 from credalnet.tables.counts import GAP, merge_orders, representatives
 from credalnet.tables.decimals import MARKS, DecimalEvidence
-from credalnet.tables.gaps import Gap, describe, rows_to_drop, share
+from credalnet.tables.gaps import Gap, KeptGaps, describe, rows_to_drop, share
 from credalnet.tables.labels import Labels
 from credalnet.tables.request import Request
 from credalnet.tables.states import Seen, infer_states, match_declared, missing_values, without_unused_marks
@@ -175,7 +175,8 @@ class Collector(ABC):
         if dropped is not None:
             request.warnings.append(f"dropped {share(dropped, rows, given)}: {describe(gaps, rows)}")
         elif gaps:
-            request.notes.append(f"kept {share(incomplete, rows, given)} with gaps: {describe(gaps, rows)}")
+            kept_rows = share(incomplete, rows, given)
+            request.notes.append(KeptGaps(f"kept {kept_rows} with gaps: {describe(gaps, rows)}"))
         return counts, list(map(Reading, kept, marks))
 
     def _gaps(self, codes: Sequence[np.ndarray], missing: list[set[Value]]) -> list[Gap]:

@@ -10,6 +10,10 @@ from credalnet.names import Name
 from credalnet.tables.request import Request
 
 
+class KeptGaps(str):
+    """The note that rows with gaps were kept."""
+
+
 class Gap(NamedTuple):
     """The rows in which one column has no value, and the first of them in words."""
 

@@ -39,8 +39,8 @@ _DECLARE = "list the column's states in states (--states)"
 class TooManyStatesError(TooLargeError):
     """A column holds measurements, or more values than a variable can have states."""
 
-    def __init__(self, message: str, column: Name = None) -> None:
-        super().__init__(message)
+    def __init__(self, cause: str, column: Name = None, remedy: str = "") -> None:
+        super().__init__(cause, remedy)
         self.column = column
 
 
@@ -192,8 +192,9 @@ def refuse_continuous(name: Name, numbers: Sequence[Number], rows: float | None)
     if continuous:
         raise TooManyStatesError(
             f"column {name!r} looks continuous, with {distinct:,} values from {listed([min(numbers)])} to "
-            f"{listed([max(numbers)])}; bin it into a few ranges or, if each value is a state, {_DECLARE}",
+            f"{listed([max(numbers)])}",
             name,
+            f"bin it into a few ranges or, if each value is a state, {_DECLARE}",
         )
 
 
