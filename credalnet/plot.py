@@ -11,7 +11,7 @@ import numpy as np
 from credalnet.canvas import plot_axes, plot_labels
 from credalnet.errors import InputError
 from credalnet.limits import require_at_most
-from credalnet.result import EXACT, Bounds, flattened, interval, quality_of
+from credalnet.result import EXACT, Bounds, flattened, quality_of
 from credalnet.sets import CredalSet
 
 if TYPE_CHECKING:
@@ -77,7 +77,7 @@ def draw_intervals(results: Any, labels: Iterable[object] | None, ax: Axes | Non
     ax.tick_params(axis="x", labeltop=resize and len(rows) > 30)
     figures = ax.secondary_yaxis("right")
     captions = [
-        interval(each.lower, each.upper)
+        each.ends_text()
         + (
             f", {each.status}"
             if quality_of(each) in ("estimated", "outer only")
@@ -193,7 +193,7 @@ def gap(result: Bounds, *, ax: Axes | None = None) -> Axes:
         (legend["proved"],) = ax.step(seconds, proved, color=_PROVED, linewidth=1, linestyle="--", **line)
         legend["still open"] = ax.fill_between(seconds, attained, proved, step="post", color="0.85", lw=0)
     ax.fill_between(seconds, lower, upper, step="post", color=_ATTAINED, alpha=0.12, linewidth=0)
-    ax.set_title(f"{title}\n{interval(result.lower, result.upper)}, {result.status}", size="medium", **style)
+    ax.set_title(f"{title}\n{result.ends_text()}, {result.status}", size="medium", **style)
     ax.set(xlabel="seconds", ylabel="value")
     _legend_below(ax, legend, 34)
     return ax

@@ -24,6 +24,31 @@ STATUSES = {
 }
 
 
+@dataclass(frozen=True)
+class Resolution:
+    """How finely values are told apart. Solvers stop at it, statuses rest on it, and printing ends at it."""
+
+    relative: float
+    absolute: float
+
+    def at(self, value: float) -> float:
+        """The largest difference from this value that does not count."""
+        return max(self.absolute, self.relative * abs(value)) if math.isfinite(value) else self.absolute
+
+    def near(self, low: float, high: float) -> bool:
+        """Whether `high` does not count as above `low`."""
+        return bool(low == high or high - low <= self.at(min(abs(low), abs(high))))
+
+    @classmethod
+    def of_mean(cls, least: float, most: float) -> Resolution:
+        """Six digits of the values' range, as far as a float holds them. From 0 to 1, as a probability."""
+        return SIGNIFICANT if (least, most) == (0, 1) else cls(1e-14, EXACT * (most - least))
+
+
+DECIMALS = Resolution(0.0, EXACT)
+SIGNIFICANT = Resolution(EXACT, 1e-305)  # a float has no six digits far below that
+
+
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Bounds:
     """An interval that models attain, inside one that is proved to contain the true interval."""
@@ -49,6 +74,8 @@ class Bounds:
     confidence: float | None = None
     plain: Bounds | None = None
     """With `confidence`, the bounds that ignore sampling error."""
+    resolution: Resolution = DECIMALS
+    """What `exact`, `identified` and the printed digits mean."""
     # Whole models can cost more to build than the bounds did, so they wait until they are asked for.
     _witnesses: tuple[Callable[[], Any], Callable[[], Any]] = field(compare=False)
     # A front end's lines about those models, which wait too.
@@ -58,12 +85,13 @@ class Bounds:
     def exact(self) -> bool:
         if self.estimated or not self.attained:
             return self.identified and not self.estimated
-        return _near(self.outer[0], self.lower) and _near(self.upper, self.outer[1])
+        near = self.resolution.near
+        return near(self.outer[0], self.lower) and near(self.upper, self.outer[1])
 
     @property
     def identified(self) -> bool:
         """Every model gives the same value."""
-        return _near(*self.outer)
+        return self.resolution.near(*self.outer)
 
     @cached_property
     def argmin(self) -> Any:
@@ -102,15 +130,20 @@ class Bounds:
             return [*self.plan, STATUSES[quality_of(self)]]
         return [*self.plan, *(self._describe(self) if self._describe else ())]
 
+    def ends_text(self, *, outer: bool = False) -> str:
+        """The attained or the proved interval, with the digits that its resolution allows."""
+        lower, upper = self.outer if outer else (self.lower, self.upper)
+        return interval(lower, upper, self.resolution)
+
     def __repr__(self) -> str:
         text = f"{self.query} = " if self.query else ""
-        text += f"{interval(self.lower, self.upper)} ({self.status}"
+        text += f"{self.ends_text()} ({self.status}"
         if _has_gap(self):
-            text += f", proved within {interval(*self.outer)}"
+            text += f", proved within {self.ends_text(outer=True)}"
         if self.confidence is not None:
             text += f", {100 * self.confidence:g}% confidence"
         if self.plain is not None:
-            text += f"; plain bounds {interval(self.plain.lower, self.plain.upper)}"
+            text += f"; plain bounds {self.plain.ends_text()}"
             text += ", refitted" if self.plain.refitted else ""
         return text + ")"
 
@@ -126,10 +159,6 @@ def quality_of(result: Bounds) -> str:
     if result.exact:
         return "identified" if result.identified else "exact"
     return "approximate" if result.attained else "outer only"
-
-
-def _near(low: float, high: float) -> bool:
-    return bool(low == high or high - low <= EXACT)
 
 
 def _has_gap(result: Bounds) -> bool:
@@ -183,11 +212,11 @@ def cells_of(result: Bounds) -> dict[str, str]:
     return {
         "Query": result.query,
         "In words": result.words,
-        "Bounds": interval(result.lower, result.upper),
+        "Bounds": result.ends_text(),
         "Status": result.status + (", interrupted" if result.interrupted else ""),
-        "Proved within": interval(*result.outer) if _has_gap(result) else "",
+        "Proved within": result.ends_text(outer=True) if _has_gap(result) else "",
         "Confidence": "" if result.confidence is None else f"{100 * result.confidence:g}%",
-        "Plain bounds": "" if plain is None else f"{interval(plain.lower, plain.upper)} ({plain.status})",
+        "Plain bounds": "" if plain is None else f"{plain.ends_text()} ({plain.status})",
     }
 
 
@@ -227,18 +256,23 @@ def _html_table(rows: Iterable[str]) -> str:
     )
 
 
-def interval(lower: float, upper: float) -> str:
-    return f"[{figure(lower)}, {figure(upper)}]"
+def interval(lower: float, upper: float, resolution: Resolution = DECIMALS) -> str:
+    return f"[{figure(lower, resolution)}, {figure(upper, resolution)}]"
 
 
-def figure(value: float) -> str:
-    if 1e-12 < abs(value) < 1e-5:
-        return f"{value:.2g}"
+def figure(value: float, resolution: Resolution = DECIMALS) -> str:
+    """The value, down to the last digit whose unit is at least the resolution."""
+    if resolution == DECIMALS and 1e-12 < abs(value) < 1e-5:
+        return f"{value:.2g}"  # its size, at least
     if math.isnan(value):
         return "undefined"
-    if abs(value) >= 1e15:  # also inf
+    if abs(value) >= 1e15 and not (resolution.relative and math.isfinite(value)):
         return f"{value:.6g}"
-    return f"{round(value, 6) + 0.0:.6f}".rstrip("0").rstrip(".")
+    decimals = math.floor(1e-9 - math.log10(resolution.at(value) or 1))
+    rounded = round(float(value), decimals) + 0.0
+    if resolution.relative and not 1e-4 <= abs(rounded) < 1e15:
+        return f"{rounded:.15g}"
+    return f"{rounded:.{max(decimals, 1)}f}".rstrip("0").rstrip(".")
 
 
 def warn_about(bounds: Bounds) -> Bounds:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from credalnet.arrays import Floats, dense
-from credalnet.geometry.intervals import Intervals
+from credalnet.geometry.intervals import Intervals, binary_ends
 from credalnet.geometry.polytope import Hull, Polytope
 from credalnet.limits import Deadline
 from credalnet.sets import CredalSet
@@ -162,10 +162,7 @@ def _from_limits(lower: Floats, upper: Floats, checked: Callable[[int], CredalSe
         low[row], high[row] = polytope.points.min(axis=0), polytope.points.max(axis=0)
     slack, excess = (np.where(roomy, amount, 0)[:, None] for amount in (slack, excess))
     if lower.shape[1] == 2 and (low != high).any():
-        # Taking the given limit wherever it binds keeps tiny probabilities exact.
-        least = np.where(roomy[:, None], np.maximum(low, 1 - high[:, ::-1]), low)
-        most = np.where(roomy[:, None], np.minimum(high, 1 - low[:, ::-1]), high)
-        ends = np.column_stack([least[:, 0], most[:, 1], most[:, 0], least[:, 1]])
+        ends = binary_ends(low, high)
         return Arrays(Form.LISTED, 2 * np.arange(len(low) + 1, dtype=float), ends.reshape(-1, 2))
     if (high - low >= slack - _ROUNDING).all():
         return Arrays(Form.SPREAD, low, slack[:, 0])

@@ -14,7 +14,7 @@ from credalnet.arrays import Floats, distinct_rows, numbers
 from credalnet.errors import DataWarning, InputError, NumericalError
 from credalnet.geometry.concave import maximise_concave
 from credalnet.geometry.conversion import distance_to_hull, simplex_part, to_halfspaces, to_vertices
-from credalnet.geometry.intervals import Intervals
+from credalnet.geometry.intervals import Intervals, binary_ends
 from credalnet.geometry.polytope import Hull, Polytope
 from credalnet.limits import Deadline
 
@@ -98,16 +98,12 @@ class CredalSet:
                 "1 must lie between the two sums"
             )
         polytope: Hull | Polytope
-        # A plain sum would lose a limit of 1e-20 beside a limit of 1.
-        if math.fsum([*low, -1]) >= 0:
+        if len(low) == 2 and least <= 1 <= high.sum() and (low < high).any():
+            polytope = Hull(binary_ends(low[None], high[None])[0])
+        elif math.fsum([*low, -1]) >= 0:  # a plain sum would lose a limit of 1e-20 beside a limit of 1
             polytope = Hull((low / least)[None])
         elif math.fsum([*high, -1]) <= 0:
             polytope = Hull((high / high.sum())[None])
-        elif len(low) == 2:
-            # Taking the given limit wherever it binds keeps tiny probabilities exact.
-            least_of = [max(low[0], 1 - high[1]), max(low[1], 1 - high[0])]
-            most_of = [min(high[0], 1 - low[1]), min(high[1], 1 - low[0])]
-            polytope = Hull(np.array([[least_of[0], most_of[1]], [most_of[0], least_of[1]]]))
         else:
             polytope = Intervals(low, high)
         return cls("intervals", (lower, upper), polytope)

@@ -153,7 +153,7 @@ class Search:
                 # A bound that a model beats is SCIP's mistake.
                 if not floor and sign * found.best(end) - EXACT < bound < _HUGE * (1 - 1e-6) * _size(tree):
                     found.prove((-math.inf, bound) if end else (-bound, math.inf))
-                    _progress.info("searching: proved %s", interval(*found.outer))
+                    _progress.info("searching: proved %s", interval(found.outer[0], found.outer[1]))
                 self._climb(tree, found, end, deadline.share(0.3))
 
     def _turns(

@@ -65,7 +65,7 @@ class Models:
             before = goal.scores(self.totals)
             self._sweep(goal, deadline)
             goal.offer(self.totals, self.picks)
-            if deadline.passed or not (goal.scores(self.totals) > before + 1e-12).any():
+            if deadline.passed or not (goal.scores(self.totals) > before + 1e-6 * goal.tolerance).any():
                 return
 
     def _product(self, node: int) -> Floats:

@@ -26,8 +26,6 @@ class Brancher:
             if self._relaxation.has_programs
             else int(np.clip(_BATCH_CELLS // self._relaxation.work, 1, 256))
         )
-        # Boxes only ever approach a point, while vertices run out.
-        self._slack = goal.tolerance * (0.8 if self._relaxation.has_programs else 0.01)
         self._room = _OPEN_BYTES // (250 + root.allowed.size // 8 + root.limits.nbytes)
         self._open: list[tuple[float, int, bytes, bytes]] = []
         self._ticket = itertools.count(
@@ -36,6 +34,11 @@ class Brancher:
         self._dropped = -np.inf  # the highest bound of a node that was closed
         self.nodes, self.seconds = 0, 0.0
         self._push(root, np.array([goal.bound]))
+
+    @property
+    def _slack(self) -> float:
+        # Boxes only ever approach a point, while vertices run out.
+        return self._goal.tolerance * (0.8 if self._relaxation.has_programs else 0.01)
 
     @property
     def active(self) -> bool:
@@ -59,7 +62,7 @@ class Brancher:
 
     def _expand(self, nodes: Nodes, inherited: Floats, deadline: Deadline) -> None:
         goal, relaxation = self._goal, self._relaxation
-        level = max(goal.score, 0) + self._slack if goal.ratio else 0.0
+        level = goal.level + self._slack if goal.ratio else 0.0
         found = relaxation.assess(nodes, goal, np.full(len(inherited), level), deadline)
         improved = goal.offer(found.totals, lambda node: found.picks(node) + relaxation.settled)
         if goal.ratio:

@@ -8,22 +8,21 @@ import numpy as np
 from credalnet.arrays import Floats
 from credalnet.engine.simplify import Simplified
 from credalnet.engine.table import Picks
-from credalnet.result import EXACT
+from credalnet.result import Resolution
 
 
 class Goal:
     """The best model so far, and a proved bound on the score of all models.
 
-    A ratio's score is the share of the good side in the two totals. It exceeds `mu` exactly when a linear
-    function of the totals is positive, which is all that Dinkelbach's iteration needs.
+    A ratio's score is the share of the first of two totals, negated for the lower end. It exceeds a level
+    exactly when a linear function of the totals is positive, which is all that Dinkelbach's iteration needs.
     """
 
-    def __init__(self, problem: Simplified, direction: int, limit: float) -> None:
+    def __init__(self, problem: Simplified, direction: int, limit: float, resolution: Resolution) -> None:
         self.ratio, self.signs = problem.ratio, direction * problem.sides
-        self._offset = problem.offset + (problem.scale if self.ratio and direction < 0 else 0)
-        self._slope = direction * problem.scale
-        self.tolerance = EXACT / (problem.scale or EXACT)
-        self.bound = (limit - self._offset) / self._slope if self._slope else 1.0
+        self._offset, self._slope, self._resolution = problem.offset, direction * problem.scale, resolution
+        self._values = np.array([direction, 0.0])  # of a ratio's sides
+        self.bound = (limit - self._offset) / self._slope if self._slope else max(direction, 0.0)
         self.score = -math.inf
         self.totals = (self.signs < 0).astype(float)
         self.picks: Picks = []
@@ -31,6 +30,16 @@ class Goal:
     @property
     def found(self) -> bool:
         return self.score > -math.inf
+
+    @property
+    def tolerance(self) -> float:
+        """The least difference from the best score that counts."""
+        return self._resolution.at(self.value(self.score)) / abs(self._slope) if self._slope else 1.0
+
+    @property
+    def level(self) -> float:
+        """A ratio's best score, or the least possible one before any model is found."""
+        return max(self.score, float(self._values.min()))
 
     @property
     def closed(self) -> bool:
@@ -45,13 +54,11 @@ class Goal:
         if not self.ratio:
             return self.signs @ totals
         whole = totals.sum(axis=0)
-        return np.divide((self.signs > 0) @ totals, whole, out=np.full(whole.shape, -np.inf), where=whole > 0)
+        return np.divide(self._values @ totals, whole, out=np.full(whole.shape, -np.inf), where=whole > 0)
 
     def weights_at(self, levels: Floats) -> Floats:
         """(side, batch): weights for the totals. For a ratio, the sum is positive just past a level."""
-        return (
-            (self.signs > 0)[:, None] - levels if self.ratio else np.outer(self.signs, np.ones(len(levels)))
-        )
+        return self._values[:, None] - levels if self.ratio else np.outer(self.signs, np.ones(len(levels)))
 
     def weights_past(self, totals: Floats) -> Floats:
         """Weights that favour totals with a better score than these. For a ratio, just those are positive."""

@@ -71,12 +71,13 @@ def solve_last(
             return float(gain)
         if not improved:
             break
-    level = max(goal.score, 0) + _ROUNDING
-    if not table.programs or gain <= NOISE * np.abs(costs).max():
-        return level
+    if not table.programs or gain <= 0:
+        return goal.level + _ROUNDING * abs(goal.level)
+    if gain <= NOISE * np.abs(costs).max() and goal.tolerance > 2 * _ROUNDING:
+        return goal.level + _ROUNDING
     # A margin this thin can hide within HiGHS's tolerance, so the duals may prove more at a higher level.
     for margin in (0.01, 0.5):
-        level = max(goal.score, 0) + margin * goal.tolerance
+        level = goal.level + margin * goal.tolerance
         costs = np.einsum("rcsb,sb->rcb", gradients, goal.weights_at(np.array([level])))
         (gain,) = respond(table, costs, deadline)[2]
         if gain <= 0:

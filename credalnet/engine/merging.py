@@ -173,7 +173,7 @@ class Merger:
                 best = np.flatnonzero(members.any(axis=1)) if members.any() else best[:1]
         if len(best) > 1:
             alive = members if len(best) == len(members) else members[best]
-            best = best[prune(alive, signs.ravel(), relative=self.ratio)]
+            best = best[prune(alive, signs.ravel(), relative=True)]
         return best, members[best]
 
     def _checked_scale(self, members: Floats) -> Floats:
@@ -200,7 +200,7 @@ class Merger:
                 self.deadline.check("combining vertices")
                 _require_room(len(sums[row]) * counts[choice], room)
                 grown = (sums[row][:, None] + shares[choice, : counts[choice], :, member]).reshape(-1, width)
-                best = prune(grown, signs[row], relative=self.ratio)
+                best = prune(grown, signs[row], relative=True)
                 sums[row], made[row] = grown[best], made[row][best // counts[choice]]
                 made[row][:, choice] = best % counts[choice]
             lengths = [len(row) for row in sums]

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 from credalnet.arrays import Floats, Ints, Matrix
 from credalnet.geometry.polytope import Hull, Polytope
+from credalnet.result import DECIMALS, Resolution
 
 PartKey = tuple[int, int]  # the position of a factor, and of a part in it
 
@@ -46,3 +47,4 @@ class Problem:
         Floats | None
     )  # non-negative, and positive wherever the numerator is not zero; None divides by 1
     limits: tuple[float, float]  # what is known about the value without solving anything
+    resolution: Resolution = DECIMALS

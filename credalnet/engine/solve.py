@@ -83,6 +83,7 @@ def _bounds(run: "Run", problem: Problem, witness: Callable[[Points], Any], inte
         plan=tuple(run.plan.values()),
         trace=tuple(run.trace),
         interrupted=interrupted,
+        resolution=problem.resolution,
         _witnesses=(witnesses[0], witnesses[1]),
     )
 
@@ -94,7 +95,8 @@ class Run:
         self.deadline, self.seed, self._limits = deadline, seed, problem.limits
         self.problem = simplify(problem, deadline, list_vertices=list_vertices)
         self.goals = [
-            Goal(self.problem, way, limit) for way, limit in zip((-1, 1), problem.limits, strict=True)
+            Goal(self.problem, way, limit, problem.resolution)
+            for way, limit in zip((-1, 1), problem.limits, strict=True)
         ]
         self.used: dict[str, None] = {}
         self.plan = {"problem": _described(self.problem)}  # the latest word on each topic

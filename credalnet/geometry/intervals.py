@@ -7,6 +7,15 @@ from credalnet.geometry.polytope import Polytope
 from credalnet.limits import Deadline
 
 _LISTED_STATES = 12
+_ROUNDING = 3e-16  # of a number just under 1
+
+
+def binary_ends(low: Floats, high: Floats) -> Floats:
+    """(row, end, state), for limits (row, state). A given limit that binds is kept, with all its digits."""
+    implied_low, implied_high = ((1 - other[:, ::-1]).clip(low, high) for other in (high, low))
+    least = np.where(implied_low > low + _ROUNDING, implied_low, low)
+    most = np.where(implied_high < high - _ROUNDING, implied_high, high)
+    return np.column_stack([least[:, 0], most[:, 1], most[:, 0], least[:, 1]]).reshape(-1, 2, 2)
 
 
 class Intervals(Polytope):

@@ -22,7 +22,7 @@ from credalnet.limits import MAX_TABLE_CELLS, Deadline, require_at_most
 from credalnet.names import Name, State, unknown
 from credalnet.native.calls import kernel
 from credalnet.nodes import Nodes, by_configuration
-from credalnet.result import Bounds, BoundsDict
+from credalnet.result import Bounds, BoundsDict, Resolution
 
 METHODS = (*SOLVERS, "tree", "2u")
 _TIE = 1e-9
@@ -173,5 +173,6 @@ def _from_two_u(propagated: TwoU, variable: Name, gamble: Floats) -> Bounds:
         outer=(low, high),
         method="2u",
         plan=propagated.plan,
+        resolution=Resolution.of_mean(least, least + rise),
         _witnesses=(first, second),
     )

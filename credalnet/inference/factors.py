@@ -13,6 +13,7 @@ from credalnet.geometry.polytope import Hull, Polytope
 from credalnet.inference.reading import Reading
 from credalnet.limits import MAX_TABLE_CELLS, Deadline, require_at_most
 from credalnet.names import Name
+from credalnet.result import SIGNIFICANT, Resolution
 from credalnet.rows import Form, Rows
 
 _MOST_ROWS = 2**20
@@ -34,11 +35,13 @@ def as_problem(
     built = [_factor(reading, name, deadline) for name in reading.names]
     factors = [factor for factor, _ in built]
     if values is None:
-        problem = Problem(sizes, factors, (), np.ones(()), None, (0.0, 1.0))
+        problem = Problem(sizes, factors, (), np.ones(()), None, (0.0, 1.0), SIGNIFICANT)
     else:
         denominator = np.ones(values.shape) if observed else None
         limits = float(values.min()), float(values.max())
-        problem = Problem(sizes, factors, tuple(scope), values, denominator, limits)
+        problem = Problem(
+            sizes, factors, tuple(scope), values, denominator, limits, Resolution.of_mean(*limits)
+        )
     return problem, partial(_witness, reading, [rows for _, rows in built])
 
 

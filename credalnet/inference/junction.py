@@ -21,11 +21,12 @@ from credalnet.inference.reading import Reading
 from credalnet.limits import Deadline
 from credalnet.names import Name
 from credalnet.native.calls import Progress, Status, briefly, completed, impossible, kernel, together
-from credalnet.result import EXACT, Bounds, interval
+from credalnet.result import EXACT, SIGNIFICANT, Bounds, Resolution, interval
 
 _progress = logging.getLogger("credalnet.progress")
 _POSTERIOR, _PRIOR, _EVIDENCE = range(3)
 _CENTRE = -1
+_CARE = 0.45  # the part of the resolution that a search may leave, so that rounding to it is safe
 _BUILDING = "building the problem"
 _BRIEF_WORK = 2e6  # cells, about what a thread costs to start and to wait for, many times over
 
@@ -96,20 +97,21 @@ class TreeSearch:
         kind = _EVIDENCE if values is None else _POSTERIOR if tree.reading.observed else _PRIOR
         flat = np.ones(1) if values is None else values.ravel()
         self._least = 0.0 if values is None else flat.item(flat.argmin())
-        self._width = flat.item(flat.argmax()) - self._least
+        most = flat.item(flat.argmax())
+        self._width, self._resolution = most - self._least, Resolution.of_mean(self._least, most)
         shares = (flat - self._least) / (self._width or 1)
         self._handles, self._ends = [c_void_p(), c_void_p()], [Progress(), Progress()]
         self._trace: list[tuple[float, float, float, float, float]] = []
         self.interrupted = False
-        # Exact means absolutely so, but a small range of values must not be waved through.
-        tolerance = max(0.9 * EXACT / max(self._width, 1), 1e-11)
+        relative, absolute = (EXACT, 0) if self._resolution is SIGNIFICANT else (0, EXACT)
         for sign, handle, end in zip((-1, 1), self._handles, self._ends, strict=True):
             weakref.finalize(self, kernel().close_search, handle)
             goal = (
                 (sign * shares).tobytes(),
                 kind,
                 sign > 0,
-                tolerance,
+                _CARE * relative,
+                _CARE * absolute,
                 seed % 2**64,
                 byref(handle),
                 byref(end),
@@ -168,7 +170,8 @@ class TreeSearch:
         low, lower, upper, high = figures = self._figures()
         if not self._trace or self._trace[-1][1:] != figures:
             self._trace.append((self._started.elapsed, *figures))
-        _progress.info("searching: attained %s, proved %s", interval(lower, upper), interval(low, high))
+        texts = interval(lower, upper, self._resolution), interval(low, high, self._resolution)
+        _progress.info("searching: attained %s, proved %s", *texts)
 
     def bounds(self) -> Bounds:
         tree, (low, lower, upper, high) = self.tree, self._figures()
@@ -189,6 +192,7 @@ class TreeSearch:
             plan=tuple(plan if tree.rows else plan[:2]),
             trace=(*self._trace, (self._started.elapsed, low, lower, upper, high)),
             interrupted=self.interrupted,
+            resolution=self._resolution,
             _witnesses=(least, most),
         )
 

@@ -15,8 +15,9 @@ from credalnet.inference.polytree import UnfitError
 from credalnet.inference.reading import Reading
 from credalnet.limits import Deadline
 from credalnet.names import Name
-from credalnet.result import Bounds, BoundsDict, witnesses_of
+from credalnet.result import SIGNIFICANT, Bounds, BoundsDict, witnesses_of
 
+_ROUNDING = 1e-14
 _UNREACHED = "Stopped before this variable's search; a longer time limit narrows the gap."
 
 
@@ -51,6 +52,7 @@ class _ReadOff(Bounds):
     """An exact marginal. There can be millions, so all but its ends are worked out on demand."""
 
     _at: tuple[OnePass, str, Name, int]
+    resolution = SIGNIFICANT
 
     @cached_property
     def outer(self) -> tuple[float, float]:
@@ -170,6 +172,9 @@ class Marginals:
         self._found[key] = best_of(self._found[key], found) if key in self._found else found
         if found.interrupted:
             raise KeyboardInterrupt
+        binary = len(self._reading.nodes[key[0]].states) == 2
+        if binary and key[1] == 0 and found.exact and not _complement(found).exact:
+            self._search(means, 1 - gamble, (key[0], 1), deadline)
 
     def _answers(self, variable: Name) -> BoundsDict:
         answers, states = BoundsDict(), self._reading.nodes[variable].states
@@ -188,12 +193,13 @@ class Marginals:
 
 
 def _complement(bounds: Bounds) -> Bounds:
-    """The other state of two."""
+    """The other state of two. Subtraction loses the digits of a small probability, which `outer` shows."""
+    low, high = bounds.outer
     return replace(
         bounds,
         lower=1 - bounds.upper,
         upper=1 - bounds.lower,
-        outer=(1 - bounds.outer[1], 1 - bounds.outer[0]),
+        outer=(max(1 - high - _ROUNDING, 0.0), min(1 - low + _ROUNDING, 1.0)),
         trace=tuple((step[0], 1 - step[4], 1 - step[3], 1 - step[2], 1 - step[1]) for step in bounds.trace),
         _witnesses=witnesses_of(bounds, bounds)[::-1],
     )

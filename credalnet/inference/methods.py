@@ -21,7 +21,7 @@ _FIRST_TRY, _FIRST_PRIOR_TRY, _SHORT, _LONG = 2e4, 5e5, 3e7, 3e8  # the search's
 _NARROW = 0.11  # the mean width of the sets
 _FEW_VERTICES, _SMALL_TREE, _THIN_TREE = 2_000, 1e5, 400
 _TIMED_OUT = "Stopped at the time limit; a longer one narrows the gap."
-_TOO_FINE = "The values span so much that rounding leaves this gap; give them in larger units."
+_TOO_FINE = "Rounding leaves this gap, so more time would not narrow it."
 _STUCK = "The search cannot branch on interval rows with many states, so more time would not narrow the gap."
 
 

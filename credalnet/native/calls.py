@@ -49,7 +49,7 @@ _TYPES = {"p": c_void_p, "i": c_int, "d": c_double, "u": c_uint64}
 _SIGNATURES = {
     "open_query": "ppipiipp",
     "close_query": "p",
-    "open_search": "pppiddupp",
+    "open_search": "pppidddupp",
     "close_search": "p",
     "run_search": "ppd",
     "audit_level": "ppdup",

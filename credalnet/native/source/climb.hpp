@@ -34,6 +34,13 @@ struct Objective {
     }
 };
 
+// Scores that differ by less than this count as the same.
+struct Resolution {
+    double relative, absolute;
+
+    double at(double score) const { return std::max(absolute, relative * std::abs(score)); }
+};
+
 // Python owns this, and watches it during a search. credalnet/native/calls.py has the same structure.
 struct Progress {
     double best, bound, nodes, probes, work;
@@ -135,7 +142,7 @@ inline void climb(Region& region, Goal& goal, int short_strides) {
     for (int round = 0; round < short_strides; round++)
         improve(region, weights(goal.objective.score(region.model)), 0.4);
     double score = goal.objective.score(region.model), before = -INF;
-    for (int round = 0; round < 100 && (!round || score > before + 1e-13); round++) {
+    for (int round = 0; round < 100 && (!round || score > before + 1e-13 * std::abs(score)); round++) {
         bool moved = improve(region, weights(before = score));
         score = goal.offer(region.model);
         if (!moved) break;

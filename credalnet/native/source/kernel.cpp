@@ -63,12 +63,12 @@ EXPORT int open_query(const Limit* limit, const Variables* variables, int count,
 EXPORT void close_query(Query* query) { delete query; }
 
 EXPORT int open_search(const Limit* limit, Query* query, const double* values, int kind, double ceiling,
-                       double tolerance, uint64_t seed, Search** out, Progress* progress) {
+                       double relative, double absolute, uint64_t seed, Search** out, Progress* progress) {
     std::unique_ptr<Search> search;
     Clock clock;
     int status = guarded(clock, limit, kind == POSTERIOR, [&] {
         Objective objective{{values, values + query->tree->nodes[query->tree->root].size}, Kind(kind)};
-        search = std::make_unique<Search>(*query, objective, ceiling, tolerance, seed, *progress);
+        search = std::make_unique<Search>(*query, objective, ceiling, Resolution{relative, absolute}, seed, *progress);
         search->clock = clock, search->begin();
     });
     if (status == DONE) *out = search.release();

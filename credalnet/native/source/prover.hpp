@@ -58,7 +58,7 @@ class Prover {
                 sum += values[at] * more, mass += more;
                 if (mass > 0) most = goal_.objective.kind == PRIOR ? sum / mass : std::max(most, sum / mass);
             }
-            goal_.prove(most + 1e-9);
+            if (most > -INF) goal_.prove(most + 1e-9 * std::abs(most));
         });
     }
 
@@ -183,6 +183,15 @@ class Prover {
         return sum;
     }
 
+    // The largest sum of the absolute weighted totals, to which rounding errors are proportional.
+    double magnitude() {
+        double sum = 0;
+        region.totals().visit([&](auto* cells) {
+            for (int at = 0; at < length(weights_); at++) sum += high(cells[at]) * std::abs(weights_[at]);
+        });
+        return sum;
+    }
+
     // How far the ranges of the totals let the weighted sum pass its threshold.
     double range_excess() {
         double most = goal_.objective.kind == EVIDENCE ? -level_ * mass_ : 0;
@@ -211,8 +220,7 @@ class Prover {
             fix_dominated_rows();
             double crude = range_excess();
             if (!region.open(tree_.root) || crude <= 0) return PROVED;
-            double largest = goal_.objective.kind == POSTERIOR ? masses().high : mass_;
-            room_ = (mass_ > 0 ? (level_ - score) * mass_ : 0) - ROUNDING * largest;
+            room_ = (mass_ > 0 ? (level_ - score) * mass_ : 0) - ROUNDING * magnitude();
             bound_gains(0);
             double total = note(gains_.total());
             bool paused = false;

@@ -26,16 +26,16 @@ class Search {
     Goal goal;
     bool fragile = false;  // whether an underflow would void the result
 
-    Search(Query& query, Objective objective, double limit, double tolerance, uint64_t seed, Progress& progress)
+    Search(Query& query, Objective objective, double limit, Resolution resolution, uint64_t seed, Progress& progress)
         : goal{std::move(objective), progress.best, progress.bound, {}},
           query_(query),
           progress_(progress),
-          tolerance_(tolerance),
+          resolution_(resolution),
           random_(seed) {
         progress = {-INF, limit, 0, 0, 0, false};
     }
 
-    bool closed() const { return goal.bound <= goal.best + 1.001 * tolerance_; }
+    bool closed() const { return goal.bound <= goal.best + 1.001 * tolerance(); }
 
     // Whether more time would be of no use.
     bool finished() const { return closed() || gap() < 1.02 * stuck_at_; }
@@ -58,7 +58,7 @@ class Search {
             if (stage_ == 0) {
                 if (!surveyed_) survey();
                 provers_[0].reset(), climb(provers_[0].region, goal, 0);
-                attempt(ways_[0], budget_ < EASY ? FINE : tolerance_);
+                attempt(ways_[0], budget_ < EASY ? FINE * tolerance() : tolerance());
             } else if (stage_ % 2) {
                 revise();
             } else {
@@ -66,7 +66,7 @@ class Search {
                 if (budget_ >= CHEAP / 10) descend(hope_->raced() ? *favourite_ : *hope_);
             }
             stage_++;
-            if (closed() && clock.work < EASY && goal.bound > goal.best + FINE) attempt(ways_[0], FINE);
+            if (closed() && clock.work < EASY && goal.bound > goal.best + FINE * tolerance()) attempt(ways_[0], FINE * tolerance());
         }
         progress_.work = clock.work, progress_.finished = finished();
     }
@@ -89,10 +89,10 @@ class Search {
     // Up to this budget every tree may branch towards the exact end, and from then on the ways race.
     static constexpr double CHEAP = 3e7;
     // An end that takes so little work deserves more digits than exactness asks for.
-    static constexpr double EASY = 1e6, FINE = 1e-11;
+    static constexpr double EASY = 1e6, FINE = 2e-5;
     Query& query_;
     Progress& progress_;
-    double tolerance_;
+    Resolution resolution_;
     Random random_;
     std::deque<Prover> provers_;  // the first has the cheapest tree
     std::deque<Way> ways_;
@@ -127,6 +127,7 @@ class Search {
         prover.prove_by_ranges();
     }
 
+    double tolerance() const { return resolution_.at(goal.best); }
     double gap() const { return goal.bound - goal.best; }
 
     // In a race, only the ways that come near this are worth the cost of pairs.
@@ -196,13 +197,13 @@ class Search {
             way->prover->study(budget_);
             if (way->fitted) way->order = way->prover->good_order(0.1 * budget_);
             double start = clock.work;
-            attempt(*way, tolerance_, 20 * tolerance_);
+            attempt(*way, tolerance(), 20 * tolerance());
             if (closed()) return;
             way->single = way->prover->single, way->needed = way->prover->needed - goal.best;
             way->work = clock.work - start;
             way->due = way->prover->cut_short ? 0 : INF;
             if (way->needed < favourite_->needed) favourite_ = way;
-            if (way->needed < 0.7 * gap()) attempt(*way, std::max(1.05 * way->needed, tolerance_));
+            if (way->needed < 0.7 * gap()) attempt(*way, std::max(1.05 * way->needed, tolerance()));
         }
         for (Way* way : runners)
             if (!way->due)
@@ -213,13 +214,13 @@ class Search {
         if (budget_ < CHEAP) {
             for (Way& way : ways_)
                 if (way.fitted && 30 * way.prover->model.tree.work < budget_ && !stuck_at_ && !closed())
-                    attempt(way, tolerance_);
+                    attempt(way, tolerance());
             return;
         }
         race();
         bool branches_far = favourite_->due == INF && 10 * favourite_->work < budget_;
         if (branches_far && !stuck_at_ && !closed() && std::exchange(tried_exactly_, favourite_) != favourite_)
-            attempt(*favourite_, tolerance_);
+            attempt(*favourite_, tolerance());
     }
 
     // Proves ever lower levels, until one is too hard for the budget.
@@ -229,7 +230,7 @@ class Search {
         double margin = way.raced() ? 0.75 * std::min(gap(), way.needed) : 0.5 * std::min(gap(), 4 * prover.doubt);
         for (int failures = 0; !finished() && failures < 2;) {
             if (margin <= stuck_at_) margin = (stuck_at_ + gap()) / 2;
-            if (margin < 3 * tolerance_ && !stuck_at_) margin = tolerance_;
+            if (margin < 3 * tolerance() && !stuck_at_) margin = tolerance();
             double start = clock.work, probes = progress_.probes;
             Verdict verdict = attempt(way, margin);
             double used = (clock.work - start) / budget_, within_reach = 1.05 * (prover.needed - goal.best);
