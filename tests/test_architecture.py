@@ -13,7 +13,7 @@ ROOT = Path(__file__).parent.parent
 
 # Each folder or module imports only from itself and from those before it.
 ORDER = {
-    "credalnet": """errors names limits xml_tree arrays display result geometry tables engine compound
+    "credalnet": """errors names limits xml_tree arrays display result geometry local tables engine compound
         native sets rows nodes local_sets inference member questions network files learning generators
         canvas plot commands cli toolkit __init__""",
     "causal_frontend": """errors options language polytopes models knowledge identification mapping emcc

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from causal_frontend.emcc.contraction import SumProduct
 from credalnet import NumericalError
 from credalnet.arrays import Floats, Ints
 from credalnet.limits import MAX_TABLE_CELLS, require_at_most
+from credalnet.local.contraction import SumProduct
 
 
 def deterministic(

@@ -18,11 +18,11 @@ from causal_frontend.mapping.floor import Proof
 from causal_frontend.mapping.independence import Relaxation
 from credalnet.arrays import Floats
 from credalnet.engine.solve import Points, solve
-from credalnet.geometry.independent import Split, ceiling
+from credalnet.geometry.independent import affordable, with_cut
 from credalnet.limits import Deadline
 
-_MOST_PRODUCTS, _MOST_COLUMNS = 600, 2**12
-_SLACK, _RARE = 3e-7, 1e-6
+_MOST_COLUMNS = 2**12
+_RARE = 1e-6  # a condition's probability counts as at least this when a cut is scaled
 Located = dict[Members, Floats]  # a point of each polytope
 
 
@@ -41,7 +41,7 @@ def tightening(
     layout, relaxations, objective = proof.layout, dict(proof.relaxations), Objective(proof.layout)
     images = {members: relaxations[members].image(reading) for members, reading in layout.readings.items()}
 
-    def cut(end: End, points: Points, members: Members, own: Deadline) -> bool:
+    def cut(end: End, points: Points, members: Members, share: Deadline) -> bool:
         located = {
             m: points.get((number, 0), each.space.polytope.point(deadline))
             for number, (m, each) in enumerate(relaxations.items())
@@ -52,8 +52,7 @@ def tightening(
             probabilities[m][np.isnan(probabilities[m])] = images[m] @ point
         known, space, splits = relaxations[members]
         assert space is not None
-        # A model beats the best so far just if `weights @ probabilities` exceeds its score, or for a ratio
-        # zero.
+        # A better model has `weights @ probabilities` above the best score, or for a ratio above zero.
         top, *bottom = objective.sides(probabilities, members)
         weights, free = end.way * top, np.isnan(known)
         if bottom:
@@ -65,12 +64,9 @@ def tightening(
                 offer(end, located | {members: point})
             return (0.0 if bottom else end.score) - settled
 
-        if (reached := cost @ located[members]) <= aim(None) + 1.3 * _SLACK:
+        polytope = with_cut(space.polytope, splits, cost, aim, located[members], share)
+        if polytope is None:
             return False
-        limit = ceiling(space.polytope, _affordable(splits), cost, aim, located[members], _SLACK, own)
-        if limit >= reached - _SLACK / 10:
-            return False
-        polytope = space.polytope.restricted(cost[None], np.array([-np.inf]), np.array([limit]))
         relaxations[members] = Relaxation(known, Space(space.tree, polytope), splits)
         return True
 
@@ -81,10 +77,8 @@ def tightening(
         yield found.outer
         if found.interrupted:
             raise KeyboardInterrupt
-        gained, tasks = (
-            False,
-            [(end, m) for end in ends if not end.met for m in relaxations if _products(relaxations[m])],
-        )
+        gained = False
+        tasks = [(end, m) for end in ends if not end.met for m in relaxations if _products(relaxations[m])]
         # Where the engine cannot close the merged model, no cut would show in its bound.
         for count, (end, members) in enumerate(tasks if found.exact else ()):
             points = found.argmin if end.way < 0 else found.argmax
@@ -93,9 +87,4 @@ def tightening(
 
 def _products(relaxation: Relaxation) -> int:
     small = relaxation.space is not None and relaxation.space.tree.size <= _MOST_COLUMNS
-    return sum(split.cells for split in _affordable(relaxation.splits)) if small else 0
-
-
-def _affordable(splits: Sequence[Split]) -> list[Split]:
-    ordered = sorted(splits, key=lambda split: split.cells)
-    return ordered[: np.searchsorted(np.cumsum([split.cells for split in ordered]), _MOST_PRODUCTS, "right")]
+    return sum(split.cells for split in affordable(relaxation.splits)) if small else 0

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from causal_frontend.emcc.ascent import Ascent, Course
+from causal_frontend.emcc.family import Family
 from causal_frontend.emcc.moves import GAIN, Choice, Mover, Reader
 from causal_frontend.emcc.objective import Objective
 from causal_frontend.knowledge.linear import Members
@@ -15,6 +15,7 @@ from credalnet import ImpossibleEvidenceError
 from credalnet.arrays import Floats
 from credalnet.engine.solve import solve
 from credalnet.limits import Deadline
+from credalnet.local.interior_point import InteriorPoint, LocalProblem
 
 State = dict[Members, Choice]  # a whole model, as far as the query reads it
 
@@ -99,7 +100,7 @@ class Pusher:
         self,
         end: End,
         state: State,
-        starts: Mapping[Members, tuple[Course, Floats]],
+        starts: Mapping[Members, tuple[LocalProblem[Family], Floats]],
         *,
         width: float,
         barrier: float,
@@ -107,7 +108,9 @@ class Pusher:
         deadline: Deadline,
     ) -> None:
         """Moves these components together while a barrier fades. It is a share of the interval's `width`."""
-        ascents = {m: Ascent(course, point, self._random, barrier) for m, (course, point) in starts.items()}
+        ascents = {
+            m: InteriorPoint(problem, point, self._random, barrier) for m, (problem, point) in starts.items()
+        }
         state, patience = dict(state), deadline.share(0.8)
         while barrier > _LEAST_BARRIER and not patience.passed:
             began = patience.elapsed
@@ -115,9 +118,9 @@ class Pusher:
                 cost = self._cost(state, members, end.way) / width
                 for step in range(_STAGE):
                     ascent.step(cost, barrier * fading**step)
-                ascent.look_around()
-                probabilities = ascent.course.probabilities(ascent.point)
-                state[members] = Choice(probabilities, ascent.course.family, ascent.point)
+                ascent.update_working_set()
+                probabilities = ascent.problem.probabilities(ascent.point)
+                state[members] = Choice(probabilities, ascent.problem.space, ascent.point)
             for members in self._exact:
                 state[members] = self._readers[members].best(self._cost(state, members, end.way), deadline)
             barrier *= fading**_STAGE
@@ -131,7 +134,7 @@ class Pusher:
                 fading = min(fading, (fading + _FAST_FADING) / 2)
         deadline = Deadline(deadline.remaining + _GRACE)
         for members, ascent in ascents.items():
-            if (choice := self.movers[members].settled(ascent.course, ascent.point, deadline)) is None:
+            if (choice := self.movers[members].settled(ascent.problem, ascent.point, deadline)) is None:
                 return
             state[members] = choice
         self.ascend(end, state, deadline)

@@ -1,55 +1,22 @@
 """The models of one component that EM moves among. Each is a point: several distributions, end to end."""
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Protocol
+from abc import abstractmethod
 
 import numpy as np
 
 from causal_frontend.knowledge.component import Component
 from causal_frontend.mapping.witness import Piece
-from causal_frontend.polytopes.responses import Event, Linear, happens
+from causal_frontend.polytopes.responses import Event, happens
 from credalnet.arrays import Floats, Ints
-
-FLOOR = 1e-16  # EM and Newton's steps multiply, so they could never leave a true zero
-_FACE_CONCENTRATIONS = (0.03, 0.5)
+from credalnet.local.simplices import Simplices
 
 
-class Rows(Protocol):
-    """Weighted sums of events' probabilities, as functions of points. The first axis numbers the runs."""
-
-    def values(self, points: Floats) -> Floats: ...
-
-    def jacobian(self, points: Floats) -> Floats:
-        """By (run, row, coordinate)."""
-
-    def gradient(self, points: Floats, weights: Floats) -> Floats:
-        """Of a weighted sum of the rows."""
-
-    def expected(self, points: Floats, counts: Floats) -> tuple[Floats, Floats]:
-        """The E-step: each coordinate's expected count, given these counts of the rows. Also the values."""
-
-
-class Family(ABC):
+class Family(Simplices):
     description: str
     width: int  # the most numbers that one row of one run takes
     complete = True
     """Whether its points reach every value of a query that any model of the component gives."""
-    excludes = False
-    """Whether some points break a list of mechanisms. The last of any `rows` is then the share that does."""
-
-    def __init__(self, blocks: Sequence[tuple[int, int]]) -> None:
-        """A block is a number of distributions and their length. Any one block enters every row linearly."""
-        self.lengths = np.repeat([length for _, length in blocks], [count for count, _ in blocks])
-        self.starts = np.cumsum(self.lengths) - self.lengths
-        ends = np.cumsum([count * length for count, length in blocks]).tolist()
-        self.blocks = [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
-        self.size = ends[-1]
-        self.allowed = np.ones(self.size)
-
-    @abstractmethod
-    def rows(self, sums: Sequence[Linear]) -> Rows: ...
 
     @abstractmethod
     def piece(self, point: Floats) -> Piece: ...
@@ -61,24 +28,6 @@ class Family(ABC):
     def taken_over(self, smaller: "Family", point: Floats) -> Floats:
         """The same model, from a point of a family that this one grew from."""
         return point
-
-    def masses(self, point: Floats) -> Floats:
-        """For each coordinate, the share of individuals who draw from its distribution."""
-        return np.ones(self.size)
-
-    def totals(self, values: Floats) -> Floats:
-        """For each coordinate, the sum over its distribution."""
-        return np.repeat(np.add.reduceat(values, self.starts, axis=-1), self.lengths, axis=-1)
-
-    def normalised(self, values: Floats, floor: float = FLOOR) -> Floats:
-        values = np.maximum(values, floor) * self.allowed
-        return values / self.totals(values)
-
-    def drawn(self, random: np.random.Generator, near_face: bool) -> Floats:
-        """A uniform point, or one with nearly all of each distribution on a few states."""
-        concentration = math.exp(random.uniform(*np.log(_FACE_CONCENTRATIONS))) if near_face else 1.0
-        point = self.normalised(random.standard_gamma(concentration, self.size), 1e-300)
-        return self.normalised(point, 1e-4 / self.lengths.max() if near_face else FLOOR)
 
 
 def ruled_out(component: Component) -> list[Event]:

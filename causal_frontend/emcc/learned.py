@@ -13,8 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from causal_frontend.emcc.absorb import deterministic
-from causal_frontend.emcc.contraction import SumProduct
-from causal_frontend.emcc.family import Family, Rows, log_mechanisms, mechanisms_of, ruled_out
+from causal_frontend.emcc.family import Family, log_mechanisms, mechanisms_of, ruled_out
 from causal_frontend.knowledge.component import Component
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.language.graph import reachable
@@ -22,6 +21,9 @@ from causal_frontend.mapping.witness import Piece, cause_name
 from causal_frontend.polytopes.responses import Event, Linear
 from credalnet.arrays import Floats, Ints
 from credalnet.limits import MAX_TABLE_CELLS, require_at_most
+from credalnet.local.contraction import SumProduct
+from credalnet.local.rows import FactoredRows
+from credalnet.local.simplices import Rows
 
 _COMFORTABLE, _BEARABLE = 2**16, 2**21  # numbers in the Jacobian of one run
 _LOG_MOST_FILTERED, _MOST_KEPT, _MOST_WITH_MANY_CAUSES = 16, 256, 16
@@ -54,7 +56,7 @@ class Learned(Family):
         self._layers = [
             layer
             for v in members
-            for layer in _layers(component, v, tuple(c for c, own in children.items() if v in own), read)
+            for layer in _layers(component, v, tuple(c for c in children if v in children[c]), read)
         ]
         # By Carathéodory's theorem, more states than this could give no other value with the same data.
         free = len(cells) - sum(len(rows) for _, rows, _ in component.observations)
@@ -128,17 +130,13 @@ class Learned(Family):
         entries = [(row, numbers[e], weight) for row, terms in enumerate(sums) for e, weight in terms.items()]
         rows, columns, weights = np.reshape(entries, (-1, 3)).T
         weighting = None
-        if (
-            len(events) != len(sums)
-            or len(entries) != len(sums)
-            or (rows != columns).any()
-            or (weights != 1).any()
-        ):
+        one_each = len(events) == len(sums) == len(entries)
+        if not (one_each and (rows == columns).all() and (weights == 1).all()):
             weighting = np.zeros((len(sums), len(events)))
             weighting[rows.astype(np.intp), columns.astype(np.intp)] = weights
         shapes = [(self._states,) * len(layer.causes) for layer in self._layers]
         masks = [_masks(layer, events) for layer in self._layers]
-        return _Rows(self._sum, self.blocks, shapes, masks, weighting)
+        return FactoredRows(self._sum, self.blocks, shapes, masks, weighting)
 
     def piece(self, point: Floats) -> Piece:
         weights = {cause: point[block] for cause, block in zip(self._causes, self.blocks, strict=False)}
@@ -149,10 +147,10 @@ class Learned(Family):
         masks = [(layer.causes, _masks(layer, self._read)) for layer in self._layers]
         weights, draws = deterministic(self._sum, weights, masks, tables)
         piece = Piece(weights, {})
-        for layer, own in zip(self._layers, draws, strict=True):
-            blank = np.zeros((*own.shape[:-1], self._contexts[layer.variable]), dtype=np.intp)
+        for layer, drawn in zip(self._layers, draws, strict=True):
+            blank = np.zeros((*drawn.shape[:-1], self._contexts[layer.variable]), dtype=np.intp)
             _, equation = piece.equations.setdefault(layer.variable, (layer.causes, blank))
-            equation[..., layer.groups] = layer.mechanisms[own]
+            equation[..., layer.groups] = layer.mechanisms[drawn]
         return piece
 
 
@@ -179,13 +177,22 @@ def _layers(
         for start in range(0, len(whole), longest):
             group = list(whole[start : start + longest])
             near = set().union(*(together.get(context, ()) for context in group))
-            fitting = (own for own in layers if len(own[0]) == len(group) and all(map(near.isdisjoint, own)))
+            fitting = (
+                groups
+                for groups in layers
+                if len(groups[0]) == len(group) and all(map(near.isdisjoint, groups))
+            )
             if (home := next(fitting, None)) is None:
                 layers.append(home := [])
             home.append(group)
     return [
-        _Layer(variable, causes, np.array(own), np.indices([size] * len(own[0])).reshape(len(own[0]), -1).T)
-        for own in layers
+        _Layer(
+            variable,
+            causes,
+            np.array(groups),
+            np.indices([size] * len(groups[0])).reshape(len(groups[0]), -1).T,
+        )
+        for groups in layers
     ]
 
 
@@ -195,72 +202,13 @@ def _masks(layer: _Layer, events: Sequence[Event]) -> Floats:
     masks, length = np.zeros((len(events), layer.width + 1)), len(layer.mechanisms)
     first: dict[Event, int] = {}
     for number, event in enumerate(events):
-        own = frozenset(r for r in event if r[0] == layer.variable and r[1] in places)
-        if first.setdefault(own, number) < number:
-            masks[number] = masks[first[own]]
-        elif not own:
+        responses = frozenset(r for r in event if r[0] == layer.variable and r[1] in places)
+        if first.setdefault(responses, number) < number:
+            masks[number] = masks[first[responses]]
+        elif not responses:
             masks[number, -1] = 1
         else:
-            start = length * places[next(iter(own))[1]][0]
-            holds = [layer.mechanisms[:, places[context][1]] == state for _, context, state in own]
+            start = length * places[next(iter(responses))[1]][0]
+            holds = [layer.mechanisms[:, places[context][1]] == state for _, context, state in responses]
             masks[number, start : start + length] = np.all(holds, axis=0)
     return masks
-
-
-class _Rows:
-    """Within the sum, every array has the axes (*causes, run, event)."""
-
-    def __init__(
-        self,
-        total: SumProduct,
-        blocks: list[slice],
-        shapes: list,
-        masks: list[Floats],
-        weighting: Floats | None,
-    ) -> None:
-        """Without a `weighting`, the rows are the events."""
-        self._sum, self._weighting = total, weighting
-        self._causes = blocks[: len(blocks) - len(masks)]
-        self._layers = list(zip(blocks[len(self._causes) :], shapes, masks, strict=True))
-
-    def _sums(self, points: Floats) -> list[Floats]:
-        arrays = [points[:, block].T[:, :, None] for block in self._causes]
-        for block, shape, mask in self._layers:
-            table = points[:, block].reshape(len(points), math.prod(shape), -1).swapaxes(0, 1)
-            chances = table.reshape(-1, table.shape[2]) @ mask[:, :-1].T + mask[:, -1]
-            arrays.append(chances.reshape(*shape, len(points), len(mask)))
-        return self._sum.partial_sums(arrays)
-
-    def _weighted(self, events: Floats) -> Floats:
-        return events if self._weighting is None else events @ self._weighting.T
-
-    def values(self, points: Floats) -> Floats:
-        return self._weighted(self._sums(points)[-1])
-
-    def _slopes(self, sums: list[Floats]) -> list[Floats]:
-        """For each block, by (run, event, joint state of its causes)."""
-        return [each.reshape(-1, *sums[-1].shape).transpose(1, 2, 0) for each in self._sum.derivatives(sums)]
-
-    def jacobian(self, points: Floats) -> Floats:
-        slopes = self._slopes(self._sums(points))
-        for number, (_, _, mask) in enumerate(self._layers, len(self._causes)):
-            slope = np.ascontiguousarray(slopes[number])
-            slopes[number] = np.einsum("reu,ew->reuw", slope, mask[:, :-1]).reshape(*slope.shape[:2], -1)
-        whole = np.concatenate(slopes, axis=2)
-        return whole if self._weighting is None else self._weighting @ whole
-
-    def _pulled(self, sums: list[Floats], weights: Floats) -> Floats:
-        pull = weights if self._weighting is None else weights @ self._weighting
-        slopes = [slope * pull[:, :, None] for slope in self._slopes(sums)]
-        parts = [slope.sum(axis=1) for slope in slopes[: len(self._causes)]]
-        for slope, (_, _, mask) in zip(slopes[len(parts) :], self._layers, strict=True):
-            parts.append((slope.swapaxes(1, 2) @ mask[:, :-1]).reshape(len(pull), -1))
-        return np.hstack(parts)
-
-    def gradient(self, points: Floats, weights: Floats) -> Floats:
-        return self._pulled(self._sums(points), weights)
-
-    def expected(self, points: Floats, counts: Floats) -> tuple[Floats, Floats]:
-        sums = self._sums(points)
-        values = self._weighted(sums[-1])
-        return points * self._pulled(sums, counts / np.maximum(values, 1e-300)), values

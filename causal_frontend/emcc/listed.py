@@ -5,13 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from causal_frontend.emcc.family import Family, Rows, mechanisms_of, ruled_out
+from causal_frontend.emcc.family import Family, mechanisms_of, ruled_out
 from causal_frontend.knowledge.component import Component
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.mapping.witness import Piece, cause_name, mixture_piece
 from causal_frontend.polytopes.responses import Event, Linear, among, happens
 from credalnet.arrays import Floats
 from credalnet.limits import MAX_TABLE_CELLS, require_at_most
+from credalnet.local.rows import DenseRows
+from credalnet.local.simplices import Rows
 
 
 class Listed(Family):
@@ -24,10 +26,10 @@ class Listed(Family):
             self._tables = model.structure.joint_tables(members)
             self._causes = {cause: len(model.states(cause)) for cause in component.causes}
         else:
-            own = [mechanisms_of(component, variable) for variable in members]
-            count = math.prod(len(table) for table in own)
-            picks = np.unravel_index(np.arange(count), [len(table) for table in own])
-            self._tables = {v: table[rows] for v, table, rows in zip(members, own, picks, strict=True)}
+            choices = [mechanisms_of(component, variable) for variable in members]
+            count = math.prod(len(table) for table in choices)
+            picks = np.unravel_index(np.arange(count), [len(table) for table in choices])
+            self._tables = {v: table[rows] for v, table, rows in zip(members, choices, picks, strict=True)}
             self._causes = {cause_name(model, members): count}
         self._shape = list(self._causes.values()) or [1]
         super().__init__([(1, length) for length in self._shape])
@@ -58,50 +60,12 @@ class Listed(Family):
                 row += weight * happens(event, self._tables)
         if self.excludes:
             matrix[-1] = self.broken.ravel()
-        return _Rows(matrix, self._shape, self.blocks)
+        return DenseRows(matrix, self._shape, self.blocks)
 
     def piece(self, point: Floats) -> Piece:
         if self._model.structure.equations:
             return Piece(
-                {cause: point[own] for cause, own in zip(self._causes, self.blocks, strict=False)}, {}
+                {cause: point[block] for cause, block in zip(self._causes, self.blocks, strict=False)}, {}
             )
         (cause,), kept = self._causes, point > 0
         return mixture_piece(cause, point[kept], {v: table[kept] for v, table in self._tables.items()})
-
-
-class _Rows:
-    def __init__(self, matrix: Floats, shape: list[int], blocks: list[slice]) -> None:
-        self._matrix, self._shape, self._blocks = matrix, shape, blocks
-
-    def values(self, points: Floats) -> Floats:
-        return _joint(points, self._blocks) @ self._matrix.T
-
-    def jacobian(self, points: Floats) -> Floats:
-        if len(self._blocks) == 1:
-            return np.broadcast_to(self._matrix, (len(points), *self._matrix.shape))
-        grid, parts = self._matrix.reshape(len(self._matrix), *self._shape), []
-        for axis, block in enumerate(self._blocks):
-            others = _joint(points, [each for each in self._blocks if each != block])
-            own = np.moveaxis(grid, axis + 1, 1).reshape(-1, others.shape[1])
-            parts.append((others @ own.T).reshape(len(points), len(grid), self._shape[axis]))
-        return np.concatenate(parts, axis=2)
-
-    def gradient(self, points: Floats, weights: Floats) -> Floats:
-        return np.asarray((weights[:, None] @ self.jacobian(points))[:, 0])
-
-    def expected(self, points: Floats, counts: Floats) -> tuple[Floats, Floats]:
-        joint = _joint(points, self._blocks)
-        values = joint @ self._matrix.T
-        posterior = (counts / np.maximum(values, 1e-300)) @ self._matrix
-        posterior *= joint
-        if len(self._blocks) == 1:
-            return posterior, values
-        grid, axes = posterior.reshape(len(points), *self._shape), range(1, len(self._shape) + 1)
-        return np.hstack([grid.sum(axis=tuple(a for a in axes if a != axis)) for axis in axes]), values
-
-
-def _joint(points: Floats, blocks: list[slice]) -> Floats:
-    joint = points[:, blocks[0]]
-    for block in blocks[1:]:
-        joint = (joint[:, :, None] * points[:, None, block]).reshape(len(points), -1)
-    return joint

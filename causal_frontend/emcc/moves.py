@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from causal_frontend.emcc.ascent import Course
 from causal_frontend.emcc.family import Family
 from causal_frontend.emcc.listed import Listed
 from causal_frontend.emcc.pool import Pool
@@ -14,10 +13,10 @@ from causal_frontend.polytopes.junction import JunctionTree
 from causal_frontend.polytopes.responses import Event
 from causal_frontend.polytopes.worlds import Reading
 from credalnet import NumericalError
-from credalnet.arrays import Floats, matrix_of
+from credalnet.arrays import Floats
 from credalnet.engine.problem import Factor
-from credalnet.geometry.polytope import Polytope
 from credalnet.limits import Deadline
+from credalnet.local.interior_point import LocalProblem
 
 GAIN = 1e-10  # less is rounding
 _DIGITS = 1e6  # how many times the error of a fit a condition's probability must be
@@ -71,7 +70,7 @@ class Mover:
         self.pool, self._family, self._events = pool, pool.family, events
         self._rows = pool.family.rows([{event: 1.0} for event in events])
         self.given = isinstance(pool.family, Listed)
-        self._families, self._courses = [pool.family], dict[Family, Course]()
+        self._families, self._problems = [pool.family], dict[Family, LocalProblem[Family]]()
 
     def probabilities(self, points: Floats) -> Floats:
         """By (run, event)."""
@@ -79,7 +78,9 @@ class Mover:
 
     def floors(self, points: Floats) -> Floats:
         """`Choice.floor` for each run."""
-        return self._floors(np.concatenate([self.pool.limits.largest_miss(some) for some in _chunks(points)]))
+        return self._floors(
+            np.concatenate([self.pool.constraints.largest_miss(some) for some in _chunks(points)])
+        )
 
     def _floors(self, misses: Floats) -> Floats:
         return _DIGITS * np.maximum(misses, _REFIT_ERROR if self.pool.note else _ROUNDING)
@@ -89,7 +90,7 @@ class Mover:
 
     def pushed(self, choice: Choice, cost: Floats, deadline: Deadline) -> Choice:
         """One LP for each hidden cause in turn, with the others fixed, which makes the constraints linear."""
-        limits = self.pool.limits
+        constraints = self.pool.constraints
         for block in self._family.blocks:
             deadline.check("pushing EMCC runs outwards")
             slope = cost @ self._rows.jacobian(choice.point[None])[0, : len(cost), block]
@@ -97,48 +98,35 @@ class Mover:
                 continue
             point = choice.point.copy()
             try:
-                point[block] = self._slice(choice.point, block).maximise(slope, deadline)[0]
-            except NumericalError:  # the slice is often a single point, which rounding can lose
+                point[block] = constraints.section(choice.point, block).maximise(slope, deadline)[0]
+            except NumericalError:  # the section is often a single point, which rounding can lose
                 continue
             point = self._family.normalised(point, 0)
             moved = self.at(point)
-            if cost @ moved.probabilities >= cost @ choice.probabilities and limits.met_by(point[None])[0]:
+            if (
+                cost @ moved.probabilities >= cost @ choice.probabilities
+                and constraints.met_by(point[None])[0]
+            ):
                 choice = moved
         return choice
 
-    def _slice(self, point: Floats, block: slice) -> Polytope:
-        """The values of one block that leave every row as it is, or within its limits."""
-        limits, family = self.pool.limits, self._family
-        matrix = limits.rows.jacobian(point[None])[0, :, block]
-        matrix = np.where(np.abs(matrix) > 1e-13, matrix, 0)
-        values, own = limits.rows.values(point[None])[0], matrix @ point[block]
-        equal = limits.loss.lower == limits.loss.upper
-        lower = own + np.where(equal, 0, np.minimum(limits.loss.lower - values, 0))
-        upper = own + np.where(equal, 0, np.maximum(limits.loss.upper - values, 0))
-        groups = np.searchsorted(family.starts, np.arange(block.start, block.stop), side="right")
-        groups, columns = groups - groups[0], np.arange(len(groups))
-        ones = np.ones(groups[-1] + 1)
-        sums = matrix_of(groups, columns, np.ones(len(groups)), (len(ones), len(groups)))
-        return Polytope(sums, ones, ones).restricted(
-            np.vstack([matrix, 1 - family.allowed[block]]), np.append(lower, 0), np.append(upper, 0)
-        )
-
-    def grown(self, choice: Choice, times: int) -> tuple[Course, Floats]:
+    def grown(self, choice: Choice, times: int) -> tuple[LocalProblem[Family], Floats]:
         """The same model among those with more hidden states, as far as these can be afforded."""
         while len(self._families) <= times and (larger := self._families[-1].larger()):
             self._families.append(larger)
         assert isinstance(choice.source, Family)
         family = self._families[max(min(times, len(self._families) - 1), self._families.index(choice.source))]
-        if family not in self._courses:
-            self._courses[family] = Course(self.pool.component, family, self._events)
-        return self._courses[family], family.taken_over(choice.source, choice.point)
+        if family not in self._problems:
+            constraints = self.pool.component.assumptions + self.pool.component.data
+            self._problems[family] = LocalProblem(family, constraints, self._events)
+        return self._problems[family], family.taken_over(choice.source, choice.point)
 
-    def settled(self, course: Course, point: Floats, deadline: Deadline) -> Choice | None:
+    def settled(self, problem: LocalProblem[Family], point: Floats, deadline: Deadline) -> Choice | None:
         """A model that meets every constraint, near a point that nearly does."""
-        points, accepted = course.limits.restored(point[None], deadline)
-        floor = self._floors(course.limits.largest_miss(points))[0]
+        points, accepted = problem.constraints.restored(point[None], deadline)
+        floor = self._floors(problem.constraints.largest_miss(points))[0]
         return (
-            Choice(course.probabilities(points[0]), course.family, points[0], floor) if accepted[0] else None
+            Choice(problem.probabilities(points[0]), problem.space, points[0], floor) if accepted[0] else None
         )
 
 

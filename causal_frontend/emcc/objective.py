@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from causal_frontend.emcc.contraction import SumProduct
 from causal_frontend.knowledge.linear import Members
 from causal_frontend.polytopes.worlds import Layout
 from credalnet.arrays import Floats
 from credalnet.limits import MAX_TABLE_CELLS, require_at_most
+from credalnet.local.contraction import SumProduct
 
 _MOST_NUMBERS = 2**22
 

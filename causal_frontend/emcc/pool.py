@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from causal_frontend.emcc.fitting import Batch, Fitter, Limits
+from causal_frontend.emcc.fitting import Fitter
 from causal_frontend.errors import IncompatibleDataError
 from causal_frontend.identification.factors import MOST_CELLS, ROUNDING, Factors, cells_of
 from causal_frontend.knowledge.fit import Misfit, misfit_of, pinned
@@ -14,6 +14,7 @@ from causal_frontend.language.graph import Graph
 from credalnet import InputError, NumericalError, TimeLimitError
 from credalnet.arrays import Floats
 from credalnet.limits import Deadline
+from credalnet.local.constraints import Batch, Constraints
 
 _progress = logging.getLogger("credalnet.progress.emcc")
 _ROUNDING = 2e-7  # weights typed to seven digits can miss an equality by this much
@@ -33,7 +34,10 @@ class Pool:
     def __init__(self, fitter: Fitter, graph: Graph) -> None:
         self._graph = graph
         self.fitter, self.family = fitter, fitter.family
-        self.component, self.limits = fitter.component, fitter.limits  # of the best fit, after a refit
+        self.component, self.constraints = (
+            fitter.component,
+            fitter.constraints,
+        )  # of the best fit, after a refit
         self.points: Floats = np.zeros((0, self.family.size))
         self.accepted = np.zeros(0, dtype=bool)
         self.note: str | None = None  # on the refit, if there was one
@@ -90,7 +94,7 @@ class Pool:
             )
         seen = [fitter.cells[cell] for cell in fitter.observed]
         self.component = pinned(self.component, seen, fitted[fitter.observed])
-        self.limits = Limits(self.family, self.component.assumptions + self.component.data)
+        self.constraints = Constraints(self.family, self.component.assumptions + self.component.data)
         self._accept(near, deadline)
 
     def _maximised(self, deadline: Deadline) -> Floats:
@@ -99,10 +103,10 @@ class Pool:
         chunk = min(_CHUNK, max(1, self.fitter.affordable))
         for start in range(0, len(self.points), chunk):
             _progress.info("EMCC: best fit of %s, %d of %d runs", self.component, start, len(self.points))
-            own = slice(start, start + chunk)
+            runs = slice(start, start + chunk)
             try:
-                self.points[own], likelihoods[own] = self.fitter.likeliest(
-                    self.points[own], share if start else deadline
+                self.points[runs], likelihoods[runs] = self.fitter.likelihood.maximised(
+                    self.points[runs], share if start else deadline
                 )
             except TimeLimitError:
                 if not start:
@@ -111,7 +115,7 @@ class Pool:
         return likelihoods
 
     def _accept(self, runs: np.ndarray, deadline: Deadline) -> None:
-        points, accepted = self.limits.restored(self.points[runs], deadline)
+        points, accepted = self.constraints.restored(self.points[runs], deadline)
         self.points[runs[accepted]], self.accepted[runs] = points[accepted], accepted
 
     def _require_reach(self) -> None:

@@ -98,10 +98,10 @@ class Prover:
             marginals = np.concatenate(
                 [np.bincount(states[c, 0], point, length) for c, length in causes], dtype=float
             )
-            course = mover.grown(state[members], 0)[0]
-            course.needed(state[members].point)
-            starts[members] = course, marginals
-            state[members] = mover.settled(course, marginals, deadline) or state[members]
+            problem = mover.grown(state[members], 0)[0]
+            problem.working_set(state[members].point)
+            starts[members] = problem, marginals
+            state[members] = mover.settled(problem, marginals, deadline) or state[members]
         pusher.ascend(end, state, deadline)
         width = max(self._ends[1].bound - self._ends[0].bound, EXACT)
         pusher.anneal(end, state, starts, width=width, barrier=1e-4, fading=0.85, deadline=deadline)

@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from causal_frontend.emcc.ascent import Course
 from causal_frontend.emcc.ends import End, Pusher, State
+from causal_frontend.emcc.family import Family
 from causal_frontend.emcc.moves import Choice, Mover
 from credalnet import TimeLimitError
 from credalnet.arrays import Floats
 from credalnet.limits import Deadline
+from credalnet.local.interior_point import LocalProblem
 from credalnet.result import interval
 
 
@@ -109,13 +110,15 @@ class Rounds:
         if self._solving:
             pusher.solve_rest(end, deadline.share(0.1))
 
-    def _start(self, mover: Mover, choice: Choice, plan: Round, deadline: Deadline) -> tuple[Course, Floats]:
-        course, point = mover.grown(choice, plan.growth)
+    def _start(
+        self, mover: Mover, choice: Choice, plan: Round, deadline: Deadline
+    ) -> tuple[LocalProblem[Family], Floats]:
+        problem, point = mover.grown(choice, plan.growth)
         if plan.fresh and plan != _FIRST:
-            shaken = 0.2 * point + 0.8 * course.family.drawn(self._random, near_face=mover.given)
-            points, accepted = course.limits.restored(shaken[None], deadline)
+            shaken = 0.2 * point + 0.8 * problem.space.drawn(self._random, near_face=mover.given)
+            points, accepted = problem.constraints.restored(shaken[None], deadline)
             point = points[0] if accepted[0] else point
-        return course, point
+        return problem, point
 
 
 def standing(ends: Sequence[End]) -> str:

@@ -20,7 +20,6 @@ from causal_frontend.emcc.pool import FitNotFoundError, NoModelError, Pool
 from causal_frontend.emcc.prover import Prover
 from causal_frontend.emcc.record import PROBABILITY, TOLERANCE, BoundsWithRuns, Runs
 from causal_frontend.emcc.rounds import Rounds, standing
-from causal_frontend.emcc.threads import one_thread
 from causal_frontend.identification.sources import fitted_sources
 from causal_frontend.knowledge.component import Component
 from causal_frontend.knowledge.knowledge import Knowledge
@@ -31,6 +30,7 @@ from causal_frontend.polytopes.worlds import Layout
 from credalnet import NumericalError, TimeLimitError, TooLargeError
 from credalnet.arrays import Floats
 from credalnet.limits import MAX_TABLE_CELLS, Deadline, require_at_most
+from credalnet.local.threads import one_thread
 from credalnet.result import EXACT
 
 _progress = logging.getLogger("credalnet.progress.emcc")

@@ -19,6 +19,8 @@ from credalnet.geometry.polytope import Polytope
 from credalnet.limits import Deadline
 
 _FEW_STATES = 16  # a marginal with more keeps its whole range
+_MOST_PRODUCTS = 600
+_SLACK = 3e-7  # how near to the greatest value a bound must come
 _MET, _NARROW = 1e-9, 1e-9
 _LOOKS = (1, 2, 3, 5, 9, 17, 33, 65, 129)  # the nodes whose points the caller sees
 
@@ -35,20 +37,42 @@ class Split(NamedTuple):
         return int((self.first.max() + 1) * (self.second.max() + 1))
 
 
-def ceiling(
+def affordable(splits: Sequence[Split]) -> list[Split]:
+    """The smallest ones, as many as a search can keep."""
+    ordered = sorted(splits, key=lambda split: split.cells)
+    return ordered[: np.searchsorted(np.cumsum([split.cells for split in ordered]), _MOST_PRODUCTS, "right")]
+
+
+def with_cut(
+    polytope: Polytope,
+    splits: Sequence[Split],
+    cost: Floats,
+    aim: Callable[[Floats | None], float],
+    point: Floats,
+    deadline: Deadline,
+) -> Polytope | None:
+    """The polytope with a limit on `cost @ x` that cuts off `point`, but no point with independent parts.
+
+    None if no such limit is found. `aim` says how low a limit is of use, and is shown any promising point.
+    """
+    if (reached := cost @ point) <= aim(None) + 1.3 * _SLACK:
+        return None
+    limit = _upper_bound(polytope, affordable(splits), cost, aim, point, deadline)
+    if limit >= reached - _SLACK / 10:
+        return None
+    return polytope.restricted(cost[None], np.array([-np.inf]), np.array([limit]))
+
+
+def _upper_bound(
     polytope: Polytope,
     splits: Sequence[Split],
     cost: Floats,
     aim: Callable[[Floats], float],
     start: Floats,
-    slack: float,
     deadline: Deadline,
 ) -> float:
-    """A bound on `cost @ x`. Given the time, it is within `slack` of the greatest value or of the aim.
-
-    `aim` is shown `start` and then other promising points, and says how low a bound is of use.
-    """
-    search = _Search(polytope, splits, cost, aim(start) + slack, deadline)
+    """By spatial branch and bound. Given the time, it is within `_SLACK` of the maximum or of the aim."""
+    search = _Search(polytope, splits, cost, aim(start) + _SLACK, deadline)
     count, nodes, stuck = itertools.count(), 0, -math.inf
     boxes = [(-math.inf, next(count), np.zeros(search.size), np.ones(search.size))]
     while boxes and -boxes[0][0] > max(search.target, stuck) and not deadline.passed:
@@ -59,10 +83,10 @@ def ceiling(
         column, miss = search.worst(point, low, high)
         nodes += 1
         if point is not None and (miss <= _MET or nodes in _LOOKS or nodes % 4 == 1):
-            better = search.raise_target(point, slack)
+            better = search.raise_target(point)
             if better is not None or nodes in _LOOKS:
                 shown = (point if better is None else better)[: polytope.size]
-                search.target = max(search.target, aim(np.maximum(shown, 0)) + slack)
+                search.target = max(search.target, aim(np.maximum(shown, 0)) + _SLACK)
         if miss <= _MET or high[column] - low[column] <= _NARROW:
             stuck = max(stuck, bound)
             continue
@@ -153,7 +177,7 @@ class _Search:
         misses = np.bincount(first, np.abs(point[joint] - point[first] * point[second]))
         return int(misses.argmax()), float(misses.max())
 
-    def raise_target(self, point: Floats, slack: float) -> Floats | None:
+    def raise_target(self, point: Floats) -> Floats | None:
         """With the smaller marginals fixed the products are linear, and no bound below their best holds."""
         low, high = np.zeros(self.size), np.ones(self.size)
         low[self._branched] = high[self._branched] = point[self._branched]
@@ -161,7 +185,7 @@ class _Search:
         found = self._maximise(self._cost)[1]
         if found is None or self._cost @ found <= self.target:
             return None
-        self.target = float(self._cost @ found) + slack
+        self.target = float(self._cost @ found) + _SLACK
         return found
 
     def _require(self, least: float) -> None:

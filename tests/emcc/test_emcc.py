@@ -9,9 +9,10 @@ import pytest
 import causal_frontend as cf
 from benchmarks import known
 from causal_frontend.emcc import FitNotFoundError, runs_of
-from causal_frontend.emcc.fitting import Batch, Fitter
+from causal_frontend.emcc.fitting import Fitter
 from causal_frontend.emcc.rounds import Rounds
 from credalnet import DataWarning, InputError, NumericalError
+from credalnet.local.constraints import Batch
 from tests.published import ADJUSTED, DRUG, LIPID, ends, table
 from tests.studies import DRUG_PNS, TREATED, UNTREATED
 

@@ -1,4 +1,4 @@
-"""Damped Gauss–Newton steps on many runs at once, which finish in a few steps what EM would crawl towards.
+"""Levenberg–Marquardt (damped Gauss–Newton) steps on many runs at once, which finish what EM crawls towards.
 
 Distances are measured as EM measures them, relative to each coordinate's size, so a heavily damped step is
 much like one of EM. A step solves one equation for each row, however many coordinates there are.
@@ -8,15 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from causal_frontend.emcc.family import Family, Rows
 from credalnet.arrays import Floats
 from credalnet.limits import Deadline
+from credalnet.local.simplices import Rows, Simplices
 
 _MOST_NUMBERS = 2**19  # in the Jacobians that are held at once
-_SLACK = 1e30  # the softness of a row that does not pull
+_SLACK = 1e30  # the softness of an inequality that holds
 _SHRINK = 0.1  # the least share of a coordinate that one step leaves
 _ROUNDED = 1e-20  # a loss that the rounding of the data can leave
-_LIGHT = 1e-4  # a distribution that few individuals draw from moves more freely, down to this share of them
+_LIGHT = 1e-4  # a distribution that is seldom drawn from moves more freely, down to this probability
 _HOPELESS = 1e4  # a damping at which no step is left to try
 
 
@@ -37,7 +37,7 @@ class Loss:
         return loss if self.shares is None else loss - np.log(np.maximum(values, 1e-300)) @ self.shares
 
     def quadratic(self, values: Floats) -> tuple[Floats, Floats]:
-        """The change in each row that its own term asks for, and the inverse of that term's curvature."""
+        """The change in each row that its term asks for, and the inverse of that term's curvature."""
         wanted = self.misses(values)
         softness = np.where((wanted != 0) | (self.lower == self.upper), self.softness, _SLACK)
         if self.shares is not None:
@@ -47,23 +47,17 @@ class Loss:
         return wanted, softness
 
 
-def descend(
-    family: Family, rows: Rows, loss: Loss, points: Floats, deadline: Deadline, *, steps: int, stall: float
+def gauss_newton(
+    space: Simplices, rows: Rows, loss: Loss, points: Floats, deadline: Deadline, *, steps: int, stall: float
 ) -> Floats:
     """A run ends at a loss of zero, or once its steps gain less than the share `stall` of its loss."""
-    size = max(1, _MOST_NUMBERS // (len(loss.lower) * max(family.size, len(loss.lower))))
-    return np.vstack(
-        [
-            _descend(
-                family, rows, loss, family.normalised(points[start : start + size]), deadline, steps, stall
-            )
-            for start in range(0, len(points), size)
-        ]
-    )
+    size = max(1, _MOST_NUMBERS // (len(loss.lower) * max(space.size, len(loss.lower))))
+    chunks = (space.normalised(points[start : start + size]) for start in range(0, len(points), size))
+    return np.vstack([_minimised(space, rows, loss, chunk, deadline, steps, stall) for chunk in chunks])
 
 
-def _descend(
-    family: Family, rows: Rows, loss: Loss, points: Floats, deadline: Deadline, steps: int, stall: float
+def _minimised(
+    space: Simplices, rows: Rows, loss: Loss, points: Floats, deadline: Deadline, steps: int, stall: float
 ) -> Floats:
     values = rows.values(points)
     losses, diagonal = loss.of(values), np.arange(values.shape[1])
@@ -73,19 +67,19 @@ def _descend(
         (active,) = np.nonzero((losses > 1e-25) & (damping < _HOPELESS) & (stalls < 4))
         if not len(active):
             break
-        deadline.check("running EMCC")
-        own = points[active]
-        jacobian = rows.jacobian(own)
+        deadline.check("fitting models")
+        current = points[active]
+        jacobian = rows.jacobian(current)
         # Centring keeps every step within the distributions' sums.
-        centred = jacobian - family.totals(jacobian * own[:, None])
-        mobility = 1 / np.maximum([family.masses(point) for point in own], _LIGHT)
-        system = (centred * (own * mobility)[:, None]) @ centred.swapaxes(1, 2)
+        centred = jacobian - space.totals(jacobian * current[:, None])
+        metric = 1 / np.maximum([space.masses(point) for point in current], _LIGHT)
+        system = (centred * (current * metric)[:, None]) @ centred.swapaxes(1, 2)
         wanted, softness = loss.quadratic(values[active])
         curvature = system[:, diagonal, diagonal]
         system[:, diagonal, diagonal] += np.maximum(damping[active, None] * softness, 1e-14 * curvature)
-        forces = np.linalg.solve(system, wanted[:, :, None])
-        growth = (forces.swapaxes(1, 2) @ centred)[:, 0] * mobility
-        trial = family.normalised(own * np.maximum(1 + growth, _SHRINK))
+        multipliers = np.linalg.solve(system, wanted[:, :, None])
+        growth = (multipliers.swapaxes(1, 2) @ centred)[:, 0] * metric
+        trial = space.normalised(current * np.maximum(1 + growth, _SHRINK))
         reached = rows.values(trial)
         after = loss.of(reached)
         gains = losses[active] - after

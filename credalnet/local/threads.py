@@ -1,4 +1,4 @@
-"""One thread for linear algebra while EMCC works.
+"""One thread for linear algebra while a local method works.
 
 Its systems are small and many. Waking further threads for each costs far more than they save, the more so as
 NumPy's and SciPy's pools compete with each other.
