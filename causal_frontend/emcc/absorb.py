@@ -32,19 +32,19 @@ def deterministic(
             if cause in causes:
                 tables[number] = tables[number].take(states, axis=causes.index(cause))
 
-    for cause, own in list(weights.items()):
-        keep(cause, own.nonzero()[0], own[own > 0])
+    for cause, shares in list(weights.items()):
+        keep(cause, shares.nonzero()[0], shares[shares > 0])
     # The widest tables go first, while their causes still have few states.
     for number in sorted(range(len(layers)), key=lambda each: -len(layers[each][0])):
         chances = [
             table.reshape(*table.shape[:-2], -1) @ mask[:, :-1].T + mask[:, -1]
             for table, (_, mask) in zip(tables, layers, strict=True)
         ]
-        sums = total.partial_sums([*(own[:, None] for own in weights.values()), *chances])
+        sums = total.partial_sums([*(shares[:, None] for shares in weights.values()), *chances])
         slopes = total.derivatives(sums)[len(weights) + number]
         (cause, *_), mask = layers[number]
         table = tables[number]
-        splits = [_split(own) for own in table]
+        splits = list(map(_split, table))
         columns = [
             _columns(draws, slope / weight, mask, table.shape[-1])
             for draws, slope, weight in zip(splits, slopes, weights[cause], strict=True)
@@ -57,7 +57,7 @@ def deterministic(
 
 
 def _split(table: Floats) -> Ints:
-    """The draws by (noise, ...) when one uniform noise serves all these distributions."""
+    """The draws by (noise, ...) in the comonotone coupling, where one uniform noise serves all."""
     steps = np.cumsum(table, axis=-1)[..., :-1]
     cuts = np.unique(np.append(np.minimum(steps, 1).round(14), [0, 1]))
     what = "the size of an equation in this model"
@@ -75,7 +75,7 @@ def _columns(draws: Ints, slopes: Floats, mask: Floats, length: int) -> Floats:
 
 
 def _sparse(columns: Floats, wanted: Floats) -> Floats:
-    """A distribution on few of the states that has the wanted mean."""
+    """Carathéodory's reduction: a distribution on few of the states that has the wanted mean."""
     from scipy.optimize import nnls
 
     system, target = np.vstack([columns.T, np.ones(len(columns))]), np.append(wanted, 1)

@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import Executor, Future
 
-from causal_frontend.emcc.fitting import Fitter, family_of
+from causal_frontend.emcc.fitting import Fitter, fitter_of
 from causal_frontend.emcc.pool import Pool
 from causal_frontend.knowledge.component import Component
 from causal_frontend.knowledge.knowledge import Knowledge
@@ -63,7 +63,7 @@ def batches(
 @one_thread()
 def first_fit(knowledge: Knowledge, component: Component, deadline: Deadline, *, refit: bool) -> Pool:
     """Runs on one component until one reproduces its data."""
-    fitter = Fitter(component, family_of(knowledge, component, [], plain=False), plain=False)
+    fitter = fitter_of(knowledge, component)
     pool = Pool(fitter, knowledge.graph)
     try:
         for _, (batch,) in batches([fitter], MOST_FAILURES, 0, deadline.share(0.6)):
@@ -80,7 +80,7 @@ def first_fit(knowledge: Knowledge, component: Component, deadline: Deadline, *,
 @one_thread()
 def quick_fit(knowledge: Knowledge, component: Component, deadline: Deadline) -> bool:
     """Whether one of a few runs reproduces the data."""
-    fitter = Fitter(component, family_of(knowledge, component, [], plain=False), plain=False)
+    fitter = fitter_of(knowledge, component)
     return any(fitter.runs([(0, 0, run)], [False], deadline).accepted.any() for run in range(4))
 
 

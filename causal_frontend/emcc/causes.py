@@ -1,4 +1,4 @@
-"""Given equations as a polynomial programme: each hidden cause's distribution is a polytope of its own."""
+"""Given equations as a polynomial programme, with one simplex for each hidden cause's distribution."""
 
 from collections.abc import Mapping
 
@@ -20,6 +20,7 @@ from credalnet.limits import Deadline
 class Causes:
     def __init__(self, layout: Layout, merged: Merged, pusher: Pusher, deadline: Deadline) -> None:
         self.programme, self._pusher, self._readers = Programme(), pusher, merged.readers
+        self._polytopes = {m: reader.space.polytope for m, reader in merged.readers.items() if reader.space}
         self._atoms: dict[tuple[Polytope, bytes], Polynomial] = {}
         self._simplices: dict[Members, list[Polytope]] = {}
         tables = []
@@ -40,18 +41,21 @@ class Causes:
         self.value = summed(layout.problem([]), tables, deadline)
 
     def point(self, state: State) -> Model:
-        model = {own.space.polytope: state[m].point for m, own in self._readers.items() if own.space}
+        model = {polytope: state[members].point for members, polytope in self._polytopes.items()}
         for members, simplices in self._simplices.items():
             blocks = self._family(members).blocks
-            model |= {own: state[members].point[block] for own, block in zip(simplices, blocks, strict=True)}
+            model |= {
+                simplex: state[members].point[block] for simplex, block in zip(simplices, blocks, strict=True)
+            }
         return model
 
     def state(self, model: Mapping[Polytope, Floats], near: State, deadline: Deadline) -> State | None:
         """None if it does not pass the test that every run must."""
-        state = near | {m: own.at(model[own.space.polytope]) for m, own in self._readers.items() if own.space}
+        state = near | {m: self._readers[m].at(model[polytope]) for m, polytope in self._polytopes.items()}
         for members, simplices in self._simplices.items():
-            mover, point = self._pusher.movers[members], np.concatenate([model[own] for own in simplices])
-            if (choice := mover.settled(mover.grown(near[members], 0)[0], point, deadline)) is None:
+            mover = self._pusher.movers[members]
+            point = np.concatenate([model[simplex] for simplex in simplices])
+            if (choice := mover.restored(mover.grown(near[members], 0)[0], point, deadline)) is None:
                 return None
             state[members] = choice
         return state
@@ -83,7 +87,7 @@ class Causes:
         if holds.all() or not holds.any():
             return Polynomial.of(float(holds.all()))
         slices = [np.moveaxis(holds, axis, 0).reshape(length, -1) for axis, length in enumerate(holds.shape)]
-        kinds = [np.unique(own, axis=0, return_inverse=True)[1].ravel() for own in slices]
+        kinds = [np.unique(rows, axis=0, return_inverse=True)[1].ravel() for rows in slices]
         axis = min(range(holds.ndim), key=lambda each: kinds[each].max())
         others, parts = [*simplices[:axis], *simplices[axis + 1 :]], []
         for kind in range(kinds[axis].max() + 1):

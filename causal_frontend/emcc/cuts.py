@@ -54,7 +54,7 @@ def tightening(
         assert space is not None
         # A better model has `weights @ probabilities` above the best score, or for a ratio above zero.
         top, *bottom = objective.sides(probabilities, members)
-        weights, free = end.way * top, np.isnan(known)
+        weights, free = end.sign * top, np.isnan(known)
         if bottom:
             weights = (weights - end.score * bottom[0]) / max(bottom[0] @ probabilities[members], _RARE)
         cost, settled = images[members].T @ weights[free], weights[~free] @ known[~free]
@@ -81,7 +81,7 @@ def tightening(
         tasks = [(end, m) for end in ends if not end.met for m in relaxations if _products(relaxations[m])]
         # Where the engine cannot close the merged model, no cut would show in its bound.
         for count, (end, members) in enumerate(tasks if found.exact else ()):
-            points = found.argmin if end.way < 0 else found.argmax
+            points = found.argmin if end.sign < 0 else found.argmax
             gained |= cut(end, points, members, deadline.share(0.85 / (len(tasks) - count)))
 
 

@@ -1,7 +1,7 @@
-"""The search for the two ends: finished runs, pushed outwards."""
+"""Local search for the two ends, which starts from finished runs and pushes them outwards."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,22 +22,24 @@ State = dict[Members, Choice]  # a whole model, as far as the query reads it
 _CLOSED = 2e-8
 _SLACK = 5e-7  # a value further than this outside the proved interval is rounding in a rare condition
 _SWEEPS = 30
-_STAGE = 5  # steps between two looks at the other components
-_LEAST_BARRIER, _LOW_BARRIER, _FAINT_BARRIER = 1e-9, 1e-6, 1e-4
-_FAST_FADING, _FASTEST_FADING = 0.7, 0.5
+_STAGE = 5  # interior-point steps between two updates of the cost
+_LEAST_BARRIER = 1e-9  # where a solve ends
+_LOW_BARRIER = 1e-6  # what it aims to reach in the time that it has
+_FAINT_BARRIER = 1e-4  # below this, it may be given up
+_FAST_DECAY, _FASTEST_DECAY = 0.7, 0.5
 _GRACE = 0.5  # seconds to turn the end of a solve into a model
 
 
 @dataclass(eq=False)
 class End:
-    way: int  # -1 for the lower end, 1 for the upper
+    sign: int  # -1 for the lower end, 1 for the upper
     bound: float  # proved
     state: State | None = None
-    score: float = -math.inf  # the value, times the way
+    score: float = -math.inf  # the best value so far, times the sign
 
     @property
     def gap(self) -> float:
-        return self.way * self.bound - self.score
+        return self.sign * self.bound - self.score
 
     @property
     def met(self) -> bool:
@@ -45,13 +47,17 @@ class End:
         return self.gap <= _SLACK
 
     def offer(self, state: State, score: float) -> None:
-        if self.score < score <= self.way * self.bound + _SLACK:
+        if self.score < score <= self.sign * self.bound + _SLACK:
             self.state, self.score = state, score
 
     def prove(self, bound: float) -> None:
-        """One that a model already beats rests on rounding, and is passed over."""
-        if self.score - _SLACK <= self.way * bound < self.way * self.bound:
+        """A bound that a model already beats rests on rounding, and is passed over."""
+        if self.score - _SLACK <= self.sign * bound < self.sign * self.bound:
             self.bound = bound
+
+
+def all_met(ends: Iterable[End]) -> bool:
+    return all(end.met for end in ends)
 
 
 class Pusher:
@@ -69,14 +75,14 @@ class Pusher:
         """The free components with several hidden causes."""
         self._exact = [members for members in free if members not in self.movers]
 
-    def score(self, state: State, way: int) -> float:
-        value = float(self._objective.values(_probabilities(state), np.array([_floor(state)]))[0])
-        return -math.inf if math.isnan(value) else way * value
+    def score(self, state: State, sign: int) -> float:
+        value = float(self._objective.values(_probabilities(state), np.array([_threshold(state)]))[0])
+        return -math.inf if math.isnan(value) else sign * value
 
-    def ascend(self, end: End, state: State, deadline: Deadline) -> None:
-        """LPs over one hidden cause at a time, until none gains. Learned equations are left to `anneal`."""
-        order = [*(m for m, mover in self.movers.items() if mover.given), *self._exact]
-        score = self.score(state, end.way)
+    def coordinate_ascent(self, end: End, state: State, deadline: Deadline) -> None:
+        """LPs over one hidden cause at a time, until none gains. Learned equations stay."""
+        order = [*(m for m, mover in self.movers.items() if mover.has_equations), *self._exact]
+        score = self.score(state, end.sign)
         end.offer(state, score)
         self._random.shuffle(order)
         for _ in range(_SWEEPS):
@@ -85,18 +91,18 @@ class Pusher:
                 if end.gap <= _CLOSED:
                     return
                 deadline.check("pushing EMCC runs outwards")
-                cost = self._cost(state, members, end.way)
+                cost = self._cost(state, members, end.sign)
                 if members in self.movers:
-                    choice = self.movers[members].pushed(state[members], cost, deadline)
+                    choice = self.movers[members].block_ascent(state[members], cost, deadline)
                 else:
                     choice = self._readers[members].best(cost, deadline)
-                if (moved := self.score(state | {members: choice}, end.way)) >= score:
+                if (moved := self.score(state | {members: choice}, end.sign)) >= score:
                     state, score = state | {members: choice}, moved
                     end.offer(state, score)
             if score <= before + 100 * GAIN:
                 return
 
-    def anneal(
+    def interior_point(
         self,
         end: End,
         state: State,
@@ -104,47 +110,47 @@ class Pusher:
         *,
         width: float,
         barrier: float,
-        fading: float,
+        decay: float,
         deadline: Deadline,
     ) -> None:
-        """Moves these components together while a barrier fades. It is a share of the interval's `width`."""
-        ascents = {
+        """Moves these components together. The `barrier`, a share of `width`, falls by `decay` a step."""
+        methods = {
             m: InteriorPoint(problem, point, self._random, barrier) for m, (problem, point) in starts.items()
         }
         state, patience = dict(state), deadline.share(0.8)
         while barrier > _LEAST_BARRIER and not patience.passed:
             began = patience.elapsed
-            for members, ascent in ascents.items():
-                cost = self._cost(state, members, end.way) / width
+            for members, method in methods.items():
+                cost = self._cost(state, members, end.sign) / width
                 for step in range(_STAGE):
-                    ascent.step(cost, barrier * fading**step)
-                ascent.update_working_set()
-                probabilities = ascent.problem.probabilities(ascent.point)
-                state[members] = Choice(probabilities, ascent.problem.space, ascent.point)
+                    method.step(cost, barrier * decay**step)
+                method.update_working_set()
+                probabilities = method.problem.probabilities(method.point)
+                state[members] = Choice(probabilities, method.problem.space, method.point)
             for members in self._exact:
-                state[members] = self._readers[members].best(self._cost(state, members, end.way), deadline)
-            barrier *= fading**_STAGE
-            # A solve that is cut short gives next to nothing, so a slow one hurries.
+                state[members] = self._readers[members].best(self._cost(state, members, end.sign), deadline)
+            barrier *= decay**_STAGE
+            # A solve that is cut short gives next to nothing, so a slow one lowers its barrier faster.
             steps = max(1.0, _STAGE * patience.remaining / (patience.elapsed - began + 1e-9))
-            fading = max(min(fading, (_LOW_BARRIER / barrier) ** (1 / steps)), _FASTEST_FADING)
+            decay = max(min(decay, (_LOW_BARRIER / barrier) ** (1 / steps)), _FASTEST_DECAY)
             if barrier < _FAINT_BARRIER:
-                # What is left of the barrier holds back about its own height for each block.
-                if self.score(state, end.way) + width * (300 * barrier + 0.01) < end.score:
+                # The barrier costs about its weight for each block, so this solve cannot beat the best.
+                if self.score(state, end.sign) + width * (300 * barrier + 0.01) < end.score:
                     return
-                fading = min(fading, (fading + _FAST_FADING) / 2)
+                decay = min(decay, (decay + _FAST_DECAY) / 2)
         deadline = Deadline(deadline.remaining + _GRACE)
-        for members, ascent in ascents.items():
-            if (choice := self.movers[members].settled(ascent.problem, ascent.point, deadline)) is None:
+        for members, method in methods.items():
+            if (choice := self.movers[members].restored(method.problem, method.point, deadline)) is None:
                 return
             state[members] = choice
-        self.ascend(end, state, deadline)
+        self.coordinate_ascent(end, state, deadline)
 
-    def scattered(self, state: State, deadline: Deadline) -> State:
+    def with_random_vertices(self, state: State, deadline: Deadline) -> State:
         """With a random vertex for each component that has a polytope."""
         return state | {m: self._readers[m].random_vertex(self._random, deadline) for m in self._exact}
 
-    def _cost(self, state: State, members: Members, way: int) -> Floats:
-        return self._objective.cost(_probabilities(state), members, way, _floor(state))
+    def _cost(self, state: State, members: Members, sign: int) -> Floats:
+        return self._objective.cost(_probabilities(state), members, sign, _threshold(state))
 
     def solve_rest(self, end: End, deadline: Deadline) -> None:
         """Fixes the components with several causes, and gives the engine the others' polytopes together."""
@@ -159,10 +165,10 @@ class Pusher:
             found = solve(self._layout.problem(factors), dict, method="auto", deadline=deadline)
         except ImpossibleEvidenceError:
             return
-        points = found.argmin if end.way < 0 else found.argmax
+        points = found.argmin if end.sign < 0 else found.argmax
         numbered = ((members, (number, 0)) for number, members in enumerate(readings))
         state = state | {m: self._readers[m].at(points[key]) for m, key in numbered if key in points}
-        end.offer(state, self.score(state, end.way))
+        end.offer(state, self.score(state, end.sign))
         if found.interrupted:
             raise KeyboardInterrupt
 
@@ -171,5 +177,5 @@ def _probabilities(state: State) -> dict[Members, Floats]:
     return {members: choice.probabilities for members, choice in state.items()}
 
 
-def _floor(state: State) -> float:
-    return max((choice.floor for choice in state.values()), default=0)
+def _threshold(state: State) -> float:
+    return max((choice.threshold for choice in state.values()), default=0)

@@ -21,7 +21,13 @@ _PLAIN_STEPS, _QUICK_STEPS = 1_000, 25
 _MOST_EVENTS = 4_096
 
 
-def family_of(knowledge: Knowledge, component: Component, events: Sequence[Event], *, plain: bool) -> Family:
+def fitter_of(
+    knowledge: Knowledge, component: Component, events: Sequence[Event] = (), *, plain: bool = False
+) -> "Fitter":
+    return Fitter(component, _family(knowledge, component, events, plain=plain), plain=plain)
+
+
+def _family(knowledge: Knowledge, component: Component, events: Sequence[Event], *, plain: bool) -> Family:
     """Only the paper's algorithm lists the states of a canonical cause that has very many."""
     rows = len(component.assumptions) + sum(level.counts.size for level, _, _ in component.observations)
     require_at_most(rows, _MOST_ROWS, f"the number of frequencies of {component} in EMCC", "merge states")

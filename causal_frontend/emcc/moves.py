@@ -29,7 +29,7 @@ class Choice(NamedTuple):
     probabilities: Floats
     source: Family | JunctionTree | None  # None if the data give them outright
     point: Floats
-    floor: float = 0  # a condition that is rarer than this may be nothing but the error of the fit
+    threshold: float = 0  # a condition that is rarer than this may be nothing but the error of the fit
 
 
 class Reader:
@@ -69,27 +69,29 @@ class Mover:
     def __init__(self, pool: Pool, events: Sequence[Event]) -> None:
         self.pool, self._family, self._events = pool, pool.family, events
         self._rows = pool.family.rows([{event: 1.0} for event in events])
-        self.given = isinstance(pool.family, Listed)
+        self.has_equations = isinstance(pool.family, Listed)
         self._families, self._problems = [pool.family], dict[Family, LocalProblem[Family]]()
 
     def probabilities(self, points: Floats) -> Floats:
         """By (run, event)."""
         return np.vstack([self._rows.values(some) for some in _chunks(points)])[:, : len(self._events)]
 
-    def floors(self, points: Floats) -> Floats:
-        """`Choice.floor` for each run."""
-        return self._floors(
+    def thresholds(self, points: Floats) -> Floats:
+        """`Choice.threshold` for each run."""
+        return self._thresholds(
             np.concatenate([self.pool.constraints.largest_miss(some) for some in _chunks(points)])
         )
 
-    def _floors(self, misses: Floats) -> Floats:
+    def _thresholds(self, misses: Floats) -> Floats:
         return _DIGITS * np.maximum(misses, _REFIT_ERROR if self.pool.note else _ROUNDING)
 
     def at(self, point: Floats) -> Choice:
-        return Choice(self.probabilities(point[None])[0], self._family, point, self.floors(point[None])[0])
+        return Choice(
+            self.probabilities(point[None])[0], self._family, point, self.thresholds(point[None])[0]
+        )
 
-    def pushed(self, choice: Choice, cost: Floats, deadline: Deadline) -> Choice:
-        """One LP for each hidden cause in turn, with the others fixed, which makes the constraints linear."""
+    def block_ascent(self, choice: Choice, cost: Floats, deadline: Deadline) -> Choice:
+        """One LP for each hidden cause in turn. With the others fixed, the constraints are linear."""
         constraints = self.pool.constraints
         for block in self._family.blocks:
             deadline.check("pushing EMCC runs outwards")
@@ -121,12 +123,14 @@ class Mover:
             self._problems[family] = LocalProblem(family, constraints, self._events)
         return self._problems[family], family.taken_over(choice.source, choice.point)
 
-    def settled(self, problem: LocalProblem[Family], point: Floats, deadline: Deadline) -> Choice | None:
+    def restored(self, problem: LocalProblem[Family], point: Floats, deadline: Deadline) -> Choice | None:
         """A model that meets every constraint, near a point that nearly does."""
         points, accepted = problem.constraints.restored(point[None], deadline)
-        floor = self._floors(problem.constraints.largest_miss(points))[0]
+        threshold = self._thresholds(problem.constraints.largest_miss(points))[0]
         return (
-            Choice(problem.probabilities(points[0]), problem.space, points[0], floor) if accepted[0] else None
+            Choice(problem.probabilities(points[0]), problem.space, points[0], threshold)
+            if accepted[0]
+            else None
         )
 
 

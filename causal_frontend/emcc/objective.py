@@ -27,30 +27,30 @@ class Objective:
         sides = [layout.numerator] if layout.denominator is None else [layout.numerator, layout.denominator]
         self._sides = np.stack(sides, axis=-1).reshape(*self._shapes[-1], 1, len(sides))
 
-    def values(self, probabilities: Mapping[Members, Floats], floors: Floats) -> Floats:
-        """From arrays by (run, event), or one row for all. NaN where the condition is below a run's floor."""
-        count = len(floors)
+    def values(self, probabilities: Mapping[Members, Floats], thresholds: Floats) -> Floats:
+        """From arrays by (run, event), or one row for all. NaN where a condition is below its threshold."""
+        count = len(thresholds)
         size, values = max(1, _MOST_NUMBERS // (self._sum.work + 1)), np.zeros(count)
         for start in range(0, count, size):
-            own = {m: p if p.ndim == 1 else p[start : start + size] for m, p in probabilities.items()}
-            totals = self._sums(own)[-1].reshape(-1, self._sides.shape[-1])
-            possible = totals[:, -1] > floors[start : start + size]
+            chunk = {m: p if p.ndim == 1 else p[start : start + size] for m, p in probabilities.items()}
+            totals = self._sums(chunk)[-1].reshape(-1, self._sides.shape[-1])
+            possible = totals[:, -1] > thresholds[start : start + size]
             below = np.where(possible, totals[:, -1], np.nan) if self.conditional else 1
             values[start : start + size] = totals[:, 0] / below
         return values
 
     def cost(
-        self, probabilities: Mapping[Members, Floats], members: Members, way: int, floor: float
+        self, probabilities: Mapping[Members, Floats], members: Members, sign: int, threshold: float
     ) -> Floats:
-        """Weights on one component's events. Whatever raises their sum moves the value this way.
+        """Weights on one component's events. Whatever raises their sum raises `sign` times the value.
 
         For a ratio that is Dinkelbach's step. If the condition is impossible, they make it possible.
         """
         above, *below = self.sides(probabilities, members)
         if not self.conditional:
-            return way * above
+            return sign * above
         top, bottom = (float(side @ probabilities[members]) for side in (above, *below))
-        return way * (above - top / bottom * below[0]) / bottom if bottom > floor else below[0]
+        return sign * (above - top / bottom * below[0]) / bottom if bottom > threshold else below[0]
 
     def sides(self, probabilities: Mapping[Members, Floats], members: Members) -> Floats:
         """The weights of one component's events in the numerator and in any denominator."""

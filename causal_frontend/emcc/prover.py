@@ -8,7 +8,7 @@ import numpy as np
 
 from causal_frontend.emcc.causes import Causes
 from causal_frontend.emcc.cuts import Located, products_of, tightening
-from causal_frontend.emcc.ends import End, Pusher
+from causal_frontend.emcc.ends import End, Pusher, all_met
 from causal_frontend.emcc.merged import Merged
 from causal_frontend.mapping.floor import Floor, Proof, proved_by
 from causal_frontend.polytopes.worlds import Layout
@@ -19,12 +19,8 @@ from credalnet.limits import DEFAULT_SECONDS, Deadline
 from credalnet.result import EXACT
 
 _GRACE = 0.5  # seconds for the query's own variables, even after the time limit
-_FAILURES = (
-    ImpossibleEvidenceError,
-    NumericalError,
-    TimeLimitError,
-    TooLargeError,
-)  # each leaves what was proved
+# Each of these leaves what was proved before.
+_FAILURES = ImpossibleEvidenceError, NumericalError, TimeLimitError, TooLargeError
 
 
 class Prover:
@@ -39,7 +35,7 @@ class Prover:
             self._keep_floor()
 
     def merge(self, deadline: Deadline) -> None:
-        if all(end.met for end in self._ends):
+        if all_met(self._ends):
             return
         try:
             self._whole = self._merged.proof(self._seed, deadline)
@@ -48,45 +44,49 @@ class Prover:
                 raise
             return
         words = "holds with one hidden cause for each component, and what their independence implies linearly"
-        for end, bound in zip(self._ends, self._whole.outer, strict=True):
-            self._keep(end, bound, words)
+        self._keep_both(self._whole.outer, words)
 
     @property
     def merged(self) -> bool:
         return self._whole is not None and self._whole.closed
 
     def grow(self, deadline: Deadline) -> None:
-        if self._floor is not None and not all(end.met for end in self._ends):
+        if self._floor is not None and not all_met(self._ends):
             # An end that is met needs no proof of the floor's.
-            lower, upper = (end.way * (float("inf") if end.met else end.score) for end in self._ends)
+            lower, upper = (end.sign * (float("inf") if end.met else end.score) for end in self._ends)
             self._floor.grow(_finite(deadline), (lower, upper))
             self._keep_floor()
 
     def cut(self, pusher: Pusher, deadline: Deadline) -> None:
         """Adds the causes' independence to whichever problem has proved the most of each end."""
         proofs = [*filter(None, [self._whole]), *(self._floor.proofs.values() if self._floor else ())]
-        proofs, chosen = [proof for proof in proofs if products_of(proof)], dict[int, list[End]]()
+        proofs = [proof for proof in proofs if products_of(proof)]
+        chosen: dict[int, list[End]] = {}
         for end in self._ends if proofs else ():
             ranks = [
-                (round(end.way * proof.outer[end.way > 0], 7), -len(proof.variables)) for proof in proofs
+                (round(end.sign * proof.outer[end.sign > 0], 7), -len(proof.variables)) for proof in proofs
             ]
             if end.state and not end.met:
                 chosen.setdefault(ranks.index(min(ranks)), []).append(end)
         for count, (number, ends) in enumerate(chosen.items()):
             names = ", ".join(proofs[number].variables)
             words = f"holds for {names}, by a search that keeps their hidden causes independent"
-            own = _finite(deadline).share(1 / (len(chosen) - count))
-            offer = partial(self._offer, proofs[number], pusher, own)
+            share = _finite(deadline).share(1 / (len(chosen) - count))
+            offer = partial(self._offer, proofs[number], pusher, share)
             with contextlib.suppress(*_FAILURES):
-                for outer in tightening(proofs[number], ends, offer, self._seed, own):
-                    for end, bound in zip(self._ends, outer, strict=True):
-                        self._keep(end, bound, words)
+                for outer in tightening(proofs[number], ends, offer, self._seed, share):
+                    self._keep_both(outer, words)
 
     def _offer(self, proof: Proof, pusher: Pusher, deadline: Deadline, end: End, located: Located) -> None:
         """With given equations, a point's marginals are where a local solve starts."""
-        if proof is not self._whole or end.state is None or not all(m.given for m in pusher.movers.values()):
+        if (
+            proof is not self._whole
+            or end.state is None
+            or not all(m.has_equations for m in pusher.movers.values())
+        ):
             return
-        state, starts, deadline = dict(end.state), {}, Deadline(deadline.remaining + _GRACE)
+        state, starts = dict(end.state), {}
+        deadline = Deadline(deadline.remaining + _GRACE)
         for members, point in located.items():
             if members not in pusher.movers:
                 state[members] = self._merged.readers[members].at(point)
@@ -101,20 +101,17 @@ class Prover:
             problem = mover.grown(state[members], 0)[0]
             problem.working_set(state[members].point)
             starts[members] = problem, marginals
-            state[members] = mover.settled(problem, marginals, deadline) or state[members]
-        pusher.ascend(end, state, deadline)
+            state[members] = mover.restored(problem, marginals, deadline) or state[members]
+        pusher.coordinate_ascent(end, state, deadline)
         width = max(self._ends[1].bound - self._ends[0].bound, EXACT)
-        pusher.anneal(end, state, starts, width=width, barrier=1e-4, fading=0.85, deadline=deadline)
+        pusher.interior_point(end, state, starts, width=width, barrier=1e-4, decay=0.85, deadline=deadline)
 
     def solve(self, layout: Layout, pusher: Pusher, deadline: Deadline) -> None:
         """With given equations, where the programme is the whole problem, and so its points are models."""
         states = [end.state for end in self._ends if end.state]
-        if not (states and pusher.movers) or all(end.met for end in self._ends):
+        if not (states and pusher.movers) or all_met(self._ends):
             return
-        (low, high), (lower, upper) = (
-            (end.bound for end in self._ends),
-            (end.way * end.score for end in self._ends),
-        )
+        lower, upper = self._ends
         with contextlib.suppress(*_FAILURES):
             causes = Causes(layout, self._merged, pusher, deadline)
             found = solve_programme(
@@ -123,34 +120,37 @@ class Prover:
                 dict,
                 deadline=_finite(deadline).share(0.95),
                 seed=self._seed,
-                limits=(low, high),
+                limits=(lower.bound, upper.bound),
                 starts=[causes.point(state) for state in states],
-                reached=(lower, upper),
+                reached=(-lower.score, upper.score),
             )
-            for end, bound in zip(self._ends, found.outer, strict=True):
-                self._keep(end, bound, f"comes from SCIP, and rests on its tolerance of {TOLERANCE:g}")
+            self._keep_both(found.outer, f"comes from SCIP, and rests on its tolerance of {TOLERANCE:g}")
             if found.interrupted:
                 raise KeyboardInterrupt
-            for end, model in zip(
-                self._ends, (found.argmin, found.argmax) if found.attained else (), strict=False
-            ):
+            if not found.attained:
+                return
+            for end, model in zip(self._ends, (found.argmin, found.argmax), strict=True):
                 if not end.met and (state := causes.state(model, states[0], deadline)):
-                    pusher.ascend(end, state, deadline)
+                    pusher.coordinate_ascent(end, state, deadline)
 
     def plan(self) -> list[str]:
-        return proved_by(*(self._words.get(end.way, "is the query's own limit") for end in self._ends))
+        return proved_by(*(self._words.get(end.sign, "is the query's own limit") for end in self._ends))
 
     def _keep_floor(self) -> None:
         assert self._floor is not None
         for end, bound in zip(self._ends, self._floor.outer, strict=True):
-            if end.way in self._floor.proofs:
-                self._keep(end, bound, self._floor.words(end.way))
+            if end.sign in self._floor.proofs:
+                self._keep(end, bound, self._floor.words(end.sign))
+
+    def _keep_both(self, outer: tuple[float, float], words: str) -> None:
+        for end, bound in zip(self._ends, outer, strict=True):
+            self._keep(end, bound, words)
 
     def _keep(self, end: End, bound: float, words: str) -> None:
         before = end.bound
         end.prove(bound)
         if abs(end.bound - before) > 1e-9:
-            self._words[end.way] = words
+            self._words[end.sign] = words
 
 
 def _finite(deadline: Deadline) -> Deadline:

@@ -10,8 +10,8 @@ from functools import partial
 import numpy as np
 
 from causal_frontend.emcc.batches import MOST_FAILURES, MOST_RUNS, batches, is_plain
-from causal_frontend.emcc.ends import End, Pusher, State
-from causal_frontend.emcc.fitting import Fitter, family_of
+from causal_frontend.emcc.ends import End, Pusher, State, all_met
+from causal_frontend.emcc.fitting import Fitter, fitter_of
 from causal_frontend.emcc.merged import Merged
 from causal_frontend.emcc.models import whole_model
 from causal_frontend.emcc.moves import Choice, Mover, Reader
@@ -58,7 +58,8 @@ class Search:
         deadline: Deadline,
     ) -> None:
         self._knowledge, self._components, self._layout = knowledge, dict(components), layout
-        self._settings, self._deadline, self._plain = settings, deadline, settings.method == "emcc-plain"
+        self._settings, self._deadline = settings, deadline
+        self._plain = settings.method == "emcc-plain"
         self._objective, self._random = Objective(layout), np.random.default_rng(settings.seed)
         self.pools = {
             m: Pool(fitter, knowledge.graph) for m in layout.readings if (fitter := self._fitter(m))
@@ -66,12 +67,13 @@ class Search:
         kept = (settings.runs or 0) * sum(pool.family.size for pool in self.pools.values())
         require_at_most(kept, 4 * MAX_TABLE_CELLS, "the size of the EMCC runs", "ask for fewer runs")
         self._movers = {m: Mover(pool, layout.readings[m].events) for m, pool in self.pools.items()}
-        self._ends = [End(way, bound) for way, bound in zip((-1, 1), layout.limits, strict=True)]
-        self._query, self._fitting = query, deadline.share(1 if settings.runs or self._plain else 0.8)
+        self._ends = [End(sign, bound) for sign, bound in zip((-1, 1), layout.limits, strict=True)]
+        self._query = query
+        self._fitting = deadline.share(1 if settings.runs or self._plain else 0.8)
         self._prover: Prover | None = None
         self._held: State = {}  # the components without runs
         self._made = 0
-        self._stop = "as asked" if settings.runs else "at the cap, as the stopping rule was not met"
+        self._stop = "early"
         self._remarks: list[str] = []
 
     def _fitter(self, members: Members) -> Fitter | None:
@@ -81,8 +83,7 @@ class Search:
         if single and (self._settings.method == "auto" or not np.isnan(component.known(events)).any()):
             return None
         try:
-            family = family_of(self._knowledge, component, events, plain=self._plain)
-            return Fitter(component, family, plain=self._plain)
+            return fitter_of(self._knowledge, component, events, plain=self._plain)
         except TooLargeError:
             if single and not self._plain:
                 return None
@@ -108,7 +109,7 @@ class Search:
 
     def _run(self, executor: Executor | None) -> None:
         settings, fitters = self._settings, [pool.fitter for pool in self.pools.values()]
-        self._stop, finished = "early", self._stop
+        finished = "as asked" if settings.runs else "at the cap, as the stopping rule was not met"
         # The pushes need time too, and so do a refit or the floor if no run fits.
         patience = self._deadline.share(0.9 if self._plain else 0.6 if settings.runs else 0.35)
         stream = batches(fitters, settings.runs or MOST_RUNS, settings.seed, self._fitting, executor)
@@ -135,13 +136,13 @@ class Search:
             hopeless = all(pool.hopeless or pool.accepted.any() for pool in self.pools.values())
             failed = hopeless or self._made >= MOST_FAILURES
             return "as none reached the maximum likelihood" if failed else None
-        if self._met:
+        if all_met(self._ends):
             return "as the attained interval met the proved one"
         if self._settings.method == "auto":
             return "as the local solves only need somewhere to start"
-        # Whatever they missed, runs that cover their own reach have nothing more to find.
-        own = replace(self._runs(), doubt="")
-        return "by the stopping rule" if own.coverage() >= PROBABILITY else None
+        # Runs that cover all that runs can reach have nothing more to find, whatever the doubt.
+        runs = replace(self._runs(), doubt="")
+        return "by the stopping rule" if runs.coverage() >= PROBABILITY else None
 
     @property
     def _graph_alone(self) -> bool:
@@ -149,10 +150,6 @@ class Search:
         known, settings = self._knowledge, self._settings
         more = known.model.structure.equations or known.assumptions or len(known.samples) > 1
         return not (more or settings.widened or settings.method != "auto" or settings.runs)
-
-    @property
-    def _met(self) -> bool:
-        return all(end.met for end in self._ends)
 
     def _prepare(self) -> None:
         """Settles what the runs must reproduce, proves what is quick to prove, and pushes once."""
@@ -199,9 +196,10 @@ class Search:
         self._rounds = Rounds(
             self._pusher, self._ends, layout.limits, self._random, solving=settings.method == "auto"
         )
-        self._held = {m: self._centre(own) for m, own in merged.readers.items() if m not in self.pools}
+        self._held = {m: self._centre(reader) for m, reader in merged.readers.items() if m not in self.pools}
         self._prover.start(self._deadline)
-        starts, self._pushed = self._offer_runs(), self._made
+        starts = self._offer_runs()
+        self._pushed = self._made
         if not self._graph_alone:
             self._prover.merge(self._deadline.share(0.6 if self._plain or settings.widened else 0.15))
         if not self._plain:
@@ -222,31 +220,35 @@ class Search:
         if not count:
             return points, np.zeros(0)
         probabilities = {m: choice.probabilities for m, choice in self._held.items()}
-        probabilities |= {m: self._movers[m].probabilities(own[:count]) for m, own in points.items()}
-        floors = [
-            self._movers[m].floors(own[:count]) for m, own in points.items() if self._objective.conditional
+        probabilities |= {m: self._movers[m].probabilities(runs[:count]) for m, runs in points.items()}
+        thresholds = [
+            self._movers[m].thresholds(runs[:count])
+            for m, runs in points.items()
+            if self._objective.conditional
         ]
-        return points, self._objective.values(probabilities, np.max([np.zeros(count), *floors], axis=0))
+        return points, self._objective.values(probabilities, np.max([np.zeros(count), *thresholds], axis=0))
 
     def _offer_runs(self) -> list[list[State]]:
         """For each end, the most extreme runs and a few others."""
         points, values = self._whole_runs(plain_only=False)
         starts = []
         for end in self._ends:
-            best = np.argsort(-end.way * values, kind="stable")[:_BEST_STARTS]
+            best = np.argsort(-end.sign * values, kind="stable")[:_BEST_STARTS]
             runs = [*best, *self._random.integers(len(values), size=_RANDOM_STARTS)]
             starts.append(
                 [self._held | {m: self._movers[m].at(points[m][run]) for m in points} for run in runs]
             )
             for state in starts[-1][: len(best)]:
-                end.offer(state, self._pusher.score(state, end.way))
+                end.offer(state, self._pusher.score(state, end.sign))
         return starts
 
     def _finish(self) -> None:
         """Tighter proofs and better models in turn, until they meet or neither has anything left to try."""
         assert self._prover is not None
-        prover, deadline, starts = self._prover, self._deadline, self._offer_runs()
-        if not (given := bool(self._knowledge.model.structure.equations)) or not prover.merged:
+        prover, deadline = self._prover, self._deadline
+        starts = self._offer_runs()
+        given = bool(self._knowledge.model.structure.equations)
+        if not (given and prover.merged):
             prover.grow(deadline.share(0.35))
         if self._plain:
             return
@@ -265,15 +267,14 @@ class Search:
             rounds.more(starts, deadline)
             if auto:
                 prover.cut(self._pusher, Deadline(min(deadline.remaining, _MOST_CUTTING) + 1e-9))
-        if not self._met:
+        if not all_met(self._ends):
             deadline.check("pushing EMCC runs outwards")
 
     def _runs(self) -> Runs:
         values = self._whole_runs(plain_only=True)[1]
-        good = np.all(
-            [np.ones(self._made, bool), *(pool.accepted[: self._made] for pool in self.pools.values())],
-            axis=0,
-        )
+        good = np.ones(self._made, bool)
+        for pool in self.pools.values():
+            good &= pool.accepted[: self._made]
         values = values[~np.isnan(values)]
         rejected = int((~good).sum())
         return Runs(tuple(values.tolist()), self._made, rejected, self._layout.limits, self._doubt(values))
@@ -288,7 +289,7 @@ class Search:
             return "the components with one hidden cause were held at one model"
         if len(values):
             room = TOLERANCE * np.ptp(values) + EXACT
-            if any(end.score > (end.way * values).max() + room for end in self._ends):
+            if any(end.score > (end.sign * values).max() + room for end in self._ends):
                 return "models were found well outside their range"
         return ""
 
@@ -299,12 +300,19 @@ class Search:
                 "error of the fit; choose another, or try more runs"
             )
         least, most = self._layout.limits
-        ends = sorted(self._ends, key=lambda end: end.way * end.score)  # rounding can cross them
-        lower, upper = (min(max(end.way * end.score, least), most) + 0.0 for end in ends)
+        ends = sorted(self._ends, key=lambda end: end.sign * end.score)  # rounding can cross them
+        lower, upper = (min(max(end.sign * end.score, least), most) + 0.0 for end in ends)
         runs, notes = self._runs(), [pool.note for pool in self.pools.values() if pool.note]
         build = partial(whole_model, self._knowledge, self._components, self._settings.refit)
         first, second = (
-            partial(build, {m: (own.source, own.point) for m, own in (end.state or {}).items() if own.source})
+            partial(
+                build,
+                {
+                    m: (choice.source, choice.point)
+                    for m, choice in (end.state or {}).items()
+                    if choice.source
+                },
+            )
             for end in ends
         )
         return BoundsWithRuns(
@@ -328,7 +336,9 @@ class Search:
         yield f"EMCC made {runs.made:,} runs, and stopped {self._stop}."
         if not self._plain:
             yield "Half the runs started near a face, and the best were pushed out with the likelihood held."
-        if held := [str(self._components[m]) for m, own in self._held.items() if own.source is not None]:
+        if held := [
+            str(self._components[m]) for m, choice in self._held.items() if choice.source is not None
+        ]:
             yield f"Exact polytopes, held at one point for the runs' own values: {', '.join(held[:12])}."
         if runs.values and not self._settings.widened:
             yield runs.summary()

@@ -42,9 +42,9 @@ class Binomials:
                 )
                 if any(rest):
                     by_rest.setdefault((place, rest), []).append((above, below))
-        for (place, rest), own in by_rest.items():
+        for (place, rest), quotients in by_rest.items():
             for one, other in itertools.islice(
-                itertools.product(own, by_rest.get((place, rest[::-1]), ())), _MOST_PAIRS
+                itertools.product(quotients, by_rest.get((place, rest[::-1]), ())), _MOST_PAIRS
             ):
                 if any(product := _times(one, other)) and max(map(len, product)) <= 2:
                     _lower(self._derived, product, self._given[one] * self._given[other])

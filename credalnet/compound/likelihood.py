@@ -38,11 +38,11 @@ def likeliest(
         return block.model(concave), True
     near = search.likely_points(dict(zip(counts, cells @ concave, strict=True)), weights, deadline.share(0.4))
     starts = itertools.chain(near, search.inner_points(_STARTS, deadline))
-    ends = [_climbed(search.polisher, cells, weights, start, deadline) for start in starts]
+    ends = [_local_maximum(search.polisher, cells, weights, start, deadline) for start in starts]
     if not ends:
         if (model := search.any_model(deadline)) is None:
             raise TimeLimitError("the time limit ran out while looking for the likeliest model")
-        ends = [_climbed(search.polisher, cells, weights, block.point(model), deadline)]
+        ends = [_local_maximum(search.polisher, cells, weights, block.point(model), deadline)]
     best = max(ends, key=lambda point: weights @ np.log(cells @ point))
     return block.model(best), bool(
         weights @ np.log((cells @ concave) / (cells @ best)) < 1e-9 * weights.sum()
@@ -56,7 +56,9 @@ def _concave(allowed: Polytope, cells: Matrix, weights: Floats, deadline: Deadli
     return likelihood.likeliest(allowed, cells, weights, start, deadline)
 
 
-def _climbed(polisher: Polisher, cells: Matrix, weights: Floats, point: Floats, deadline: Deadline) -> Floats:
+def _local_maximum(
+    polisher: Polisher, cells: Matrix, weights: Floats, point: Floats, deadline: Deadline
+) -> Floats:
     def score(point: Floats) -> float:
         return float(weights @ np.log(cells @ point) / weights.sum())
 
@@ -70,6 +72,6 @@ def _climbed(polisher: Polisher, cells: Matrix, weights: Floats, point: Floats, 
         return (moved, 0 * point) if score(moved) > score(point) + 1e-14 else None
 
     with suppress(TimeLimitError):
-        for better in polisher.ascent(point, score, step, 1e-7, deadline):
+        for better in polisher.trust_region(point, score, step, 1e-7, deadline):
             point = better
     return point

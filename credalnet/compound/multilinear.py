@@ -43,11 +43,11 @@ def by_problem(reduced: Reduced, tree: Tree[Sum], solve: Callable[[Problem], Bou
 
     factors = []
     for block in blocks:
-        own = {n: (a,) for n, m in enumerate(monomials) for a in m if reduced.block_of(a) is block}
+        atoms = {n: (a,) for n, m in enumerate(monomials) for a in m if reduced.block_of(a) is block}
         constant = np.ones(len(monomials))
-        constant[list(own)] = 0
-        image = reduced.rows([Polynomial({atom: 1.0}) for atom in own.values()], block)
-        factors.append(Factor((_TERM,), (), constant, [Part(block.polytope, np.array(list(own)), image)]))
+        constant[list(atoms)] = 0
+        image = reduced.rows([Polynomial({atom: 1.0}) for atom in atoms.values()], block)
+        factors.append(Factor((_TERM,), (), constant, [Part(block.polytope, np.array(list(atoms)), image)]))
     denominator = None if bottom == ONE else below
     bounds = solve(Problem({_TERM: len(monomials)}, factors, (_TERM,), above, denominator, limits))
 
@@ -57,9 +57,9 @@ def by_problem(reduced: Reduced, tree: Tree[Sum], solve: Callable[[Problem], Bou
         return offset + scale * (math.inf if share > 1 - 1e-13 else applied("/", share, 1 - share))
 
     found = Found(sorted(map(value, bounds.outer)))
-    for share, points in (
-        ((bounds.lower, bounds.argmin), (bounds.upper, bounds.argmax)) if bounds.attained else ()
-    ):
+    if not bounds.attained:
+        return found
+    for share, points in ((bounds.lower, bounds.argmin), (bounds.upper, bounds.argmax)):
         chosen = (
             block.model(points[number, 0]) for number, block in enumerate(blocks) if (number, 0) in points
         )

@@ -1,4 +1,4 @@
-"""Moves a point onto its constraints and uphill along them, and checks it without trusting any solver.
+"""Feasibility restoration and local search for a programme, which trust no solver's point.
 
 Steps and misses are relative, since a constraint among tiny probabilities matters as much as any other.
 """
@@ -20,7 +20,7 @@ from credalnet.geometry.polytope import Polytope
 from credalnet.limits import Deadline
 
 _ACCEPTED, _PERFECT = 1e-9, 1e-13
-_FAINT = 1e-10  # of its largest value: a witness could not hold less accurately
+_FAINT = 1e-10  # the least share of its largest value that counts as positive
 _QUICK_CELLS, _DENSE_CELLS = 10_000, 500_000
 # For each attempt: below what a coordinate is zero, and how much of it one step may take.
 _ATTEMPTS = ((1e-9, 1.0), (0.0, 0.7), (1e-7, 1.0), (1e-5, 1.0))
@@ -72,12 +72,13 @@ class Polisher:
         self._lower = np.concatenate([block.polytope.lower, [side.lower for side in sides]])
         self._upper = np.concatenate([block.polytope.upper, [side.upper for side in sides]])
         self._frozen = np.zeros(block.polytope.size, dtype=bool)
+        # Blocks are frozen, the commonest first, until no product has two free factors.
         products = [[*map(reduced.block_of, m)] for side in sides for m in side.polynomial.terms]
         while products := [blocks for blocks in products if len(blocks) > 1]:
-            hub = Counter(each for blocks in products for each in blocks).most_common(1)[0][0]
-            products = [[each for each in blocks if each is not hub] for blocks in products]
-            start = block.starts[next(iter(hub.starts))]
-            self._frozen[start : start + hub.polytope.size] = True
+            commonest = Counter(each for blocks in products for each in blocks).most_common(1)[0][0]
+            products = [[each for each in blocks if each is not commonest] for blocks in products]
+            start = block.starts[next(iter(commonest.starts))]
+            self._frozen[start : start + commonest.polytope.size] = True
         self.is_large = not self._frozen.all() and len(self._lower) * block.polytope.size > _QUICK_CELLS
         """Then a linear program gets to a model sooner than steps along the slopes do."""
 
@@ -94,17 +95,17 @@ class Polisher:
             start[free] = program.maximise(slope[free], deadline)[0]
         except NumericalError:
             return None
-        return self._descended(start, 1.0, deadline)
+        return self._restored(start, 1.0, deadline)
 
     def polished(self, start: Floats, deadline: Deadline) -> Floats | None:
         """A model beside the point, if one is found."""
         for zero, fall in _ATTEMPTS:
-            if (point := self._descended(np.where(start > zero, start, 0), fall, deadline)) is not None:
+            if (point := self._restored(np.where(start > zero, start, 0), fall, deadline)) is not None:
                 return point
         return None
 
-    def climb(self, point: Floats, goal: Fraction, deadline: Deadline) -> Iterator[Floats]:
-        """Models at which the fraction is ever larger."""
+    def sequential_lp(self, point: Floats, goal: Fraction, deadline: Deadline) -> Iterator[Floats]:
+        """Sequential linear programming: models at which the fraction is ever larger."""
         parts = _Polynomials(goal, self._reduced, self._block)
 
         def score(point: Floats) -> float:
@@ -117,36 +118,38 @@ class Polisher:
             moved = least + width * box.maximise(slope * width, deadline)[0]
             return (moved, slope) if slope @ (moved - point) > 1e-10 * max(1, abs(top / bottom)) else None
 
-        return self.ascent(point, score, step, 1e-5, deadline) if score(point) > -np.inf else iter(())
+        return self.trust_region(point, score, step, 1e-5, deadline) if score(point) > -np.inf else iter(())
 
-    def ascent(
+    def trust_region(
         self, point: Floats, score: Callable[[Floats], float], step: Step, finest: float, deadline: Deadline
     ) -> Iterator[Floats]:
         """Models with ever higher scores, each from a step within a box that shrinks when a step fails."""
-        radius, frozen = 0.9, False
+        radius, zeros_held = 0.9, False
         for _ in range(80):
             if radius < finest or deadline.passed:
                 return
             reached, _, jacobian = self._rows(point)
             least = point * (1 - radius)
-            width = np.where(point > 0, point * 2 * radius, 0 if frozen else 0.2 * radius)
+            width = np.where(point > 0, point * 2 * radius, 0 if zeros_held else 0.2 * radius)
             start = reached + jacobian @ (least - point)
             limits = np.minimum(self._lower, reached) - start, np.maximum(self._upper, reached) - start
             try:
                 taken = step(point, least, width, Polytope(jacobian * width, *limits))
             except NumericalError:
                 return
-            if taken is None and not frozen:
+            if taken is None and not zeros_held:
                 return
             moved = self.completed(*taken, deadline) if taken and self.is_large else None
             if taken and moved is None:
-                moved = self._descended(taken[0], 0.95, deadline)
+                moved = self._restored(taken[0], 0.95, deadline)
             if moved is not None and score(moved) > score(point):
                 point, radius = moved, min(0.9, 1.5 * radius)
                 yield point
+            elif zeros_held or point.all():
+                radius, zeros_held = radius / 4, False
             else:
                 # Where two factors of a product are zero, its slope does not stop both from growing.
-                radius, frozen = radius / 4 if frozen or point.all() else radius, not (frozen or point.all())
+                zeros_held = True
 
     def _rows(self, point: Floats) -> _Values:
         sums, sizes, slopes = self._sides.at(point)
@@ -155,8 +158,10 @@ class Polisher:
             np.append(linear[0], sums), np.append(linear[1], sizes), stacked([self._matrix, slopes])
         )
 
-    def _descended(self, point: Floats, fall: float, deadline: Deadline) -> Floats | None:
-        held, best, least = self._lower == self._upper, None, _ACCEPTED
+    def _restored(self, point: Floats, fall: float, deadline: Deadline) -> Floats | None:
+        """Levenberg–Marquardt steps on the violated rows. One takes at most `fall` of a coordinate."""
+        held = self._lower == self._upper
+        best, least = None, _ACCEPTED
         for step in range(40):
             if (self._positive.at(point).sums <= self._least).any():
                 break

@@ -125,9 +125,9 @@ def summed(problem: Problem, tables: Sequence[tuple[Scope, Cells]], deadline: De
     """The problem's value, with these tables in place of its factors."""
     scope: Scope = ()
     product: Cells = {(): ONE}
-    for position, (own, cells) in enumerate(tables):
+    for position, (names, cells) in enumerate(tables):
         later = {*problem.scope, *(name for other, _ in tables[position + 1 :] for name in other)}
-        scope, product = _joined(scope, product, own, cells, later, deadline)
+        scope, product = _joined(scope, product, names, cells, later, deadline)
 
     def weighted(weights: Floats) -> Polynomial:
         weights = np.reshape(weights, [problem.sizes[name] for name in problem.scope])
@@ -157,4 +157,4 @@ def _joined(
             terms.setdefault(start + rest, []).append(value * factor)
         require_few(count)
     joint = (*(scope[axis] for axis in mine), *(other[axis] for axis in new))
-    return joint, {cell: own[0] if len(own) == 1 else total(own) for cell, own in terms.items()}
+    return joint, {cell: parts[0] if len(parts) == 1 else total(parts) for cell, parts in terms.items()}

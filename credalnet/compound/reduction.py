@@ -1,4 +1,4 @@
-"""Makes a programme as linear as it can be.
+"""Presolve: makes a programme as linear as it can be.
 
 A side constraint that is linear becomes a row, which joins the polytopes that it reads into one block. An
 atom that a block fixes becomes its number, and that may leave further constraints linear.
@@ -30,10 +30,10 @@ class Block:
     starts: dict[Polytope, int]  # where the columns of each of the programme's polytopes begin
 
     def model(self, point: Floats) -> Model:
-        return {own: point[start : start + own.size] for own, start in self.starts.items()}
+        return {polytope: point[start : start + polytope.size] for polytope, start in self.starts.items()}
 
     def point(self, model: Mapping[Polytope, Floats]) -> Floats:
-        return np.concatenate([model[own] for own in self.starts])
+        return np.concatenate([model[polytope] for polytope in self.starts])
 
 
 class Reduced:
@@ -48,7 +48,7 @@ class Reduced:
     ) -> None:
         """`read` are the objective's polynomials, and `positive` those that must be."""
         self.programme, self._deadline = programme, deadline
-        self.blocks = {own: Block(own, {own: 0}) for own in programme.polytopes}
+        self.blocks = {polytope: Block(polytope, {polytope: 0}) for polytope in programme.polytopes}
         self.ranges: dict[int, tuple[float, float]] = {}
         self.fixed: dict[int, float] = {}
         self.sides = list(programme.sides)
@@ -65,11 +65,11 @@ class Reduced:
             if not (settled or 0 < len(self.sides) < before):
                 break
         self.positive = list(dict.fromkeys(each.given(self.fixed) for each in positive))
-        self._tied_up = set(self.blocks_of(atom for side in self.sides for atom in side.polynomial.atoms))
+        self._nonlinear = set(self.blocks_of(atom for side in self.sides for atom in side.polynomial.atoms))
 
-    def tied_up(self, polytope: Polytope) -> bool:
+    def is_nonlinear(self, polytope: Polytope) -> bool:
         """Whether a constraint that is not linear reads its block."""
-        return self.blocks[polytope] in self._tied_up
+        return self.blocks[polytope] in self._nonlinear
 
     def block_of(self, atom: int) -> Block:
         return self.blocks[self.programme.atoms[atom].polytope]
@@ -83,9 +83,9 @@ class Reduced:
         waiting = [(side, self.blocks_of(side.polynomial.atoms)) for side in self.sides]
         while touching := [each for each in waiting if any(block in blocks for block in each[1])]:
             waiting = [each for each in waiting if not any(block in blocks for block in each[1])]
-            for side, own in touching:
+            for side, read in touching:
                 sides.append(side)
-                blocks |= dict.fromkeys(own)
+                blocks |= dict.fromkeys(read)
         return list(blocks), sides
 
     def known(self, polynomial: Polynomial) -> Polynomial:
@@ -134,7 +134,7 @@ class Reduced:
         for block in blocks:
             rows, columns, values = entries(block.polytope.matrix)
             parts.append((rows + height, columns + width, values, block.polytope.lower, block.polytope.upper))
-            starts |= {own: start + width for own, start in block.starts.items()}
+            starts |= {polytope: start + width for polytope, start in block.starts.items()}
             height, width = height + len(block.polytope.lower), width + block.polytope.size
         rows, columns, values, lower, upper = map(np.concatenate, zip(*parts, strict=True))
         return Block(Polytope(matrix_of(rows, columns, values, (height, width)), lower, upper), starts)
@@ -151,8 +151,8 @@ class Reduced:
         added: dict[Block, list[Side]] = {}
         for side in linear:
             added.setdefault(self.block_of(min(side.polynomial.atoms)), []).append(side)
-        for block, own in added.items():
-            polynomials, lower, upper = zip(*own, strict=True)
+        for block, of_block in added.items():
+            polynomials, lower, upper = zip(*of_block, strict=True)
             polytope = block.polytope.restricted(
                 self.rows(polynomials, block), np.array(lower), np.array(upper)
             )
@@ -175,12 +175,9 @@ class Reduced:
         if polynomial.non_negative and lower <= 0 and upper == 0:
             for monomial in polynomial.terms:
                 if not (rest := tuple(sorted(set(monomial) - self._positive))):
-                    needed = self._needed.intersection(monomial)
-                    raise (
-                        ImpossibleEvidenceError(IMPOSSIBLE)
-                        if needed
-                        else InfeasibleError("a product cannot be zero")
-                    )
+                    if self._needed.intersection(monomial):
+                        raise ImpossibleEvidenceError(IMPOSSIBLE)
+                    raise InfeasibleError("a product cannot be zero")
                 yield Side(Polynomial({rest: 1.0}), 0.0, 0.0)
             return
         if not any(end for end in (lower, upper) if math.isfinite(end)):

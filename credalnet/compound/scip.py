@@ -44,7 +44,7 @@ Row = tuple[dict[int, float], float]  # an equation: weights by column, and thei
 
 
 class Scip:
-    """Atoms below zero are the caller's own, with the ranges in `extra`.
+    """Atoms below zero are the caller's, with the ranges in `extra`.
 
     If `lifted`, two small blocks that meet in a product are multiplied column by column, and each one's rows
     by the other's columns (Sherali and Adams). A node then costs more, but far fewer may be needed.
@@ -139,8 +139,8 @@ class Scip:
 
     def _name(self, polynomial: Polynomial) -> tuple[Any, float]:
         if polynomial not in self._named:
-            is_own = min(polynomial.atoms, default=0) < 0
-            low, high = polynomial.span(self._ranges) if is_own else self._reduced.span(polynomial)
+            has_extra = min(polynomial.atoms, default=0) < 0
+            low, high = polynomial.span(self._ranges) if has_extra else self._reduced.span(polynomial)
             unit = min(max(abs(low), abs(high)), 1.0) or 1.0
             variable = self._variable(low / unit, high / unit)
             self._constrain(self._expression(polynomial) - unit * variable)
@@ -152,8 +152,8 @@ class Scip:
         terms, parts = dict(polynomial.terms), []
         while long := [monomial for monomial in terms if len(monomial) > 2]:
             atom = Counter(atom for monomial in long for atom in dict.fromkeys(monomial)).most_common(1)[0][0]
-            own = Polynomial({monomial: terms.pop(monomial) for monomial in long if atom in monomial})
-            rest = own.without(Counter([atom]))
+            sharing = Polynomial({monomial: terms.pop(monomial) for monomial in long if atom in monomial})
+            rest = sharing.without(Counter([atom]))
             size = max(rest.terms.values(), key=abs)
             (first, a), (second, b) = self._atom(atom), self._name(rest * (1 / size))
             parts.append(size * a * b * first * second)

@@ -1,4 +1,4 @@
-"""The rest goes to SCIP. Its bounds rest on its tolerances, but its models are recomputed."""
+"""Spatial branch and bound by SCIP. Its bounds rest on its tolerances, but its models are recomputed."""
 
 import itertools
 import logging
@@ -23,9 +23,9 @@ from credalnet.result import EXACT, interval
 
 _progress = logging.getLogger("credalnet.progress")
 _HUGE = 1e6  # a ratio that can pass this is taken for unbounded
-_FLOORS = (1e-3, 1e-5, 1e-7)  # for what must be positive, when the best points make it zero
+_MARGINS = (1e-3, 1e-5, 1e-7)  # least values for what must be positive, if the best points make it zero
 _TANGENTS = (0, *(sign * 0.03 * 1.6**power for power in range(11) for sign in (1, -1)))
-_VALUE, _SCORE = -1, -2  # atoms of the search's own. Further ones hold the leaves' ratios.
+_VALUE, _SCORE = -1, -2  # atoms that the search adds. Further ones hold the leaves' ratios.
 
 
 class Search:
@@ -43,7 +43,7 @@ class Search:
         self._cuts = [side for side in self._current(reduced.binomials.cuts()) if inside(side.polynomial)]
         self.polisher = Polisher(reduced, self.block, self._sides, self._positive)
         self._random = np.random.default_rng(seed)
-        self._climbed: dict[int, Model | None] = {}
+        self._local_optima: dict[int, Model | None] = {}
         self.nodes = 0
 
     def any_model(self, deadline: Deadline, starts: Sequence[Model] = ()) -> Model | None:
@@ -52,15 +52,15 @@ class Search:
         for point in itertools.chain(given, self.inner_points(2, deadline)):
             if point is not None:
                 return self.block.model(point)
-        for floor in (*_FLOORS, 0.0) if self._positive else (0.0,):
-            scip = self._scip({}, floor)
-            own = deadline.share(0.5 if floor else 1)
-            while not (scip.finished or own.passed):
-                scip.run(own)
+        for margin in (*_MARGINS, 0.0) if self._positive else (0.0,):
+            scip = self._scip({}, margin)
+            share = deadline.share(0.5 if margin else 1)
+            while not (scip.finished or share.passed):
+                scip.run(share)
             for start in scip.points():
                 if (point := self.polisher.polished(start, deadline)) is not None:
                     return self.block.model(point)
-            if floor == _FLOORS[-1]:
+            if margin == _MARGINS[-1]:
                 never_positive = scip.finished and scip.bound == -math.inf
         if not scip.finished:
             return None
@@ -78,7 +78,7 @@ class Search:
         """A model that is nearly the likeliest, with tangents near the cells' values for the logarithms."""
         logs = {cell: Polynomial({(-1 - number,): 1.0}) for number, cell in enumerate(cells)}
         scip = self._scip(
-            dict.fromkeys(range(-len(cells), 0), (-6.0, 6.0)), _FLOORS[0] if self._positive else 0
+            dict.fromkeys(range(-len(cells), 0), (-6.0, 6.0)), _MARGINS[0] if self._positive else 0
         )
         for (cell, value), shift in itertools.product(cells.items(), _TANGENTS):
             scip.require([Side(logs[cell] - cell * (math.exp(-shift) / value), -math.inf, shift - 1)])
@@ -97,12 +97,12 @@ class Search:
         for start in self._points(starts):
             self._offer(tree, found, start, deadline)
         for end in (0, 1):
-            self._climb(tree, found, end, deadline.share(0.15))
-        self._race(tree, found, 0.0, deadline)
+            self._local_search(tree, found, end, deadline.share(0.15))
+        self._branch_and_bound(tree, found, 0.0, deadline)
         # The best points may lie where something positive has just become zero, and so be no models.
-        for floor in _FLOORS if self._positive or self._has_poles(tree) else ():
+        for margin in _MARGINS if self._positive or self._has_poles(tree) else ():
             if not (deadline.passed or found.exact):
-                self._race(tree, found, floor, deadline.share(0.5))
+                self._branch_and_bound(tree, found, margin, deadline.share(0.5))
 
     def _points(self, models: Sequence[Model]) -> list[Floats]:
         return [self.block.point(model) for model in models if model.keys() >= self.block.starts.keys()]
@@ -110,7 +110,9 @@ class Search:
     def inner_points(self, tries: int, deadline: Deadline) -> Iterator[Floats]:
         """Models, from mixtures of the block's vertices: an even one first, and then uneven ones."""
         polytope = self.block.polytope
-        for attempt in itertools.takewhile(lambda attempt: not (attempt and deadline.passed), range(tries)):
+        for attempt in range(tries):
+            if attempt and deadline.passed:
+                return
             costs = self._random.normal(size=(6, polytope.size))
             vertices = [polytope.maximise(sign * cost, deadline)[0] for cost in costs for sign in (1, -1)]
             shares = self._random.dirichlet(np.full(len(vertices), 0.2 if attempt else 1e3))
@@ -122,22 +124,21 @@ class Search:
             if point is not None:
                 yield point
 
-    def _climb(self, tree: Tree[Sum], found: Found, end: int, deadline: Deadline) -> None:
+    def _local_search(self, tree: Tree[Sum], found: Found, end: int, deadline: Deadline) -> None:
         model = found.models[end]
-        if model is None or found.closed(end) or model is self._climbed.get(end):
+        if model is None or found.closed(end) or model is self._local_optima.get(end):
             return
         top, bottom = fraction(tree)
-        for point in self.polisher.climb(
-            self.block.point(model), (top * (1.0 if end else -1.0), bottom), deadline
-        ):
+        goal = top * (1.0 if end else -1.0), bottom
+        for point in self.polisher.sequential_lp(self.block.point(model), goal, deadline):
             self._record(tree, found, point)
             if found.closed(end):
                 break
-        self._climbed[end] = found.models[end]
+        self._local_optima[end] = found.models[end]
 
-    def _race(self, tree: Tree[Sum], found: Found, floor: float, deadline: Deadline) -> None:
+    def _branch_and_bound(self, tree: Tree[Sum], found: Found, margin: float, deadline: Deadline) -> None:
         """Searches both ends in turn."""
-        turns = {end: self._turns(tree, found, end, floor, deadline) for end in (0, 1)}
+        turns = {end: self._turns(tree, found, end, margin, deadline) for end in (0, 1)}
         while turns and not deadline.passed:
             for end in list(turns):
                 runs = None if found.closed(end) else next(turns[end], None)
@@ -145,28 +146,30 @@ class Search:
                     del turns[end]
                     continue
                 for scip in runs:
-                    any(
-                        self._offer(tree, found, point, deadline)
-                        for point in itertools.islice(scip.points(), 3)
-                    )
+                    for point in itertools.islice(scip.points(), 3):
+                        if self._offer(tree, found, point, deadline):
+                            break
                 bound, sign = _bound(runs), 1 if end else -1
                 # A bound that a model beats is SCIP's mistake.
-                if not floor and sign * found.best(end) - EXACT < bound < _HUGE * (1 - 1e-6) * _size(tree):
+                if not margin and sign * found.best(end) - EXACT < bound < _HUGE * (1 - 1e-6) * _size(tree):
                     found.prove((-math.inf, bound) if end else (-bound, math.inf))
                     _progress.info("searching: proved %s", interval(found.outer[0], found.outer[1]))
-                self._climb(tree, found, end, deadline.share(0.3))
+                self._local_search(tree, found, end, deadline.share(0.3))
 
     def _turns(
-        self, tree: Tree[Sum], found: Found, end: int, floor: float, deadline: Deadline
+        self, tree: Tree[Sum], found: Found, end: int, margin: float, deadline: Deadline
     ) -> Iterator[list[Scip]]:
         """Slices of the plain and of the lifted search, mostly of the one that has proved more."""
-        searches = [list(self._models(tree, found, end, floor, lifted=False))]
+        searches = [list(self._models(tree, found, end, margin, lifted=False))]
         for turn in itertools.count():
-            if turn == 1 and (lifted := list(self._models(tree, found, end, floor, lifted=True)))[0].products:
-                searches.append(lifted)
+            if turn == 1:
+                lifted = list(self._models(tree, found, end, margin, lifted=True))
+                if lifted[0].products:
+                    searches.append(lifted)
             if not searches:
                 return
-            runs = searches[-1] if turn < 2 else (max if turn % 8 == 0 else min)(searches, key=_bound)
+            choose = max if turn % 8 == 0 else min
+            runs = searches[-1] if turn < 2 else choose(searches, key=_bound)
             for scip in runs:
                 if not scip.finished:
                     self.nodes -= scip.nodes
@@ -199,7 +202,7 @@ class Search:
         return max(low, leaf.limits[0]), min(high, leaf.limits[1])
 
     def _models(
-        self, tree: Tree[Sum], found: Found, end: int, floor: float, *, lifted: bool
+        self, tree: Tree[Sum], found: Found, end: int, margin: float, *, lifted: bool
     ) -> Iterable[Scip]:
         """Each maximises the value, or its negative for the lower end, where the divisor has one sign."""
         extra: dict[int, tuple[float, float]] = {}
@@ -227,22 +230,22 @@ class Search:
             sides += [*implied, Side(Polynomial({(_VALUE,): sign}) - score, 0.0, math.inf)]
         evident = bottom.non_negative and min(bottom.atoms, default=0) >= 0
         for way in (1.0,) if evident else (1.0, -1.0):
-            scip = self._scip(extra, floor, lifted=lifted)
+            scip = self._scip(extra, margin, lifted=lifted)
             scip.require([*sides, Side((top * sign - score * bottom) * way, 0.0, math.inf)])
             if not evident:
-                scip.require([Side(bottom * way, floor * floor, math.inf)])
-            elif floor and bottom.degree:
-                scip.require([Side(bottom + (top if top.non_negative else ZERO), floor * floor, math.inf)])
+                scip.require([Side(bottom * way, margin * margin, math.inf)])
+            elif margin and bottom.degree:
+                scip.require([Side(bottom + (top if top.non_negative else ZERO), margin * margin, math.inf)])
             scip.maximise(score, EXACT / 5)
             yield scip
 
-    def _scip(self, extra: Mapping[int, tuple[float, float]], floor: float, *, lifted: bool = False) -> Scip:
+    def _scip(self, extra: Mapping[int, tuple[float, float]], margin: float, *, lifted: bool = False) -> Scip:
         scip = Scip(self._reduced, self.block, extra, self._seed, lifted=lifted)
         scip.require([*self._sides, *self._cuts])
-        if floor:
+        if margin:
             ranges = self._reduced.ranges
             scip.require(
-                Side(each, floor * min(each.span(ranges)[1], 1), math.inf) for each in self._positive
+                Side(each, margin * min(each.span(ranges)[1], 1), math.inf) for each in self._positive
             )
         return scip
 

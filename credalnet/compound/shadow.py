@@ -1,4 +1,4 @@
-"""A function of two linear forms over one polytope needs only the polytope's shadow on their plane."""
+"""A function of two linear forms over one polytope needs only its projection (shadow) on their plane."""
 
 import itertools
 import math
@@ -150,7 +150,6 @@ def _extremes(top: Curve, bottom: Curve, inward: float) -> Iterator[tuple[float,
             while over.coef.any() and not (value(over, share) or value(under, share)):
                 over, under = (curve // Curve([-share, 1]) for curve in (over, under))
             limit = applied("/", value(over, share), value(under, share)) if over.coef.any() else 0.0
-            yield (
-                sides[0],
-                limit if math.isfinite(limit) else math.copysign(math.inf, top(sides[0]) * bottom(sides[0])),
-            )
+            if not math.isfinite(limit):
+                limit = math.copysign(math.inf, top(sides[0]) * bottom(sides[0]))
+            yield sides[0], limit

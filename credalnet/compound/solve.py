@@ -53,7 +53,7 @@ def solve_programme(
     """Raises `InfeasibleError` if there is no model.
 
     `limits` are known to hold the value, and `starts` may be models. `reached` are values that models are
-    known to have: an end that is proved up to its own is finished, with or without a model.
+    known to have: an end that is proved up to its value is finished, with or without a model.
     """
     found = Found(list(limits), reached=reached)
     found.prove(range_of(objective, lambda leaf: leaf.limits))
@@ -71,7 +71,8 @@ def solve_programme(
             solve_programme(programme, 0.0, dict, deadline=deadline, seed=seed)
         raise
     ends = solver.whole(found, objective)
-    notes = ["Interrupted before the end."] if (interrupted := interrupted or solver.interrupted) else []
+    interrupted = interrupted or solver.interrupted
+    notes = ["Interrupted before the end."] if interrupted else []
     if not interrupted and deadline.passed and not (ends and ends.exact):
         notes = ["Stopped at the time limit; a longer one narrows the gap."]
     lower, upper = (value + 0.0 for value in (ends.values if ends else sorted(found.outer)))
@@ -132,8 +133,11 @@ class _Solver:
             values = self._programme.values(model)
             if self._base is not None and not all(each.at(values) > 0 for each in self._reduced.positive):
                 # The end is a limit of models. Where all is linear, a step towards any model gives one.
-                free = (own for own in model if not self._reduced.tied_up(own))
-                model |= {own: model[own] + _STEP_INSIDE * (self._base[own] - model[own]) for own in free}
+                free = (polytope for polytope in model if not self._reduced.is_nonlinear(polytope))
+                model |= {
+                    polytope: model[polytope] + _STEP_INSIDE * (self._base[polytope] - model[polytope])
+                    for polytope in free
+                }
                 values = self._programme.values(model)
                 if not all(each.at(values) > 0 for each in self._reduced.positive):
                     model, values = self._base, self._programme.values(self._base)
@@ -147,7 +151,7 @@ class _Solver:
         reduced = self._reduced
         model: Model = {}
         for block in dict.fromkeys(reduced.blocks.values()):
-            if not reduced.tied_up(next(iter(block.starts))):
+            if not reduced.is_nonlinear(next(iter(block.starts))):
                 model |= block.model(block.polytope.point(deadline))
         for side in reduced.sides:
             if reduced.programme.atoms[min(side.polynomial.atoms)].polytope not in model:
@@ -157,11 +161,10 @@ class _Solver:
                 model |= found
         # Steps towards the largest value of an atom make it positive, and keep the others so.
         values = self._programme.values(model)
-        for atom in sorted(
-            set().union(*(each.atoms for each in reduced.positive if each.at(values) <= 1e-9))
-        ):
+        vanishing = [each for each in reduced.positive if each.at(values) <= 1e-9]
+        for atom in sorted(set().union(*(each.atoms for each in vanishing))):
             block = reduced.block_of(atom)
-            if values[atom] <= 1e-9 and not reduced.tied_up(next(iter(block.starts))):
+            if values[atom] <= 1e-9 and not reduced.is_nonlinear(next(iter(block.starts))):
                 cost = dense(reduced.rows([Polynomial({(atom,): 1.0})], block))[0]
                 model |= block.model(
                     0.9 * block.point(model) + 0.1 * block.polytope.maximise(cost, deadline)[0]
@@ -169,11 +172,10 @@ class _Solver:
                 values = self._programme.values(model)
         for each in reduced.positive:
             if each.at(values) <= 0:
-                if not any(reduced.tied_up(self._programme.atoms[atom].polytope) for atom in each.atoms):
+                if not any(reduced.is_nonlinear(self._programme.atoms[atom].polytope) for atom in each.atoms):
                     raise ImpossibleEvidenceError(IMPOSSIBLE)
-                found = self._search(set().union(*(each.atoms for each in reduced.positive))).any_model(
-                    deadline
-                )
+                atoms = set().union(*(each.atoms for each in reduced.positive))
+                found = self._search(atoms).any_model(deadline)
                 return found and model | found
         return model
 
@@ -189,20 +191,21 @@ class _Solver:
         if isinstance(tree, Operation) and self._apart(tree, found, deadline):
             return
         if not self._reduced.tied(atoms_of(tree))[1]:
-            if own := by_problem(self._reduced, tree, partial(self._solve, deadline)):
-                found.take(own)
+            if multilinear := by_problem(self._reduced, tree, partial(self._solve, deadline)):
+                found.take(multilinear)
             if not (found.exact or self.interrupted) and (shadow := by_shadow(self._reduced, tree, deadline)):
                 found.take(shadow)
                 self.used["shadow"] = None
                 self.plan["Linear programs traced the polytope's shadow on the plane of two sums."] = None
                 return
-            if own:
+            if multilinear:
                 return
         relaxing = deadline.share(0.15)
         tree = mapped(tree, lambda leaf: leaf._replace(limits=self._relaxed(leaf, leaf.limits, relaxing)))
         if isinstance(tree, Operation):
             found.prove(self._relaxed(tree, (-math.inf, math.inf), relaxing))
-        search, self.used["scip"] = self._search(atoms_of(tree)), None
+        search = self._search(atoms_of(tree))
+        self.used["scip"] = None
         try:
             search.improve(tree, found, [*self._starts, *filter(None, [self._base])], deadline)
         finally:
@@ -222,8 +225,8 @@ class _Solver:
             return bounds
 
         with suppress(TimeLimitError, TooLargeError, NumericalError):
-            if not deadline.passed and (own := by_problem(self._reduced, tree, quick)):
-                found.prove(own.outer)
+            if not deadline.passed and (multilinear := by_problem(self._reduced, tree, quick)):
+                found.prove(multilinear.outer)
         return found.outer[0], found.outer[1]
 
     def _apart(self, tree: Operation[Sum], found: Found, deadline: Deadline) -> bool:

@@ -44,8 +44,7 @@ class Conjunctions:
                     chosen.append(node)
             return sorted(chosen)
 
-        # The first nodes tend to be those whose own marginals are fixed, which few assignments could not
-        # meet.
+        # The first nodes tend to have fixed marginals, which take many assignments unless they are loose.
         first = greedy(range(len(around)))
         most = greedy(sorted(range(len(around)), key=lambda node: len(around[node])))
         return first if 2 * len(first) >= len(most) else most

@@ -22,7 +22,7 @@ _FEW_STATES = 16  # a marginal with more keeps its whole range
 _MOST_PRODUCTS = 600
 _SLACK = 3e-7  # how near to the greatest value a bound must come
 _MET, _NARROW = 1e-9, 1e-9
-_LOOKS = (1, 2, 3, 5, 9, 17, 33, 65, 129)  # the nodes whose points the caller sees
+_SHOWN = (1, 2, 3, 5, 9, 17, 33, 65, 129)  # the numbers of the nodes whose points the caller sees
 
 
 class Split(NamedTuple):
@@ -77,14 +77,14 @@ def _upper_bound(
     boxes = [(-math.inf, next(count), np.zeros(search.size), np.ones(search.size))]
     while boxes and -boxes[0][0] > max(search.target, stuck) and not deadline.passed:
         priority, _, low, high = heapq.heappop(boxes)
-        bound, point = search.shrunk(low, high, -priority)
+        bound, point = search.tightened(low, high, -priority)
         if bound <= search.target:
             continue
-        column, miss = search.worst(point, low, high)
+        column, miss = search.most_violated(point, low, high)
         nodes += 1
-        if point is not None and (miss <= _MET or nodes in _LOOKS or nodes % 4 == 1):
+        if point is not None and (miss <= _MET or nodes in _SHOWN or nodes % 4 == 1):
             better = search.raise_target(point)
-            if better is not None or nodes in _LOOKS:
+            if better is not None or nodes in _SHOWN:
                 shown = (point if better is None else better)[: polytope.size]
                 search.target = max(search.target, aim(np.maximum(shown, 0)) + _SLACK)
         if miss <= _MET or high[column] - low[column] <= _NARROW:
@@ -127,19 +127,13 @@ class _Search:
             cell = first * other + second
             as_they_are = len(columns) == one * other == len(np.unique(cell))
             joint = columns[np.argsort(cell)] if as_they_are else marginal(columns, cell, one * other)
-            cells.append(
-                [
-                    joint,
-                    np.repeat(left, other),
-                    np.tile(right, one),
-                    np.full(len(joint), other <= _FEW_STATES),
-                ]
-            )
+            few = np.full(len(joint), other <= _FEW_STATES)
+            cells.append([joint, np.repeat(left, other), np.tile(right, one), few])
         *self._cells, few = np.hstack(cells)
         self._few, self._cost = few.astype(bool), np.pad(cost, (0, self.size - len(cost)))
         self._branched = np.unique(self._cells[1])
-        self._shrinking = [*self._branched, *np.setdiff1d(self._cells[2][self._few], self._branched)]
-        # The last row keeps to the points that beat the target, while a box is being shrunk.
+        self._tightened = [*self._branched, *np.setdiff1d(self._cells[2][self._few], self._branched)]
+        # The last row keeps to the points that beat the target, while a box is being tightened.
         (read,) = cost.nonzero()
         parts.append((np.full(len(read), height), read, cost[read]))
         rows, columns, weights = (np.concatenate(part) for part in zip(*parts, strict=True))
@@ -149,15 +143,15 @@ class _Search:
         fixed = Entries(rows[order], columns[order], weights[order], (height + 1, self.size))
         self._solver = Solver(fixed, *limits, 0.0, 1.0, tolerance=1e-9)
 
-    def shrunk(self, low: Floats, high: Floats, bound: float) -> tuple[float, Floats | None]:
-        """Narrows the box in place. Returns a bound within it, and the relaxation's best point."""
+    def tightened(self, low: Floats, high: Floats, bound: float) -> tuple[float, Floats | None]:
+        """Bound tightening, in place. Returns a bound within the box, and the relaxation's best point."""
         self._enter(low, high)
         found, point = self._maximise(self._cost)
         if found <= self.target or point is None:
             return min(bound, found), point
         least = most = point
         self._require(self.target)
-        for column, sign in itertools.product(self._shrinking, (1.0, -1.0)):
+        for column, sign in itertools.product(self._tightened, (1.0, -1.0)):
             # A point that already lies on a side of the box shows that the side cannot move.
             if (high - most if sign > 0 else least - low)[column] > _NARROW and not self._deadline.passed:
                 limit, other = self._maximise(sign * (np.arange(self.size) == column), primal=True)
@@ -169,7 +163,7 @@ class _Search:
         narrower, point = self._maximise(self._cost)
         return min(bound, found, narrower), point
 
-    def worst(self, point: Floats | None, low: Floats, high: Floats) -> tuple[int, float]:
+    def most_violated(self, point: Floats | None, low: Floats, high: Floats) -> tuple[int, float]:
         """The marginal whose products the point misses most, and by how much. Without a point, the widest."""
         if point is None:
             return int(self._branched[(high - low)[self._branched].argmax()]), math.inf

@@ -1,16 +1,16 @@
 """The point of a polytope under which some counts are likeliest, accurate in the rarest cell too.
 
-The point is held as a mixture of vertices. A linear program along the gradient finds the next vertex, and a
-Newton step, which is a non-negative least-squares problem, moves the weights. The gradient is a ratio of
+It is a fully corrective Frank–Wolfe method. A linear program along the gradient adds a vertex to a mixture,
+and a Newton step, a non-negative least-squares problem, moves the weights. The gradient is a ratio of
 observed to fitted counts, so a cell of eight in a billion weighs as much as any other. A mixture lies
 exactly on the faces that the optimum lies on, where an interior-point method would leave a remainder.
 """
 
 import numpy as np
 
-from credalnet.arrays import Floats, Ints, Matrix, entries, stacked
+from credalnet.arrays import Floats, Ints, Matrix, stacked
 from credalnet.errors import NumericalError
-from credalnet.geometry.polytope import Polytope
+from credalnet.geometry.polytope import Polytope, connected_components
 from credalnet.limits import Deadline
 
 _CONVERGED = 1e-11  # the relative change of a cell in a Newton step
@@ -37,7 +37,8 @@ def likeliest(
     """A point that maximises `counts @ log(cells @ x)`. `start` are covering vertices."""
     vertices = list(start)
     images = np.array([cells @ vertex for vertex in vertices]).T
-    row_labels, column_labels = _independent(allowed, cells)
+    row_labels, column_labels = connected_components(stacked([cells, allowed.matrix]))
+    row_labels = row_labels[: len(counts)]
     groups = (np.flatnonzero(row_labels == label) for label in np.unique(row_labels))
     active = parts = [(rows, _Mixture(images[rows], counts[rows])) for rows in groups]
     for _ in range(200 + 20 * len(counts)):
@@ -61,21 +62,9 @@ def likeliest(
         )
     point = vertices[0].copy()
     for rows, mixture in parts:
-        own = np.flatnonzero(column_labels == row_labels[rows[0]])
-        point[own] = mixture.weights @ np.array([vertices[number][own] for number in mixture.numbers])
+        columns = np.flatnonzero(column_labels == row_labels[rows[0]])
+        point[columns] = mixture.weights @ np.array([vertices[number][columns] for number in mixture.numbers])
     return point
-
-
-def _independent(allowed: Polytope, cells: Matrix) -> tuple[Ints, Ints]:
-    """A label for each cell and each column, such that nothing links those with different labels."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    rows, columns, _ = entries(stacked([cells, allowed.matrix]))
-    count = cells.shape[0] + len(allowed.lower)
-    links = coo_array((np.ones(len(rows)), (rows, count + columns)), shape=(count + allowed.size,) * 2)
-    labels = connected_components(links.tocsr(), directed=False)[1]
-    return labels[: cells.shape[0]], labels[count:]
 
 
 class _Mixture:
@@ -116,9 +105,8 @@ class _Mixture:
         moves = images @ target / fitted - 1
         self.change = float(np.abs(moves).max())
         step = 1.0
-        if (
-            self.change > 1e-3
-        ):  # nearer than this, the model is as good as exact and a gain is mostly rounding
+        # Nearer than this, the model is as good as exact, and a gain is mostly rounding.
+        if self.change > 1e-3:
             step = min(1.0, 0.9 / max(-moves.min(), 0.9))
             while step > 1e-6 and self._shares @ np.log1p(step * moves) < step * (self._shares @ moves) / 4:
                 step /= 2

@@ -51,12 +51,12 @@ class Moving:
         """The last column is s, and so is the last row, so that it can be pinned."""
         whole = self._polytope.restricted(rows, *self._limits)
         (places, columns, values), count = entries(whole.matrix), len(whole.lower)
-        own = np.append(rates, 1)
-        moving = own.nonzero()[0]
+        last_column = np.append(rates, 1)
+        moving = last_column.nonzero()[0]
         matrix = matrix_of(
             np.append(places, count - len(rates) + moving),
             np.append(columns, np.full(len(moving), whole.size)),
-            np.append(values, own[moving]),
+            np.append(values, last_column[moving]),
             (count + 1, whole.size + 1),
         )
         return LinearProgram(matrix, np.append(whole.lower, 0), np.append(whole.upper, 1))

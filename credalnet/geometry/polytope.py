@@ -107,7 +107,7 @@ class Polytope:
     def nearest(
         self, matrix: Matrix, lower: Floats, upper: Floats, deadline: Deadline
     ) -> tuple[Floats, float]:
-        """The point that misses further rows by the least in total, and a proved floor under that total."""
+        """The point that misses further rows by the least in total, and a proved lower bound on that."""
         whole = self.restricted(matrix, lower, upper)
         rows, columns, values = entries(whole.matrix)
         count, kept = len(lower), len(self.lower)
@@ -157,9 +157,12 @@ class Polytope:
 
     def _sides(self) -> list[tuple[int, Floats, Ints]]:
         """The upper and the lower limits, each with its sign and the rows that it makes inequalities."""
-        sides = ((1, self.upper), (-1, self.lower))
         unequal = self.lower != self.upper
-        return [(s, own, rows) for s, own in sides if len(rows := (unequal & np.isfinite(own)).nonzero()[0])]
+        sides = [
+            (sign, limits, np.flatnonzero(unequal & np.isfinite(limits)))
+            for sign, limits in ((1, self.upper), (-1, self.lower))
+        ]
+        return [side for side in sides if len(side[2])]
 
     def vertices(self, limit: int, deadline: Deadline) -> Floats | None:
         """All vertices, or None if listing them takes more than `limit` bases or runs past the deadline."""
@@ -234,23 +237,29 @@ class Polytope:
         return fixed, [(columns[inner], block) for inner, block in blocks]
 
 
-def _blocks(matrix: Matrix, lower: Floats, upper: Floats) -> list[tuple[Ints, Polytope]]:
-    """One polytope for each group of columns that no row links to another."""
-    rows, columns, values = entries(matrix)
+def connected_components(matrix: Matrix) -> tuple[Ints, Ints]:
+    """A label for each row and each column, such that no entry links two labels."""
+    rows, columns, _ = entries(matrix)
     count, size = matrix.shape
     labels = np.arange(size)
     while True:
         row_labels = np.full(count, size)
         np.minimum.at(row_labels, rows, labels[columns])
         if (labels[columns] == row_labels[rows]).all():
-            break
+            return row_labels, labels
         np.minimum.at(labels, columns, row_labels[rows])
         labels = labels[labels]
+
+
+def _blocks(matrix: Matrix, lower: Floats, upper: Floats) -> list[tuple[Ints, Polytope]]:
+    """One polytope for each group of columns that no row links to another."""
+    rows, columns, values = entries(matrix)
+    row_labels, labels = connected_components(matrix)
     blocks = []
     for label in np.unique(labels):
-        own_rows, own = (row_labels == label).nonzero()[0], (labels == label).nonzero()[0]
+        block_rows, block_columns = (row_labels == label).nonzero()[0], (labels == label).nonzero()[0]
         inside = labels[columns] == label
-        local = np.searchsorted(own_rows, rows[inside]), np.searchsorted(own, columns[inside])
-        part = matrix_of(*local, values[inside], (len(own_rows), len(own)))
-        blocks.append((own, Polytope(part, lower[own_rows], upper[own_rows])))
+        local = np.searchsorted(block_rows, rows[inside]), np.searchsorted(block_columns, columns[inside])
+        part = matrix_of(*local, values[inside], (len(block_rows), len(block_columns)))
+        blocks.append((block_columns, Polytope(part, lower[block_rows], upper[block_rows])))
     return blocks

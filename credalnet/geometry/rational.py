@@ -44,9 +44,9 @@ class Span:
             rest = self.reduced(row)
             if (pivot := max(rest, default=-1)) >= 0:
                 rest = plus({}, rest, 1 / rest[pivot])
-                for at, own in self.rows.items():
-                    if pivot in own:
-                        self.rows[at] = plus(own, rest, -own[pivot])
+                for at, earlier in self.rows.items():
+                    if pivot in earlier:
+                        self.rows[at] = plus(earlier, rest, -earlier[pivot])
                 self.rows[pivot] = rest
 
     def reduced(self, vector: Vector) -> Vector:
@@ -83,7 +83,7 @@ def _adjacent(zeros: Any, pairs: Any) -> Any:
     """Two rays span a face if no third one has all the zeros that they share."""
     others, step = (1 - zeros).T, max(1, _CHUNK_CELLS // len(zeros))
     chunks = [pairs[start : start + step] for start in range(0, len(pairs), step)]
-    kept = [own[(zeros[own].prod(axis=1) @ others == 0).sum(axis=1) == 2] for own in chunks]
+    kept = [chunk[(zeros[chunk].prod(axis=1) @ others == 0).sum(axis=1) == 2] for chunk in chunks]
     return np.concatenate([pairs[:0], *kept])
 
 
