@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
@@ -17,8 +17,12 @@ from credalnet.local_sets import local_sets, parent_states, state_names
 from credalnet.member import Member
 from credalnet.names import Name, State
 from credalnet.nodes import Nodes
+from credalnet.questions.influences import Influences
 from credalnet.result import Bounds, warn_about
 from credalnet.sets import CredalSet
+
+if TYPE_CHECKING:
+    import pandas
 
 
 class CredalNetwork:
@@ -33,6 +37,7 @@ class CredalNetwork:
 
     def __init__(self, *, _nodes: Nodes | None = None) -> None:
         self._nodes = Nodes() if _nodes is None else _nodes
+        self._influences: Influences | None = None
 
     def add(
         self,
@@ -59,6 +64,7 @@ class CredalNetwork:
         given, named = parent_states(self._nodes, name, parents), state_names(name, states)
         local = local_sets(name, len(named), given, sets, lower, upper, table, tables)
         self._nodes.add(name, named, tuple(given), local)
+        self._influences = None
 
     @property
     def variables(self) -> tuple[Name, ...]:
@@ -203,6 +209,22 @@ class CredalNetwork:
         by one whose lower probability exceeds its upper one.
         """
         return self._asker(given, method, time_limit, seed).undominated(variable, criterion)
+
+    def influences(
+        self,
+        target: Mapping[Any, Any],
+        given: Mapping[Any, Any] | None = None,
+        *,
+        time_limit: float | None = DEFAULT_SECONDS,
+    ) -> pandas.DataFrame:
+        """For each row of each table, the range of a probability when that row alone moves through its set.
+
+        The other rows stay at one model: the network before any contamination, and the centre of any set
+        that it had. The frame has `variable`, `parents` (their states), `lower`, `upper` and `row` (as
+        text), with the widest range first. Its `attrs` hold the `query` and its `value` in that model.
+        """
+        self._influences = self._influences or Influences(self._nodes)
+        return self._influences.frame(target, given, time_limit)
 
     def _asker(self, given: Mapping[Any, Any] | None, method: str, seconds: float | None, seed: int) -> Asker:
         return Asker(self._nodes, partial(Member, self._nodes), given, method, seconds, seed)

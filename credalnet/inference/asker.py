@@ -154,12 +154,7 @@ class Asker:
         reading = Reading(self._nodes, self._member, scope, self._evidence)
         if (propagated := self._propagated(reading, joint=len(scope) != 1)) is not None:
             return _from_two_u(propagated, scope[0], gamble)
-        known = [
-            self._evidence.get(v, 0 if size == 1 else None)
-            for v, size in zip(scope, gamble.shape, strict=True)
-        ]
-        gamble = np.asarray(gamble[tuple(slice(None) if state is None else state for state in known)])
-        scope = [variable for variable, state in zip(scope, known, strict=True) if state is None]
+        scope, gamble = self._given.restricted(scope, gamble)
         return Means(reading, scope, self._method, self._seed).bounds(gamble, deadline, self._latest)
 
 

@@ -1,7 +1,7 @@
 """What is known of some variables: a state, one of several, or a likelihood for each."""
 
 import math
-from collections.abc import Mapping, Set
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -54,6 +54,14 @@ class Evidence:
         if len(self.given) > _MOST_SHOWN:
             return f" | {len(self.given):,} observations"
         return f" | {findings_text(self.nodes, self.given)}" if self.given else ""
+
+    def restricted(self, scope: Sequence[Name], values: Floats) -> tuple[list[Name], Floats]:
+        """A function of some variables, as one of those whose state is not yet known."""
+        known = [
+            self.observed.get(v, 0 if n == 1 else None) for v, n in zip(scope, values.shape, strict=True)
+        ]
+        values = np.asarray(values[tuple(slice(None) if state is None else state for state in known)])
+        return [variable for variable, state in zip(scope, known, strict=True) if state is None], values
 
     def _weigh(self, variable: Name, weights: Floats) -> None:
         self.scale *= float(weights.max())

@@ -88,6 +88,19 @@ class JunctionTree:
             out[starts[position] : starts[position + 1]] = np.arange(sizes[position]) == state
         return out
 
+    def centre_posterior(self, size: int, deadline: Deadline) -> Floats:
+        """The distribution of the targets, which have `size` joint states, in the member at the centre."""
+        out = np.empty(size)
+        arguments = self.handle, bool(self.reading.observed), out.ctypes.data
+        _check(completed(lambda limit: kernel().centre_posterior(limit, *arguments), deadline, "propagating"))
+        return out
+
+    def write_influences(self, event: Floats, sets: Any, out: Any, ends: Floats, deadline: Deadline) -> None:
+        """See `influences` in native/source/kernel.cpp."""
+        query = self.handle, self._variables, bool(self.reading.observed), event.tobytes()
+        arguments = *query, sets, out, ends.ctypes.data, len(ends)
+        _check(completed(lambda limit: kernel().influences(limit, *arguments), deadline, "differentiating"))
+
 
 class TreeSearch:
     """Both ends of the mean of `values`, or with no `values` of the probability of the evidence."""
@@ -122,6 +135,13 @@ class TreeSearch:
     def finished(self) -> bool:
         """Whether more time would be of no use, or is not wanted."""
         return self.interrupted or all(end.finished for end in self._ends)
+
+    def aim(self, end: int, level: float | None) -> None:
+        """Searches the lower (0) or upper (1) end alone, and only until its side of any `level` is known."""
+        self._ends[1 - end].finished = True
+        if level is not None:
+            share = (level - self._least) / (self._width or 1)
+            kernel().aim_search(self._handles[end], share if end else -share)
 
     def run(self, deadline: Deadline, work: float = math.inf, *, glance: bool = False) -> None:
         """Until the deadline, or until each end has done about so much work in all.

@@ -1,6 +1,7 @@
 // What Python calls. No call keeps anything outside the objects that it is handed.
 #include <cfenv>
 
+#include "influence.hpp"
 #include "search.hpp"
 #include "two_u.hpp"
 
@@ -77,6 +78,8 @@ EXPORT int open_search(const Limit* limit, Query* query, const double* values, i
 
 EXPORT void close_search(Search* search) { delete search; }
 
+EXPORT void aim_search(Search* search, double level) { search->aim(level); }
+
 EXPORT int run_search(const Limit* limit, Search* search, double work) {
     return guarded(search->clock, limit, search->fragile, [&] { search->run(work); });
 }
@@ -114,6 +117,32 @@ EXPORT int centre_marginals(const Limit* limit, const Query* query, int strict, 
                 double sum = std::accumulate(own, own + states, 0.0);
                 for (int at = 0; at < states; at++) own[at] /= sum;
             });
+    });
+}
+
+// The distribution of the targets in the model at the centre.
+EXPORT int centre_posterior(const Limit* limit, const Query* query, int strict, double* out) {
+    Clock clock;
+    return guarded(clock, limit, strict, [&] {
+        Model model(query->tables, *query->tree, clock);
+        const double *first = model.totals(), *last = first + query->tree->nodes[query->tree->root].size;
+        double sum = std::accumulate(first, last, 0.0);
+        std::transform(first, last, out, [=](double total) { return total / sum; });
+    });
+}
+
+// `sets` and `out` have, for each variable, what `Influences::widen` takes. Those without an `out` are passed over.
+// The `count` ranges from `ends` on start as the event's probability at the centre.
+EXPORT int influences(const Limit* limit, const Query* query, const Variables* variables, int strict,
+                      const double* event, const double* const* sets, double* const* out, double* ends, int count) {
+    Clock clock;
+    return guarded(clock, limit, strict, [&] {
+        Network network = variables->read();
+        Influences found(*query, network, event, clock);
+        std::fill_n(ends, 2 * size_t(count), found.value);
+        for (int table = 0; table < length(query->tables.tables); table++)
+            if (int variable = query->tables.tables[table].variable; variable >= 0 && out[variable])
+                found.widen(table, sets[variable], out[variable]);
     });
 }
 

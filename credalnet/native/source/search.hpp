@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cfenv>
+#include <optional>
 #include <utility>
 
 #include "prover.hpp"
@@ -35,7 +36,10 @@ class Search {
         progress = {-INF, limit, 0, 0, 0, false};
     }
 
-    bool closed() const { return goal.bound <= goal.best + 1.001 * tolerance(); }
+    bool closed() const { return (stage_ && passed()) || goal.bound <= goal.best + 1.001 * tolerance(); }
+
+    // From now on it is only asked whether some model scores above this level. A first climb is made in any case.
+    void aim(double level) { aim_ = level, resolution_.absolute = std::min(resolution_.absolute, 1e-11); }
 
     // Whether more time would be of no use.
     bool finished() const { return closed() || gap() < 1.02 * stuck_at_; }
@@ -58,7 +62,7 @@ class Search {
             if (stage_ == 0) {
                 if (!surveyed_) survey();
                 provers_[0].reset(), climb(provers_[0].region, goal, 0);
-                attempt(ways_[0], budget_ < EASY ? FINE * tolerance() : tolerance());
+                if (!passed()) attempt(ways_[0], budget_ < EASY && !aim_ ? FINE * tolerance() : tolerance());
             } else if (stage_ % 2) {
                 revise();
             } else {
@@ -66,7 +70,8 @@ class Search {
                 if (budget_ >= CHEAP / 10) descend(hope_->raced() ? *favourite_ : *hope_);
             }
             stage_++;
-            if (closed() && clock.work < EASY && goal.bound > goal.best + FINE * tolerance()) attempt(ways_[0], FINE * tolerance());
+            if (!aim_ && closed() && clock.work < EASY && goal.bound > goal.best + FINE * tolerance())
+                attempt(ways_[0], FINE * tolerance());
         }
         progress_.work = clock.work, progress_.finished = finished();
     }
@@ -93,6 +98,7 @@ class Search {
     Query& query_;
     Progress& progress_;
     Resolution resolution_;
+    std::optional<double> aim_;
     Random random_;
     std::deque<Prover> provers_;  // the first has the cheapest tree
     std::deque<Way> ways_;
@@ -127,7 +133,8 @@ class Search {
         prover.prove_by_ranges();
     }
 
-    double tolerance() const { return resolution_.at(goal.best); }
+    double tolerance() const { return std::max(resolution_.at(goal.best), aim_ ? 0.999 * (*aim_ - goal.best) : 0); }
+    bool passed() const { return aim_ && goal.best > *aim_; }
     double gap() const { return goal.bound - goal.best; }
 
     // In a race, only the ways that come near this are worth the cost of pairs.
