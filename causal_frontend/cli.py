@@ -22,6 +22,7 @@ from causal_frontend.study import Study
 from credalnet import Bounds, InputError
 from credalnet.commands.console import print_json, print_lines, run_command
 from credalnet.commands.report import Report
+from credalnet.errors import UnknownNameError
 from credalnet.files.text import write_text
 from credalnet.limits import Deadline
 
@@ -131,7 +132,7 @@ def _study(model: CausalModel, options: argparse.Namespace, seconds: float) -> _
         given = keywords_for(InputOptions, vars(options)) | parsed | _counted(shared)
         return _Study(model, options.data, **given | {"time_limit": seconds})
     except InputError as error:
-        if experiments and f"unknown column: {options.count!r}" in str(error):
+        if experiments and isinstance(error, UnknownNameError) and error.name == options.count:
             error.add_note(
                 "--count is for every table; after an --experiment, --experiment-count names its own column, "
                 f"or {NONE}"

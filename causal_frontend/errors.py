@@ -20,6 +20,8 @@ class IncompatibleDataError(CredalNetError):
         component: tuple[str, ...] = (),
         statistic: float | None = None,
         p_value: float | None = None,
+        *,
+        remedy: str = "",
     ) -> None:
-        super().__init__(message)
+        super().__init__(message, remedy)
         self.component, self.statistic, self.p_value = component, statistic, p_value

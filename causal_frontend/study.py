@@ -1,17 +1,15 @@
 """A model with its data, experiments and assumptions, ready for any number of questions."""
 
-import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
-from causal_frontend.estimation.cohort import Cohort
-from causal_frontend.estimation.prepare import prepare
+from causal_frontend.compile import textbook
 from causal_frontend.knowledge.assumptions import Mechanisms
-from causal_frontend.knowledge.knowledge import Knowledge
-from causal_frontend.mapping import textbook
+from causal_frontend.knowledge.reading import prepare
 from causal_frontend.models.model import CausalModel
 from causal_frontend.models.model_files import read_model
+from causal_frontend.notes import Doubt, warn_of_doubts
 from causal_frontend.options import AnswerOptions, Experiment, InputOptions, keywords_for, listed, takes
 from causal_frontend.reports.explain import explainable
 from causal_frontend.reports.findings import Findings
@@ -22,9 +20,9 @@ from causal_frontend.reports.page.sections import page, page_path
 from causal_frontend.reports.ranking import cause_queries, ranked
 from causal_frontend.reports.sensitivity.curve import Sensitivity
 from causal_frontend.reports.sensitivity.sweep import sensitivity_of
-from causal_frontend.routes.answer import answer, check
 from causal_frontend.routes.batch import answer_all
-from credalnet import Bounds, CredalNetwork, DataWarning, InputError
+from causal_frontend.routes.planner import answer, check
+from credalnet import Bounds, CredalNetwork, InputError
 from credalnet.files.text import FilePath, write_text
 from credalnet.limits import DEFAULT_SECONDS, Deadline
 from credalnet.result import warn_about
@@ -39,10 +37,12 @@ class Study:
     @takes(InputOptions)
     def __init__(self, model: object, data: object, **options: Any) -> None:
         chosen = InputOptions(**options)
-        self._knowledge = _gathered(model, data, chosen, Deadline(chosen.time_limit))
+        self._knowledge = prepare(read_model(model), data, chosen, Deadline(chosen.time_limit))
         self._recipe = call("study = cf.Study", [model, data], options)
         self.model = self._knowledge.model
-        self.notes, self.doubts = tuple(self._knowledge.notes), tuple(self._knowledge.doubts)
+        self.notes = self._knowledge.notes
+        self.doubts = tuple(note for note in self.notes if isinstance(note, Doubt))
+        warn_of_doubts(self.doubts)
 
     def states(self, variable: str) -> tuple[Hashable, ...]:
         self.model.parents(variable)
@@ -51,13 +51,16 @@ class Study:
     @takes(AnswerOptions)
     def bounds(self, query: str, **options: Any) -> Bounds:
         chosen = AnswerOptions(**options)
-        return warn_about(explainable(answer(self._knowledge, query, chosen, Deadline(chosen.time_limit))))
+        found = answer(self._knowledge, self._knowledge.parse(query), chosen, Deadline(chosen.time_limit))
+        warn_of_doubts(found.notes, self.doubts)
+        return warn_about(explainable(found))
 
     @takes(AnswerOptions)
     def batch(self, queries: Iterable[str], **options: Any) -> list[Bounds]:
         """Bounds for each query in turn, or on an executor. Each has the time limit to itself."""
         answers = answer_all(self._knowledge, listed(queries), AnswerOptions(**options), explainable)
         for each in answers:
+            warn_of_doubts(each.notes, self.doubts)
             warn_about(each)
         return answers
 
@@ -95,7 +98,9 @@ class Study:
         and edges between them. The options are those of `bounds`, and the time limit is for the whole curve.
         """
         chosen = AnswerOptions(**options)
-        return sensitivity_of(self._knowledge, query, listed(assumption), (start, stop), points, chosen)
+        sweep = sensitivity_of(self._knowledge, query, listed(assumption), (start, stop), points, chosen)
+        warn_of_doubts(sweep.notes, self.doubts)
+        return sweep
 
     @takes(AnswerOptions)
     def report(
@@ -132,32 +137,27 @@ class Study:
 
     def check(self, *, time_limit: float | None = DEFAULT_SECONDS) -> None:
         """The M-compatibility test alone: raises `IncompatibleDataError` if no model gives the data."""
-        check(self._counted(), Deadline(time_limit))
+        check(self._knowledge, Deadline(time_limit))
 
     def embeds(self, submodel: CausalModel | Mechanisms | Iterable[Mechanisms]) -> bool:
         """Whether some model that fits the data uses only the mechanisms of a sub-model."""
-        return textbook.embeds(self._counted(), submodel, Deadline(DEFAULT_SECONDS))
+        return textbook.embeds(self._knowledge, submodel, Deadline(DEFAULT_SECONDS))
 
     def endogenous_network(self) -> CredalNetwork:
         """The Bayesian network of the observed frequencies. A context without data gets the vacuous set."""
-        return textbook.endogenous_network(self._counted())
+        return textbook.endogenous_network(self._knowledge)
 
     def max_log_likelihood(self) -> float:
         """The log-likelihood of the observational data under `endogenous_network`, which no model exceeds."""
-        return textbook.max_log_likelihood(self._counted())
+        return textbook.max_log_likelihood(self._knowledge)
 
     def credal_network(self, *worlds: Mapping[str, Hashable]) -> CredalNetwork:
         """The model as a credal network, with a copy of each variable that a world's settings can change.
 
         The copy of Y in the world `{"X": 1}` is named `"Y(X=1)"`. Two worlds give a twin network.
         """
-        fit = self._knowledge.fit(Deadline(DEFAULT_SECONDS), refit=self._knowledge.refit)
+        fit = self._knowledge.components.fit(Deadline(DEFAULT_SECONDS), refit=self._knowledge.refit)
         return textbook.credal_network(self._knowledge, fit.components, worlds)
-
-    def _counted(self) -> Knowledge:
-        if isinstance(self._knowledge, Cohort):
-            self._knowledge.require_counts()
-        return self._knowledge
 
 
 def bounds(
@@ -199,12 +199,8 @@ def bounds(
     """
     given, deadline = locals(), Deadline(time_limit)
     answering = AnswerOptions(**keywords_for(AnswerOptions, given))
-    knowledge = _gathered(model, data, InputOptions(**keywords_for(InputOptions, given)), deadline)
-    return warn_about(explainable(answer(knowledge, query, answering, deadline)))
-
-
-def _gathered(model: object, data: object, options: InputOptions, deadline: Deadline) -> Knowledge:
-    knowledge = prepare(read_model(model), data, options, deadline)
-    for doubt in knowledge.doubts:
-        warnings.warn(doubt, DataWarning, stacklevel=3)
-    return knowledge
+    knowledge = prepare(read_model(model), data, InputOptions(**keywords_for(InputOptions, given)), deadline)
+    warn_of_doubts(knowledge.notes)
+    found = answer(knowledge, knowledge.parse(query), answering, deadline)
+    warn_of_doubts(found.notes, knowledge.notes)
+    return warn_about(explainable(found))

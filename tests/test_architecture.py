@@ -16,8 +16,8 @@ ORDER = {
     "credalnet": """errors names limits xml_tree arrays display result geometry local tables engine compound
         native sets rows nodes local_sets inference member questions network files learning generators
         canvas plot commands cli toolkit __init__""",
-    "causal_frontend": """errors options language polytopes models knowledge identification mapping emcc
-        programme estimation routes plot reports credible generators study hardness flags cli __init__""",
+    "causal_frontend": """errors notes options language polytopes models data knowledge identification compile
+        sampling reductions emcc routes plot reports credible generators study hardness flags cli __init__""",
 }
 
 
@@ -56,6 +56,13 @@ def test_folders_import_only_from_those_before_them(package):
     pairs = [(module, other) for module, others in graph.items() for other in others]
     assert [pair for pair in pairs if rank(pair[0].split(".")[1]) < rank(pair[1].split(".")[1])] == []
     graphlib.TopologicalSorter(graph).prepare()  # raises if there is a circle
+
+
+def test_no_route_knows_of_another_or_of_the_planner():
+    graph = imports("causal_frontend")
+    routes = [module for module in graph if module.startswith("causal_frontend.routes.by_")]
+    assert len(routes) >= 8
+    assert [other for route in routes for other in graph[route] if ".routes." in other] == []
 
 
 @pytest.mark.parametrize("package", ORDER)

@@ -7,7 +7,7 @@ import numpy as np
 from causal_frontend.emcc.ends import Pusher, State
 from causal_frontend.emcc.listed import Listed
 from causal_frontend.emcc.merged import Merged
-from causal_frontend.knowledge.linear import Members
+from causal_frontend.knowledge.links import Members
 from causal_frontend.polytopes.responses import Linear
 from causal_frontend.polytopes.worlds import Layout
 from credalnet.arrays import Floats

@@ -13,9 +13,9 @@ import numpy as np
 from causal_frontend.emcc.ends import End
 from causal_frontend.emcc.objective import Objective
 from causal_frontend.knowledge.component import Space
-from causal_frontend.knowledge.linear import Members
-from causal_frontend.mapping.floor import Proof
-from causal_frontend.mapping.independence import Relaxation
+from causal_frontend.knowledge.links import Members
+from causal_frontend.reductions.independence import Relaxation
+from causal_frontend.reductions.projection import Proof
 from credalnet.arrays import Floats
 from credalnet.engine.solve import Points, solve
 from credalnet.geometry.independent import affordable, with_cut

@@ -9,7 +9,7 @@ import numpy as np
 from causal_frontend.emcc.family import Family
 from causal_frontend.emcc.moves import GAIN, Choice, Mover, Reader
 from causal_frontend.emcc.objective import Objective
-from causal_frontend.knowledge.linear import Members
+from causal_frontend.knowledge.links import Members
 from causal_frontend.polytopes.worlds import Layout
 from credalnet import ImpossibleEvidenceError
 from credalnet.arrays import Floats

@@ -6,7 +6,7 @@ from abc import abstractmethod
 import numpy as np
 
 from causal_frontend.knowledge.component import Component
-from causal_frontend.mapping.witness import Piece
+from causal_frontend.knowledge.witness import Piece
 from causal_frontend.polytopes.responses import Event, happens
 from credalnet.arrays import Floats, Ints
 from credalnet.local.simplices import Simplices

@@ -16,8 +16,8 @@ from causal_frontend.emcc.absorb import deterministic
 from causal_frontend.emcc.family import Family, log_mechanisms, mechanisms_of, ruled_out
 from causal_frontend.knowledge.component import Component
 from causal_frontend.knowledge.knowledge import Knowledge
+from causal_frontend.knowledge.witness import Piece, cause_name
 from causal_frontend.language.graph import reachable
-from causal_frontend.mapping.witness import Piece, cause_name
 from causal_frontend.polytopes.responses import Event, Linear
 from credalnet.arrays import Floats, Ints
 from credalnet.limits import MAX_TABLE_CELLS, require_at_most

@@ -8,7 +8,7 @@ import numpy as np
 from causal_frontend.emcc.family import Family, mechanisms_of, ruled_out
 from causal_frontend.knowledge.component import Component
 from causal_frontend.knowledge.knowledge import Knowledge
-from causal_frontend.mapping.witness import Piece, cause_name, mixture_piece
+from causal_frontend.knowledge.witness import Piece, cause_name, mixture_piece
 from causal_frontend.polytopes.responses import Event, Linear, among, happens
 from credalnet.arrays import Floats
 from credalnet.limits import MAX_TABLE_CELLS, require_at_most
@@ -39,7 +39,7 @@ class Listed(Family):
         broken = np.zeros(self.width, dtype=bool)
         for event in ruled_out(component):
             broken |= happens(event, self._tables)
-        for variable, table in knowledge.mechanisms:
+        for variable, table in knowledge.components.mechanisms:
             if variable in members:
                 broken |= ~among(self._tables[variable], table)
         grid, axes = broken.reshape(self._shape), range(len(self._shape))

@@ -8,20 +8,21 @@ from dataclasses import replace
 
 import numpy as np
 
+from causal_frontend.compile.mapping import spaces_for
+from causal_frontend.data.factorisation import cells_of
 from causal_frontend.emcc.moves import Reader
 from causal_frontend.emcc.pool import Pool
-from causal_frontend.identification.factors import MOST_CELLS, Factors, cells_of, fixed_events
+from causal_frontend.identification.factors import MOST_CELLS, Factors, fixed_events
 from causal_frontend.identification.formula import Names
 from causal_frontend.identification.kernels import Kernel
 from causal_frontend.knowledge.component import Component, Constraint
 from causal_frontend.knowledge.knowledge import Knowledge
-from causal_frontend.knowledge.linear import Members
+from causal_frontend.knowledge.links import Members
 from causal_frontend.language.graph import Graph
-from causal_frontend.mapping.floor import Proof
-from causal_frontend.mapping.independence import Relaxation, known_of, relaxation
-from causal_frontend.mapping.mapping import spaces_for
 from causal_frontend.polytopes.responses import Event, Responses, among, happens
 from causal_frontend.polytopes.worlds import Layout
+from causal_frontend.reductions.independence import Relaxation, known_of, relaxation
+from causal_frontend.reductions.projection import Proof
 from credalnet import NumericalError
 from credalnet.engine.solve import solve
 from credalnet.limits import Deadline
@@ -110,7 +111,9 @@ class Merged:
         # Of the states that no constraint and no event of the query tells apart, one is enough.
         read = [*events, *(event for each in self.constraints(members) for event in each.terms)]
         marks = [happens(event, tables) for event in read]
-        marks += [among(tables[v], table) for v, table in self._knowledge.mechanisms if v in members]
+        marks += [
+            among(tables[v], table) for v, table in self._knowledge.components.mechanisms if v in members
+        ]
         grid = np.transpose(marks).reshape(*(sizes[cause] for cause in causes), -1)
         kept = np.ones(states.shape[1], bool)
         for axis, own in enumerate(states):
@@ -118,7 +121,7 @@ class Merged:
             kept = kept & np.isin(own[:, 0], np.unique(slices, axis=0, return_index=True)[1])
         tables = {variable: table[kept] for variable, table in tables.items()}
         responses = Responses(graph, (*members, *causes), sizes, tables)
-        for variable, table in self._knowledge.mechanisms:
+        for variable, table in self._knowledge.components.mechanisms:
             if variable in members:
                 responses.restrict({variable: table})
         whole = Constraint(

@@ -6,8 +6,8 @@ from causal_frontend.emcc.batches import first_fit
 from causal_frontend.emcc.family import Family
 from causal_frontend.knowledge.component import Component
 from causal_frontend.knowledge.knowledge import Knowledge
-from causal_frontend.knowledge.linear import Members
-from causal_frontend.mapping.witness import Piece, Reads, model_of_pieces, polytope_piece
+from causal_frontend.knowledge.links import Members
+from causal_frontend.knowledge.witness import Piece, Reads, model_of_pieces, polytope_piece
 from causal_frontend.models.model import SpecifiedModel
 from credalnet.arrays import Floats
 from credalnet.limits import DEFAULT_SECONDS, Deadline
@@ -24,7 +24,7 @@ def whole_model(
     """A component without a chosen point gets any model of its data, which is only now looked for."""
     if untested := [members for members in knowledge.components if members not in components]:
         components = {
-            **knowledge.fit(Deadline(DEFAULT_SECONDS), refit=refit, only=untested).components,
+            **knowledge.components.fit(Deadline(DEFAULT_SECONDS), refit=refit, only=untested).components,
             **components,
         }
     pieces = [_piece(knowledge, component, chosen.get(m), refit) for m, component in components.items()]

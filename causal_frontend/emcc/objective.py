@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from causal_frontend.knowledge.linear import Members
+from causal_frontend.knowledge.links import Members
 from causal_frontend.polytopes.worlds import Layout
 from credalnet.arrays import Floats
 from credalnet.limits import MAX_TABLE_CELLS, require_at_most

@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from causal_frontend.data.factorisation import cells_of
 from causal_frontend.emcc.fitting import Fitter
 from causal_frontend.errors import IncompatibleDataError
-from causal_frontend.identification.factors import MOST_CELLS, ROUNDING, Factors, cells_of
+from causal_frontend.identification.factors import MOST_CELLS, ROUNDING, Factors
 from causal_frontend.knowledge.fit import Misfit, misfit_of, pinned
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.language.graph import Graph
@@ -137,7 +138,7 @@ class Pool:
         return FitNotFoundError(message, misfit.component, misfit.statistic, misfit.p_value)
 
     def _require_unlinked(self, knowledge: Knowledge) -> None:
-        if any(self.component.members in link.components for link in knowledge.links):
+        if any(self.component.members in link.components for link in knowledge.components.links):
             raise InputError(
                 f"{self._failure()}, and EMCC cannot refit them, as an experiment or an assumption ties "
                 "them to other components; record more columns, or drop the assumption"

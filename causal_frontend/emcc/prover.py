@@ -10,8 +10,8 @@ from causal_frontend.emcc.causes import Causes
 from causal_frontend.emcc.cuts import Located, products_of, tightening
 from causal_frontend.emcc.ends import End, Pusher, all_met
 from causal_frontend.emcc.merged import Merged
-from causal_frontend.mapping.floor import Floor, Proof, proved_by
 from causal_frontend.polytopes.worlds import Layout
+from causal_frontend.reductions.projection import Projections, Proof, proved_by
 from credalnet import ImpossibleEvidenceError, NumericalError, TimeLimitError, TooLargeError
 from credalnet.compound.scip import TOLERANCE
 from credalnet.compound.solve import solve_programme
@@ -24,7 +24,7 @@ _FAILURES = ImpossibleEvidenceError, NumericalError, TimeLimitError, TooLargeErr
 
 
 class Prover:
-    def __init__(self, ends: Sequence[End], merged: Merged, floor: Floor | None, seed: int) -> None:
+    def __init__(self, ends: Sequence[End], merged: Merged, floor: Projections | None, seed: int) -> None:
         self._ends, self._merged, self._floor, self._seed = ends, merged, floor, seed
         self._whole: Proof | None = None
         self._words: dict[int, str] = {}

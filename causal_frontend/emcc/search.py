@@ -23,10 +23,10 @@ from causal_frontend.emcc.rounds import Rounds, standing
 from causal_frontend.identification.sources import fitted_sources
 from causal_frontend.knowledge.component import Component
 from causal_frontend.knowledge.knowledge import Knowledge
-from causal_frontend.knowledge.linear import Members
+from causal_frontend.knowledge.links import Members
 from causal_frontend.language.query import Query
-from causal_frontend.mapping.floor import Floor
 from causal_frontend.polytopes.worlds import Layout
+from causal_frontend.reductions.projection import Projections
 from credalnet import NumericalError, TimeLimitError, TooLargeError
 from credalnet.arrays import Floats
 from credalnet.limits import MAX_TABLE_CELLS, Deadline, require_at_most
@@ -190,7 +190,7 @@ class Search:
         sources = (
             None if settings.widened else fitted_sources(self._knowledge, self._components, layout.readings)
         )
-        floor = sources and Floor(self._knowledge, self._query, sources)
+        floor = sources and Projections(self._knowledge, self._query, sources)
         self._prover = Prover(self._ends, merged, floor or None, settings.seed)
         self._pusher = Pusher(layout, self._objective, merged.readers, self._movers, self._random)
         self._rounds = Rounds(

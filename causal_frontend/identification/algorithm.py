@@ -9,6 +9,7 @@ import math
 from collections.abc import Hashable, Mapping, Sequence
 from typing import NamedTuple
 
+from causal_frontend.data.factorisation import factorise
 from causal_frontend.identification.formula import (
     Formula,
     Frequency,
@@ -18,8 +19,7 @@ from causal_frontend.identification.formula import (
     product,
     summed,
 )
-from causal_frontend.identification.subgraphs import exchangeable, induced, moral, projected
-from causal_frontend.knowledge.frequencies import blanket
+from causal_frontend.identification.subgraphs import exchangeable, induced, latent_projection, moral
 from causal_frontend.language.graph import Graph, reachable
 from credalnet.limits import Deadline
 
@@ -64,8 +64,8 @@ def _kernel(graph: Graph, part: Names, members: Names) -> Formula | None:
     """The distribution of part of a component when all else is set."""
     position = {v: number for number, v in enumerate(graph.parents)}
     formula = product(
-        Frequency((v,), tuple(sorted(blanket(graph, members[:count], v), key=position.__getitem__)))
-        for count, v in enumerate(members)
+        Frequency((each.variable,), tuple(sorted(each.blanket, key=position.__getitem__)))
+        for each in factorise(graph, members)
     )
     while members != part:
         above = induced(graph, members).ancestors(part)
@@ -99,7 +99,7 @@ def estimand(graph: Graph, effect: Effect, sizes: Mapping[str, int], deadline: D
         nonlocal graph, found
         if not spare or deadline.passed:
             return
-        smaller = projected(graph, graph.parents.keys() - spare)
+        smaller = latent_projection(graph, graph.parents.keys() - spare)
         if formula := identify(smaller, effect):
             graph, found = smaller, formula
         elif len(spare) > 1:

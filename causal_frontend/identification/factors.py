@@ -6,10 +6,10 @@ equalities that separate hidden causes imply.
 """
 
 import math
-from collections.abc import Mapping
 
 import numpy as np
 
+from causal_frontend.data.factorisation import axes_of
 from causal_frontend.identification.formula import Names
 from causal_frontend.identification.kernels import Kernel, events_of
 from causal_frontend.identification.subgraphs import induced
@@ -22,14 +22,6 @@ from credalnet.limits import Deadline
 MOST_CELLS = 2**11
 ROUNDING = 1e-6  # weights typed to seven digits can miss an equality by this much
 _ZERO = 1e-12
-
-
-def axes_of(members: Names, graph: Graph) -> Names:
-    return tuple(dict.fromkeys(v for member in members for v in (*graph.parents[member], member)))
-
-
-def cells_of(members: Names, graph: Graph, sizes: Mapping[str, int]) -> int:
-    return math.prod(sizes[axis] for axis in axes_of(members, graph))
 
 
 def fixed_events(component: Component) -> dict[Event, float]:

@@ -6,12 +6,12 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from causal_frontend.data.samples import Sample
 from causal_frontend.identification.algorithm import Effect, estimand, identify
 from causal_frontend.identification.formula import Formula, Names
 from causal_frontend.identification.values import Observed, Table
-from causal_frontend.knowledge.frequencies import Sample
 from causal_frontend.language.graph import Graph, reachable
-from causal_frontend.polytopes.responses import Event
+from causal_frontend.polytopes.responses import Event, events_at, every_state
 from credalnet.limits import Deadline
 
 Kernel: TypeAlias = dict[Event, tuple[float, float]]  # the least and the greatest probability of each event
@@ -74,14 +74,7 @@ def groups_of(members: Names, graph: Graph) -> list[Names]:
 
 def events_of(group: Names, axes: Names, graph: Graph, sizes: Mapping[str, int]) -> list[Event]:
     """The group's responses for each state of the axes, which are its members and their parents."""
-    states = dict(zip(axes, np.indices([sizes[axis] for axis in axes]).reshape(len(axes), -1), strict=True))
-    columns = []
-    for member in group:
-        contexts = 0 * states[member]
-        for parent in graph.parents[member]:
-            contexts = contexts * sizes[parent] + states[parent]
-        columns.append(zip(itertools.repeat(member), contexts.tolist(), states[member].tolist()))
-    return [frozenset(responses) for responses in zip(*columns, strict=True)]
+    return events_at(group, every_state(axes, sizes), graph, sizes)
 
 
 def kernel_of(table: Table, effect: Effect, graph: Graph, sizes: Mapping[str, int]) -> Kernel:

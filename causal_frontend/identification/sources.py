@@ -5,13 +5,14 @@ from functools import cache
 
 import numpy as np
 
-from causal_frontend.identification.factors import MOST_CELLS, ROUNDING, Factors, cells_of, fixed_events
+from causal_frontend.data.factorisation import cells_of
+from causal_frontend.identification.factors import MOST_CELLS, ROUNDING, Factors, fixed_events
 from causal_frontend.identification.formula import Names
 from causal_frontend.identification.kernels import Source
 from causal_frontend.identification.values import Observed, Table
 from causal_frontend.knowledge.component import Component
 from causal_frontend.knowledge.knowledge import Knowledge
-from causal_frontend.knowledge.linear import Members
+from causal_frontend.knowledge.links import Members
 from causal_frontend.language.graph import reachable
 from credalnet.arrays import Floats
 from credalnet.limits import MAX_TABLE_CELLS, Deadline, require_at_most

@@ -6,7 +6,7 @@ from collections.abc import Collection, Hashable, Iterable
 from causal_frontend.language.graph import Drawing, Graph, reachable
 
 
-def projected(graph: Graph, kept: Collection[str]) -> Graph:
+def latent_projection(graph: Graph, kept: Collection[str]) -> Graph:
     """The graph with every other variable hidden. Each model of the whole graph is one of this graph."""
     if len(kept) == len(graph.parents):
         return graph

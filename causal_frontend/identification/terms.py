@@ -1,19 +1,21 @@
 """A query as a sum of expectations, each under one intervention, and its value where all are identified."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from causal_frontend.data.samples import Sample
 from causal_frontend.identification.algorithm import Effect, Estimand, estimand
-from causal_frontend.identification.formula import Frequency, Names, frequencies
+from causal_frontend.identification.formula import Frequency, Names, frequencies, written
 from causal_frontend.identification.kernels import applies
 from causal_frontend.identification.values import Observed, at
-from causal_frontend.knowledge.frequencies import Sample
 from causal_frontend.language.graph import Graph
-from causal_frontend.language.query import Event, Outcome, Query, minimal, potential_outcome
+from causal_frontend.language.query import Event, Outcome, Query, minimal, potential_outcome, quote_name
 from credalnet.limits import Deadline
+
+POOLED = "The frequencies are the whole model's fit, pooled wherever it says that a variable does not matter."
 
 
 class Expectation(NamedTuple):
@@ -49,6 +51,22 @@ class Identified:
             unplaced = table.unplaced(effect.outcomes).values
             ends += (gains * least).sum() + unplaced * np.array([gains.min(), gains.max()])
         return float(ends[0]) + 0.0, float(ends[1]) + 0.0
+
+    def words(self) -> Iterator[str]:
+        """The adjustment set or the formula of each effect."""
+        for (outcomes, do, given), (formula, adjusted) in self.estimands.items():
+            if not (do and outcomes):
+                continue
+            names = [", ".join(map(quote_name, own)) for own in (outcomes, do, given, adjusted or ())]
+            effect = f"P({names[0]} | do({names[1]}){', ' * bool(given)}{names[2]})"
+            if adjusted is None:
+                yield (
+                    f"Identified by the do-calculus: {effect} = {written(formula, (*outcomes, *do, *given))}."
+                )
+            else:
+                yield f"{effect} is identified " + (
+                    f"by adjusting for {names[3]}." if adjusted else "as it stands."
+                )
 
 
 def identified(

@@ -1,1 +1,1 @@
-"""From data and assumptions to constraints."""
+"""The one study, and the constraints that its data and assumptions put on each component."""

@@ -11,8 +11,18 @@ import numpy as np
 
 from causal_frontend.knowledge.component import Constraint
 from causal_frontend.language.comparisons import MAX_TERMS
-from causal_frontend.language.graph import Graph
-from causal_frontend.language.query import Event, Monotone, Outcome, Query, Statement, Term
+from causal_frontend.language.graph import Graph, reachable
+from causal_frontend.language.query import (
+    Event,
+    Monotone,
+    Outcome,
+    Query,
+    Range,
+    Statement,
+    Term,
+    expression_of,
+    variables_of,
+)
 from causal_frontend.language.query_parser import parse_assumption
 from causal_frontend.language.scanner import Scanner, token_pattern
 from causal_frontend.models.equations import States, inputs_of, spread, tabulate
@@ -39,17 +49,41 @@ class Mechanisms:
     parents: Sequence[str] | None = None
 
 
-Assumption = Monotone | Statement | Mechanisms
+@dataclass(frozen=True, eq=False)
+class Tabulated:
+    """`Mechanisms` as state numbers by (mechanism, context), which unlike functions can be pickled."""
+
+    variable: str
+    parents: tuple[str, ...]
+    table: Ints
+
+    @property
+    def text(self) -> str:
+        return f"the equation of {self.variable} is always one of {len(self.table):,} that were listed"
+
+    def table_in(self, graph: Graph, sizes: Mapping[str, int]) -> Ints:
+        """A latent projection may number the same parents' contexts in another order."""
+        by_parent = self.table.T.reshape(*(sizes[parent] for parent in self.parents), -1)
+        return (
+            spread(by_parent, self.parents, graph.parents[self.variable], sizes)
+            .reshape(-1, len(self.table))
+            .T
+        )
 
 
-def parsed(given: object, graph: Graph, states: States, ordered: Collection[str]) -> Assumption:
+Assumption = Monotone | Statement | Tabulated
+
+
+def parsed(
+    given: object, graph: Graph, states: States, ordered: Collection[str], covariates: Collection[str]
+) -> Assumption:
+    if isinstance(given, str) and re.match(r"\s*mechanisms\s*\(", given, re.IGNORECASE):
+        given = _parse_mechanisms(given)
     if isinstance(given, Mechanisms):
-        return given
+        return tabulated(given, graph, states)
     if not isinstance(given, str):
         raise InputError(f"an assumption is text, such as 'monotone(X, Y)', or Mechanisms; not {given!r}")
-    if re.match(r"\s*mechanisms\s*\(", given, re.IGNORECASE):
-        return _parse_mechanisms(given)
-    assumption = parse_assumption(given, graph, states, ordered)
+    assumption = parse_assumption(given, graph, states, ordered, covariates)
     for variable in (assumption.cause, assumption.effect) if isinstance(assumption, Monotone) else ():
         if variable not in ordered:
             raise InputError(
@@ -83,11 +117,14 @@ def _parse_mechanisms(text: str) -> Mechanisms:
     return Mechanisms(variable, tables, parents)
 
 
-def mechanism_table(assumption: Mechanisms, graph: Graph, states: States) -> Ints:
-    """State numbers by (mechanism, context)."""
+def tabulated(assumption: Mechanisms, graph: Graph, states: States) -> Tabulated:
     variable = assumption.variable
     if variable not in graph.parents:
         raise unknown("variable", variable, graph.parents)
+    if isinstance(states[variable], Range):
+        raise InputError(
+            f"{variable!r} is numeric, so its mechanisms cannot be listed; cut it with bins (--bins)"
+        )
     parents, rows = graph.parents[variable], []
     sizes = {parent: len(states[parent]) for parent in parents}
     for rule in assumption.allowed:
@@ -107,7 +144,31 @@ def mechanism_table(assumption: Mechanisms, graph: Graph, states: States) -> Int
         rows.append(spread(tabulate(variable, inputs, rule, states), inputs, parents, sizes).ravel())
     if not rows:
         raise InputError(f"the list of mechanisms of {variable!r} is empty; allow at least one")
-    return np.array(rows)
+    return Tabulated(variable, parents, np.array(rows))
+
+
+def variables_in(assumption: Assumption, graph: Graph) -> set[str]:
+    """Those without which it could not be stated."""
+    if isinstance(assumption, Tabulated):
+        return {assumption.variable, *assumption.parents}
+    if isinstance(assumption, Monotone):
+        parents = graph.parents[assumption.effect]
+        return {assumption.cause, assumption.effect, *(parents if assumption.cause in parents else ())}
+    return set(variables_of(assumption.expression))
+
+
+def survives(assumption: Assumption, whole: Graph, small: Graph) -> bool:
+    """Whether it still holds, as it is written, in a latent projection of the graph."""
+    if not isinstance(assumption, Monotone):
+        return variables_in(assumption, whole) <= small.parents.keys()
+    cause, effect = assumption.cause, assumption.effect
+    if cause not in small.parents or effect not in small.parents:
+        return False
+    if cause in whole.parents[effect]:  # it must not act through hidden variables too
+        hidden = [parent for parent in whole.parents[effect] if parent not in small.parents]
+        return cause not in reachable(hidden, whole.parents, ends=small.parents)
+    # An ancestor that has become a parent would be monotone whatever the other parents are.
+    return cause not in small.parents[effect] or len(small.parents[effect]) == 1
 
 
 def monotone_constraints(assumption: Monotone, graph: Graph, sizes: Mapping[str, int]) -> list[Constraint]:
@@ -140,7 +201,7 @@ def monotone_statement(assumption: Monotone, sizes: Mapping[str, int]) -> Statem
         for below, above in itertools.pairwise(worlds)
         for first, second in _wrong_steps(assumption, sizes)
     )
-    return Statement(assumption.text, Query(assumption.text, "", terms, ()), "<=")
+    return Statement(assumption.text, expression_of(Query(assumption.text, "", terms, ())), "<=")
 
 
 def _wrong_steps(assumption: Monotone, sizes: Mapping[str, int]) -> list[tuple[int, ...]]:

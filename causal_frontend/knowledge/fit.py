@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from causal_frontend.data.constant_columns import constant_notes
 from causal_frontend.errors import ContradictionError, IncompatibleDataError
 from causal_frontend.knowledge.component import Component, Constraint, Space
-from causal_frontend.knowledge.constant_columns import constant_notes
 from causal_frontend.knowledge.frequencies import Level
 from causal_frontend.models.equations import States
 from causal_frontend.polytopes.responses import Linear
@@ -55,10 +55,10 @@ class Misfit:
         )
 
     def error(self) -> IncompatibleDataError:
-        message = (
-            f"{_refuted(self.component)}: {'; '.join(self.worst)}; {self.judgement()}; {self.hint}{_WAY_ON}"
-        )
-        return IncompatibleDataError(message, self.component, self.statistic, self.p_value)
+        first, *others = self.worst
+        rest = "; ".join([*others, self.judgement(), self.hint + _WAY_ON])
+        cause = f"{_refuted(self.component)}: {first}"
+        return IncompatibleDataError(cause, self.component, self.statistic, self.p_value, remedy=rest)
 
     def note(self) -> str:
         return (
@@ -92,7 +92,8 @@ def settle(
     if floor <= 1e-11 and wanted[wanted > 0].min() > _RARE:
         raise NumericalError(
             f"the test of {component} was inconclusive: its linear program found no model, but could not "
-            "prove that there is none; this is no refutation. Round the tiniest weights to zero"
+            "prove that there is none",
+            "this is no refutation. Round the tiniest weights to zero",
         )
 
     counts = np.concatenate([level.counts.ravel() * level.last for level in levels])
@@ -102,10 +103,10 @@ def settle(
         cell = _cell_words(component, observed[never[0]], states)
         message = (
             f"{_refuted(component.members)}: it rules out {cell}, which occurs, "
-            "so neither noise nor a refit can explain it (G² is infinite); "
-            f"{_hint(component)}revise the model"
+            "so neither noise nor a refit can explain it (G² is infinite)"
         )
-        raise IncompatibleDataError(message, component.members, math.inf, 0.0)
+        remedy = f"{_hint(component)}revise the model"
+        raise IncompatibleDataError(message, component.members, math.inf, 0.0, remedy=remedy)
     try:
         fitted = matrix @ likeliest(allowed, matrix[observed], counts[observed], start, deadline)
     except (NumericalError, TimeLimitError) as failure:
@@ -113,9 +114,9 @@ def settle(
             raise
         message = (
             f"{_refuted(component.members)}, such as {_cell_words(component, int(misses.argmax()), states)} "
-            f"(there is no likelihood ratio, as {failure}); {_WAY_ON}"
+            f"(there is no likelihood ratio, as {failure.cause})"
         )
-        raise IncompatibleDataError(message, component.members) from None
+        raise IncompatibleDataError(message, component.members, remedy=_WAY_ON) from None
     misfit = misfit_of(component, fitted, states)
     if not refit:
         raise misfit.error()

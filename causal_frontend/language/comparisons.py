@@ -2,10 +2,11 @@
 
 import math
 import operator
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from numbers import Real
 
 from causal_frontend.language.query import (
+    Claim,
     Comparison,
     Compound,
     Event,
@@ -48,6 +49,7 @@ def holds(comparison: Comparison, own: float, other: float = 0.0) -> bool:
 
 
 def lowered(expression: Expression, states: Mapping[str, tuple]) -> Query | Compound:
+    """A numeric variable must have the points of a grid for its states."""
     tree = mapped(expression.tree, lambda meaning: _lowered(meaning, states))
     if isinstance(tree, Query):
         return Query(expression.text, expression.words, tree.terms, tree.condition)
@@ -57,7 +59,7 @@ def lowered(expression: Expression, states: Mapping[str, tuple]) -> Query | Comp
 def _lowered(meaning: Meaning, states: Mapping[str, tuple]) -> Tree[Query]:
     def terms(besides: Sequence[Event | Comparison]) -> tuple[Term, ...]:
         found: list[Term] = []
-        for weight, events in meaning.terms:
+        for weight, events, _ in _without_means(meaning.terms, states):
             found += [Term(weight, case) for case in _cases((*events, *besides), states)]
             require_at_most(len(found), MAX_TERMS, "the number of terms in the query", _ADVICE)
         return tuple(found) or (Term(0.0, ()),)
@@ -65,11 +67,21 @@ def _lowered(meaning: Meaning, states: Mapping[str, tuple]) -> Tree[Query]:
     condition = meaning.condition or ()
     cases = _cases(condition, states)
     if not cases:
-        raise ImpossibleEvidenceError("the condition can never hold: no states meet it; change it")
+        raise ImpossibleEvidenceError("the condition can never hold: no states meet it", "change it")
     if len(cases) == 1:
         return Query("", meaning.words, terms(()), cases[0])
     chance = tuple(Term(1.0, case) for case in cases)
     return Operation("/", Query("", meaning.words, terms(condition), ()), Query("", "", chance, ()))
+
+
+def _without_means(claims: Iterable[Claim], states: Mapping[str, tuple]) -> Iterator[Claim]:
+    for claim in claims:
+        if claim.times is None:
+            yield claim
+            continue
+        for state, value in enumerate(states[claim.times.variable]):
+            if value:
+                yield Claim(claim.weight * value, (Event(claim.times, state), *claim.events))
 
 
 def _cases(events: Sequence[Event | Comparison], states: Mapping[str, tuple]) -> list[tuple[Event, ...]]:

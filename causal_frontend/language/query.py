@@ -1,17 +1,17 @@
 """Queries and assumptions about potential outcomes. States are indices into a variable's states."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Literal, NamedTuple
 
 from causal_frontend.language.graph import Graph, reachable
 from causal_frontend.language.scanner import NUMBER, WORD, quoted
-from credalnet.compound.arithmetic import Operation
+from credalnet.compound.arithmetic import Operation, leaves
 
 
-class Measurements(tuple):
-    """States that stand for the values of a numeric outcome, so that even two of them are no yes and no."""
+class Range(tuple):
+    """In place of a numeric variable's states: the least and the greatest value that it can take."""
 
 
 @dataclass(frozen=True)
@@ -78,6 +78,7 @@ class Claim(NamedTuple):
 
     weight: float
     events: tuple[Event | Comparison, ...]
+    times: Outcome | None = None  # of a numeric variable, whose value multiplies the weight
 
 
 class Meaning(NamedTuple):
@@ -111,12 +112,48 @@ class Monotone:
 
 @dataclass(frozen=True)
 class Statement:
-    """The assumption that the query stands in this relation to zero."""
+    """The assumption that the expression stands in this relation to zero."""
 
     text: str
-    query: Query | Compound
+    expression: Expression
     relation: Literal["<=", ">=", "=="]
-    written: Expression | None = None  # the query before its comparisons were spelled out
+
+
+def chance_of(events: tuple[Event, ...]) -> Query:
+    return Query("", "", (Term(1.0, events),), ())
+
+
+def expression_of(query: Query) -> Expression:
+    claims = tuple(Claim(term.weight, term.events) for term in query.terms)
+    return Expression(query.text, query.words, Meaning(claims, query.condition, query.words))
+
+
+def variables_of(expression: Expression) -> Iterator[str]:
+    """Those that it asks about or sets."""
+
+    def named(outcome: Outcome) -> Iterator[str]:
+        yield outcome.variable
+        for name, value in outcome.settings:
+            yield name
+            if isinstance(value, Outcome):
+                yield from named(value)
+
+    for meaning in leaves(expression.tree):
+        events = [*(meaning.condition or ()), *(event for claim in meaning.terms for event in claim.events)]
+        outcomes = [event.outcome for event in events] + [claim.times for claim in meaning.terms]
+        outcomes += [event.other for event in events if isinstance(event, Comparison)]
+        for outcome in filter(None, outcomes):
+            yield from named(outcome)
+
+
+def limits_of(query: Query) -> tuple[float, float]:
+    """What holds whatever the model. Terms about the same outcomes exclude each other."""
+    cells: dict[frozenset[Outcome], dict[frozenset, float]] = {}
+    for term in query.terms:
+        own = cells.setdefault(frozenset(event.outcome for event in term.events), {})
+        own[frozenset(term.events)] = own.get(frozenset(term.events), 0) + term.weight
+    values = [[*own.values(), *[0.0] * bool(outcomes)] for outcomes, own in cells.items()]
+    return float(sum(map(min, values))), float(sum(map(max, values)))
 
 
 def potential_outcome(variable: str, settings: Mapping[str, int | Outcome]) -> Outcome:

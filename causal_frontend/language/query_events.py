@@ -4,16 +4,17 @@ import math
 import unicodedata
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from causal_frontend.language.comparisons import RELATIONS, numbers_of
 from causal_frontend.language.graph import Graph
-from causal_frontend.language.query import Comparison, Event, Outcome, potential_outcome
-from causal_frontend.language.query_forms import Argument, Clause
+from causal_frontend.language.query import Comparison, Outcome, potential_outcome
+from causal_frontend.language.query_forms import Argument, Clause, Forms
 from causal_frontend.language.scanner import NUMBER, WORD, Scanner, Token, quoted, token_pattern
 from credalnet import InputError
 from credalnet.limits import require_at_most
 from credalnet.names import unknown
+from credalnet.result import figure
 from credalnet.tables.values import find_state
 
 MAX_QUERY_LENGTH = 100_000
@@ -30,12 +31,14 @@ class EventParser(Scanner):
         graph: Graph,
         states: Mapping[str, tuple],
         ordered: Collection[str] | None,
+        covariates: Collection[str],
     ) -> None:
         if not isinstance(text, str):
             raise InputError(f"{subject} must be text, not {type(text).__name__}")
         require_at_most(len(text), MAX_QUERY_LENGTH, f"the length of {subject}", "shorten it")
         super().__init__(text, _TOKENS, subject)
         self._graph, self._states, self._ordered = graph, states, ordered
+        self._forms = Forms(graph, states, covariates)
 
     def at_word(self, word: str) -> bool:
         return self.next.kind == "word" and self.next.text.lower() == word
@@ -80,11 +83,13 @@ class EventParser(Scanner):
             other = self._outcome(self._variable())
             value = self._number() if self.at("+", "-") else 0.0
         elif relation == "=":
-            return Event(outcome, self._state(variable))
+            return self._forms.event(outcome, self._state(variable))
         else:
             numbers = numbers_of(self._states[variable])
             if numbers and not is_equality and (self.at("+", "-") or NUMBER.fullmatch(self.next.text)):
                 value = self._number()
+            elif self._forms.is_numeric(variable):
+                value = self._state(variable)
             else:
                 value = float((numbers or range(len(self._states[variable])))[self._state(variable)])
         comparison = Comparison(outcome, relation, other, value)
@@ -138,6 +143,8 @@ class EventParser(Scanner):
                 name = self._variable()
                 if name in settings:
                     raise self.error(f"{name!r} is set twice in one world; set it once", self.last)
+                with self._located(self.last):
+                    self._forms.require_settable(name)
                 if self.at("("):
                     settings[name] = self._outcome(name)
                 else:
@@ -172,8 +179,18 @@ class EventParser(Scanner):
         self._require_quotes(name.text, self._graph.parents, name)
         raise self.error(unknown("variable", name.text, self._graph.parents), name)
 
-    def _state(self, variable: str) -> int:
+    def _state(self, variable: str) -> Any:
+        """Its number among the states or, for a numeric variable, the value."""
         start = self.next
+        if self._forms.is_numeric(variable):
+            value, (low, high) = self._number(), self._states[variable]
+            if not low <= value <= high:
+                raise self.error(
+                    f"{variable!r} lies between {figure(low)} and {figure(high)}, so it is never "
+                    f"{figure(value)}; correct the value, or widen ranges (--range)",
+                    start,
+                )
+            return value
         sign = self.accept("-", "+") or ""
         token = self.name(f"a state of {variable!r}")
         states, text = self._states[variable], sign + token.text

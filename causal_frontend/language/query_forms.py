@@ -1,8 +1,8 @@
 """What `P`, `E` and the named queries mean: their terms, and their wording in English."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from causal_frontend.language.comparisons import numbers_of
 from causal_frontend.language.graph import Graph
@@ -11,8 +11,8 @@ from causal_frontend.language.query import (
     Comparison,
     Event,
     Meaning,
-    Measurements,
     Outcome,
+    Range,
     minimal,
     potential_outcome,
     quote_name,
@@ -27,8 +27,14 @@ class Argument(NamedTuple):
     """A variable in a named query, written `X`, `X=state` or `X=state vs other`."""
 
     variable: str
-    state: int | None = None
-    other: int | None = None
+    state: Any = None  # its number among the states or, for a numeric variable, a value
+    other: Any = None
+
+
+class _Not(NamedTuple):
+    """Any value of a numeric variable but this one."""
+
+    value: float
 
 
 class Combined(NamedTuple):
@@ -48,6 +54,7 @@ class Forms:
 
     graph: Graph
     states: Mapping[str, tuple]
+    covariates: Collection[str] = ()
 
     def probability(self, events: Sequence[Clause]) -> Meaning:
         words = "probability that " + " and ".join(map(self._event_words, events))
@@ -57,7 +64,7 @@ class Forms:
         terms: list[Claim] = []
         words = ""
         for sign, outcome in signed:
-            terms += _mean(sign, outcome, self.numbers(outcome.variable))
+            terms += self._mean(sign, outcome)
             words += (" minus " if sign < 0 else " plus ") + outcome.variable + self._world_words(outcome)
         return Meaning(tuple(terms), (), "mean of " + words.removeprefix(" plus ").lstrip())
 
@@ -66,20 +73,22 @@ class Forms:
         x, y = cause.variable, effect.variable
         present, absent = self._contrast(cause)
         happens = self.true_state(effect)
-        fails = [s for s in range(len(self.states[y])) if s != happens and effect.other in (None, s)]
+        fails = self._all_but(y, happens) if effect.other is None else [effect.other]
         treated, untreated = Outcome(y, ((x, present),)), Outcome(y, ((x, absent),))
-        condition: tuple[Event, ...] = ()
+        condition: tuple[Clause, ...] = ()
         if name == "PNS":
             role = "necessary and sufficient"
-            terms = [Claim(1.0, (Event(treated, happens), Event(untreated, state))) for state in fails]
+            terms = [
+                Claim(1.0, (self.event(treated, happens), self.event(untreated, state))) for state in fails
+            ]
         elif name == "PN":
             role = "necessary"
-            terms = [Claim(1.0, (Event(untreated, state),)) for state in fails]
-            condition = (Event(Outcome(x), present), Event(Outcome(y), happens))
-        elif len(fails) == 1:
+            terms = [Claim(1.0, (self.event(untreated, state),)) for state in fails]
+            condition = (Event(Outcome(x), present), self.event(Outcome(y), happens))
+        elif len(fails) == 1 and not isinstance(fails[0], _Not):
             role = "sufficient"
-            terms = [Claim(1.0, (Event(treated, happens),))]
-            condition = (Event(Outcome(x), absent), Event(Outcome(y), fails[0]))
+            terms = [Claim(1.0, (self.event(treated, happens),))]
+            condition = (Event(Outcome(x), absent), self.event(Outcome(y), fails[0]))
         else:
             raise InputError(f"PS starts from one other state of {y!r}; name it, as in {self._example(y)}")
         words = f"probability that {self._contrast_words(x, present, absent)} is {role} for "
@@ -92,6 +101,7 @@ class Forms:
         changed: dict[str, int | Outcome] = {x: absent if name == "NIE" else present}
         baseline: dict[str, int | Outcome] = {x: absent}
         for m, state, other in mediators:
+            self.require_settable(m)
             if name == "CDE" and state is not None and other is None:
                 changed[m] = baseline[m] = state
             elif name == "CDE":
@@ -100,10 +110,9 @@ class Forms:
                 changed[m] = Outcome(m, ((x, present if name == "NIE" else absent),))
             else:
                 raise InputError(f"{name} leaves {m!r} at its natural value; drop its state, or use CDE")
-        values, target = self.scale(name, effect)
-        terms = _mean(1, potential_outcome(y, changed), values) + _mean(
-            -1, potential_outcome(y, baseline), values
-        )
+        state, target = self.measure(name, effect)
+        terms = self._mean(1, potential_outcome(y, changed), state)
+        terms += self._mean(-1, potential_outcome(y, baseline), state)
         subject = f"effect of {self._contrast_words(x, present, absent)} on {target}"
         through = " and ".join(m if state is None else self._is(m, state) for m, state, _ in mediators)
         words = {
@@ -118,13 +127,14 @@ class Forms:
     def ratio(self, name: str, cause: Argument, effect: Argument) -> Combined:
         """RR, OR or PAF."""
         x, y = cause.variable, effect.variable
-        values, target = self.scale(name, effect)
-        if name == "OR" and not set(values) <= {0, 1}:
+        state, target = self.measure(name, effect)
+        if name == "OR" and state is None:
             raise InputError(f"odds are those of one state of {y!r}; name it, as in {self._written(y, -1)}")
 
         def risk(*world: tuple[str, int], failing: bool = False) -> Meaning:
+            states = self._all_but(y, state) if failing else [state]
             return Meaning(
-                _mean(1, Outcome(y, world), [1 - v for v in values] if failing else values), (), ""
+                tuple(c for each in states for c in self._mean(1, Outcome(y, world), each)), (), ""
             )
 
         present, absent = self._contrast(cause)
@@ -136,7 +146,7 @@ class Forms:
                 tree, f"share of {target} that is attributable to {x} not being {self.states[x][absent]}"
             )
         if name == "RR":
-            kind = "risk ratio" if set(values) <= {0, 1} else "ratio"
+            kind = "ratio" if state is None else "risk ratio"
             return Combined(
                 Operation("/", risk(treated), risk(untreated)), f"{kind} of {contrast} for {target}"
             )
@@ -191,14 +201,18 @@ class Forms:
             if first != event.state:
                 raise ImpossibleEvidenceError(
                     f"the condition can never hold: it needs both {self._written(x, first)} and "
-                    f"{self._written(x, event.state)} in one world; change it"
+                    f"{self._written(x, event.state)} in one world",
+                    "change it",
                 )
-        terms = tuple(Claim(term.weight, settled(term.events)) for term in meaning.terms)
+        terms = tuple(
+            Claim(weight, settled(events), times and minimal(_under(do, times), self.graph))
+            for weight, events, times in meaning.terms
+        )
         return Meaning(terms or (Claim(0.0, ()),), condition, meaning.words)
 
     def truth_values(self, variable: str) -> list[int] | None:
         """1 for the true state and 0 for the false one, if those are the variable's states."""
-        values = [truth(state) for state in self.states[variable]]
+        values = [] if self.is_numeric(variable) else [truth(state) for state in self.states[variable]]
         return next((order for order in ([0, 1], [1, 0]) if values == order), None)
 
     def true_state(self, argument: Argument) -> int:
@@ -213,12 +227,18 @@ class Forms:
             return argument.state
         if values := self.truth_values(variable):
             return values.index(1)
+        if self.is_numeric(variable):
+            raise InputError(
+                f"this needs states of a numeric variable, {variable!r}; ask about a mean, a threshold or a "
+                "comparison, as in P(Y(X=1) > Y(X=0)), or cut it with bins (--bins)"
+            )
         raise InputError(
             f"the states of {variable!r} are not 0/1, true/false or yes/no; "
             f"spell out which is meant, as in {self._example(variable)}"
         )
 
     def _contrast(self, cause: Argument) -> tuple[int, int]:
+        self.require_settable(cause.variable)
         present = self.true_state(cause)
         if cause.other is not None:
             return present, cause.other
@@ -229,15 +249,50 @@ class Forms:
             f"name the two to compare, as in {self._example(cause.variable)}"
         )
 
-    def scale(self, name: str, effect: Argument) -> tuple[Sequence[float], str]:
-        """The value of each of the effect's states, and the words for it."""
-        y, count = effect.variable, len(self.states[effect.variable])
-        if effect.other is not None and count > 2:
+    def measure(self, name: str, effect: Argument) -> tuple[Any, str]:
+        """The state whose probability is the effect's measure, or None for its mean; and the words for it."""
+        y = effect.variable
+        many = self.is_numeric(y) or len(self.states[y]) > 2
+        if effect.other is not None and many:
             raise InputError(f"{name} compares one state of {y!r} with all the others; drop the 'vs'")
-        if effect.state is None and (count > 2 or isinstance(self.states[y], Measurements)):
-            return self.numbers(y), f"the mean of {y}"
+        if effect.state is None and many:
+            self.numbers(y)
+            return None, f"the mean of {y}"
         happens = self.true_state(effect)
-        return [float(state == happens) for state in range(count)], self._is(y, happens)
+        return happens, self._is(y, happens)
+
+    def _mean(self, sign: float, outcome: Outcome, state: Any = None) -> tuple[Claim, ...]:
+        """The mean of an outcome, or the probability of one of its states."""
+        if state is not None:
+            return (Claim(float(sign), (self.event(outcome, state),)),)
+        if self.is_numeric(outcome.variable):
+            return (Claim(float(sign), (), outcome),)
+        values = enumerate(self.numbers(outcome.variable))
+        return tuple(Claim(sign * value, (Event(outcome, each),)) for each, value in values if value)
+
+    def event(self, outcome: Outcome, state: Any) -> Clause:
+        if isinstance(state, _Not):
+            return Comparison(outcome, "!=", None, state.value)
+        if self.is_numeric(outcome.variable):
+            return Comparison(outcome, "=", None, state)
+        return Event(outcome, state)
+
+    def _all_but(self, variable: str, state: Any) -> list[Any]:
+        if self.is_numeric(variable):
+            return [_Not(state)]
+        return [other for other in range(len(self.states[variable])) if other != state]
+
+    def is_numeric(self, variable: str) -> bool:
+        return isinstance(self.states[variable], Range)
+
+    def require_settable(self, variable: str) -> None:
+        if variable in self.covariates:
+            raise InputError(
+                f"{variable!r} is a covariate, whose effects are not modelled; to study it as a cause, "
+                "draw it in the graph and take it out of covariates (--covariates)"
+            )
+        if self.is_numeric(variable):
+            raise InputError(f"{variable!r} is numeric, so it cannot be set; cut it with bins (--bins)")
 
     def numbers(self, variable: str) -> Sequence[float]:
         if values := numbers_of(self.states[variable]):
@@ -255,6 +310,8 @@ class Forms:
         return self._written(variable, -1) + (f" vs {quote_state(states[0])}" if len(states) > 2 else "")
 
     def _is(self, variable: str, state: int) -> str:
+        if self.is_numeric(variable):
+            return f"{variable}={state:.15g}"
         return f"{variable}={self.states[variable][state]}"
 
     def _contrast_words(self, variable: str, state: int, other: int | None) -> str:
@@ -285,12 +342,6 @@ class Forms:
         if len(settings) > 1:
             return f" under ({', '.join(settings)})"
         return f" under {settings[0]}" if settings else ""
-
-
-def _mean(sign: int, outcome: Outcome, values: Sequence[float]) -> tuple[Claim, ...]:
-    return tuple(
-        Claim(float(sign * value), (Event(outcome, state),)) for state, value in enumerate(values) if value
-    )
 
 
 def _under(do: Mapping[str, int], outcome: Outcome) -> Outcome:

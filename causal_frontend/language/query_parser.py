@@ -52,14 +52,15 @@ MAX_OPERATIONS = 200  # that do not fold into one weighted sum
 _FUNCTIONS = ("P", "E", *NAMED)
 _RELATIONS: dict[str, Literal["<=", ">=", "=="]] = {"<=": "<=", ">=": ">=", "=": "=="}
 _OPERATOR_WORDS = {"+": "plus", "-": "minus", "*": "*", "/": "/"}
-Ordered = Collection[str] | None  # the variables whose labels have an order; None for all
+Names = Collection[str]
+Ordered = Names | None  # the variables whose labels have an order; None for all
 
 
 def parse_expression(
-    text: str, graph: Graph, states: Mapping[str, tuple], ordered: Ordered = None
+    text: str, graph: Graph, states: Mapping[str, tuple], ordered: Ordered = None, covariates: Names = ()
 ) -> Expression:
     """The query in `text`, about the graph's variables with these states, with its comparisons as written."""
-    parser = _Parser(text, "the query", graph, states, ordered)
+    parser = _Parser(text, "the query", graph, states, ordered, covariates)
     return parser.finish(parser.sum())
 
 
@@ -71,16 +72,16 @@ def parse_query(
 
 def named_arguments(text: str, graph: Graph, states: Mapping[str, tuple]) -> list[tuple[str, list[Argument]]]:
     """The named queries in `text`, such as PNS, each with its arguments."""
-    parser = _Parser(text, "the query", graph, states, None)
+    parser = _Parser(text, "the query", graph, states, None, ())
     parser.sum()
     return parser.named
 
 
 def parse_assumption(
-    text: str, graph: Graph, states: Mapping[str, tuple], ordered: Ordered = None
+    text: str, graph: Graph, states: Mapping[str, tuple], ordered: Ordered = None, covariates: Names = ()
 ) -> Monotone | Statement:
     """`monotone(X, Y)`, or two expressions compared by `<=`, `>=` or `=`."""
-    parser = _Parser(text, "the assumption", graph, states, ordered, also_known=("monotone",))
+    parser = _Parser(text, "the assumption", graph, states, ordered, covariates, also_known=("monotone",))
     return parser.monotone() if parser.at_word("monotone") else parser.statement()
 
 
@@ -92,10 +93,11 @@ class _Parser(EventParser):
         graph: Graph,
         states: Mapping[str, tuple],
         ordered: Ordered,
+        covariates: Names,
         also_known: tuple[str, ...] = (),
     ) -> None:
-        super().__init__(text, subject, graph, states, ordered)
-        self._forms, self._known = Forms(graph, states), _FUNCTIONS + also_known
+        super().__init__(text, subject, graph, states, ordered, covariates)
+        self._known = _FUNCTIONS + also_known
         self._term_count = self._operations = 0
         self.named: list[tuple[str, list[Argument]]] = []
 
@@ -111,6 +113,8 @@ class _Parser(EventParser):
         start = self.take()
         self.expect("(")
         cause = self._variable()
+        with self._located(self.last):
+            self._forms.require_settable(cause)
         self.expect(",", "',' and the effect, as in monotone(X, Y)")
         effect = self._variable()
         direction = "rising"
@@ -144,7 +148,7 @@ class _Parser(EventParser):
         written = self.finish(excess)
         if isinstance(_tree(excess), float):
             raise self.error("there are only numbers here; compare a probability, as in P(Y=1) <= 0.1")
-        return Statement(written.text, lowered(written, self._states), _RELATIONS[relation], written)
+        return Statement(written.text, written, _RELATIONS[relation])
 
     def sum(self) -> Phrase:
         total = self._product()
@@ -185,7 +189,7 @@ class _Parser(EventParser):
         return Combined(Operation(operator, first, second), words)
 
     def _scaled(self, meaning: Meaning, number: float, start: Token) -> Meaning:
-        terms = tuple(Claim(term.weight * number, term.events) for term in meaning.terms)
+        terms = tuple(term._replace(weight=term.weight * number) for term in meaning.terms)
         if not math.isfinite(sum(abs(term.weight) for term in terms)):
             raise self.error("this weight is too large to be finite; scale the weights down", start)
         return meaning._replace(terms=terms)

@@ -1,7 +1,8 @@
 """What one component's hidden causes decide: every member's response to every context of its parents."""
 
+import itertools
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -67,6 +68,30 @@ class Responses:
             }
         self.listed |= {variable: (tuple(joined), table) for variable, table in joined.items()}
         return True
+
+
+def number_of(names: Iterable[str], states: Mapping[str, Any], sizes: Mapping[str, int]) -> Any:
+    """The number of a joint state, or of each of an array of them, with the last name fastest."""
+    number = 0
+    for name in names:
+        number = number * sizes[name] + states[name]
+    return number
+
+
+def events_at(
+    group: Iterable[str], states: Mapping[str, Ints], graph: Graph, sizes: Mapping[str, int]
+) -> list[Event]:
+    """For each row of the states, the group's responses that give it."""
+    columns = []
+    for member in group:
+        contexts = number_of(graph.parents[member], states, sizes) + 0 * states[member]
+        columns.append(zip(itertools.repeat(member), contexts.tolist(), states[member].tolist()))
+    return [frozenset(responses) for responses in zip(*columns, strict=True)]
+
+
+def every_state(axes: Sequence[str], sizes: Mapping[str, int]) -> dict[str, Ints]:
+    """A row for each joint state of the axes, with the last fastest."""
+    return dict(zip(axes, np.indices([sizes[axis] for axis in axes]).reshape(len(axes), -1), strict=True))
 
 
 def state_of_mechanism(tables: Mapping[str, Ints]) -> dict[bytes, int]:

@@ -77,7 +77,9 @@ class Layout:
         self._numbers: dict[_Copy | language.Outcome, int] = {}
         condition = self._assignment(query.condition)
         if condition is None:
-            raise ImpossibleEvidenceError("the condition contradicts itself; condition on something possible")
+            raise ImpossibleEvidenceError(
+                "the condition contradicts itself", "condition on something possible"
+            )
         terms = [(term.weight, self._assignment(term.events, condition)) for term in query.terms]
         self._groups = self._grouped([(w, events) for w, events in terms if events is not None], condition)
         self._conditional = bool(condition)
@@ -92,6 +94,38 @@ class Layout:
 
     def problem(self, factors: Sequence[Factor]) -> Problem:
         return Problem(self.sizes, factors, self.scope, self.numerator, self.denominator, self.limits)
+
+    def products(self, most: int) -> list[tuple[float, tuple[int, ...]]]:
+        """The numerator multiplied out: each weight, with the number of an event of every reading."""
+        slots: list[Hashable] = list(self.scope)
+        rows: list[tuple[tuple[int, ...], float, tuple[int, ...]]] = [
+            (tuple(index), float(self.numerator[tuple(index)]), ())
+            for index in np.argwhere(self.numerator).tolist()
+        ]
+        for reading in reversed(self.readings.values()):  # effects first, as the query names those
+            self._deadline.check("multiplying out the query")
+            axes = [*reading.given, *reading.variables]
+            old = [axis for axis, slot in enumerate(axes) if slot in slots]
+            new = [axis for axis, slot in enumerate(axes) if slot not in slots]
+            cells = np.transpose(np.unravel_index(reading.cells, reading.shape))
+            matches: dict[tuple[int, ...], list[tuple[list[int], int]]] = {}
+            for key, rest, event in zip(
+                cells[:, old].tolist(), cells[:, new].tolist(), reading.which.tolist(), strict=True
+            ):
+                matches.setdefault(tuple(key), []).append((rest, event))
+            places = [slots.index(axes[axis]) for axis in old]
+            found = [matches.get(tuple(states[place] for place in places), []) for states, _, _ in rows]
+            what = "the number of products in the query"
+            require_at_most(
+                sum(map(len, found)), most, what, "that is too many to write out, so merge states"
+            )
+            rows = [
+                ((*states, *rest), weight, (event, *events))
+                for (states, weight, events), matched in zip(rows, found, strict=True)
+                for rest, event in matched
+            ]
+            slots += [axes[axis] for axis in new]
+        return [(weight, events) for _, weight, events in rows]
 
     def _is_used(self, copy: int) -> bool:
         return any(copy in group.slots for group in self._groups)

@@ -86,7 +86,9 @@ def _named_contrast(forms: Forms, function: str, arguments: Sequence[Argument]) 
         function if mediators else "ATE", cause, effect._replace(other=None), *mediators
     ).terms
     treated, baseline = terms[0].events[0].outcome, terms[-1].events[0].outcome
-    values = forms.scale(function, effect._replace(other=None))[0]
+    asked = forms.measure(function, effect._replace(other=None))[0]
+    indicator = [float(state == asked) for state in range(len(forms.states[effect.variable]))]
+    values = forms.numbers(effect.variable) if asked is None else indicator
     if effect.other is None:
         return _Contrast(baseline, treated, values)
     compared = (effect.state, effect.other)

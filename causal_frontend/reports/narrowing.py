@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.options import AnswerOptions
-from causal_frontend.routes.answer import answer
+from causal_frontend.routes.planner import answer
 from credalnet import Bounds, CredalNetError
 from credalnet.limits import Deadline
 from credalnet.result import EXACT
@@ -21,21 +21,22 @@ def comparisons(
     knowledge: Knowledge, results: Sequence[Bounds], options: AnswerOptions, deadline: Deadline
 ) -> list[list[Case]]:
     """For each result: no assumption, each alone, all but each, and all. Assumptions go by their numbers."""
-    every = tuple(range(len(knowledge.assumed)))
+    every = tuple(range(len(knowledge.assumptions)))
     names: dict[tuple[int, ...], str] = {(): "None"} | {(one,): f"Only {one + 1}" for one in every}
     for one in every:
         names.setdefault(tuple(other for other in every if other != one), f"All but {one + 1}")
     names.pop(every, None)
     cases: list[list[Case]] = [[] for _ in results]
+    expressions = [knowledge.parse(result.query) for result in results]
     left = len(names) * len(results)
     for kept, name in names.items():
         fewer = None
-        for own, result in zip(cases, results, strict=True):
+        for own, expression in zip(cases, expressions, strict=True):
             share, left = deadline.share(1 / left), left - 1
             try:
                 deadline.check("comparing the assumptions")
-                fewer = fewer or knowledge.under([knowledge.assumed[number] for number in kept], deadline)
-                own.append(Case(name, found := answer(fewer, result.query, options, share)))
+                fewer = fewer or knowledge.under([knowledge.assumptions[number] for number in kept], deadline)
+                own.append(Case(name, found := answer(fewer, expression, options, share)))
             except CredalNetError as error:
                 own.append(Case(name, error))
                 continue

@@ -24,7 +24,7 @@ def cause_queries(knowledge: Knowledge, effect: str, causes: list[str] | None, m
         # Said here, the error is about what the user wrote, and not about a query made from it.
         forms, measured = Forms(knowledge.graph, knowledge.states), Argument(target)
         if measure.upper() in ("ATE", "ATT"):
-            forms.scale(measure, measured)
+            forms.measure(measure, measured)
         else:
             forms.true_state(measured)
     if causes is None:

@@ -1,1 +1,1 @@
-"""The ways to an answer, and the choice among them."""
+"""The ways to an answer, which know nothing of each other, and the planner that chooses among them."""

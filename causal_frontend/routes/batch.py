@@ -12,8 +12,9 @@ from dataclasses import replace
 from typing import Any
 
 from causal_frontend.knowledge.knowledge import Knowledge
+from causal_frontend.language.query import Expression
 from causal_frontend.options import AnswerOptions
-from causal_frontend.routes.answer import answer
+from causal_frontend.routes.planner import answer
 from credalnet import Bounds, InputError, TimeLimitError
 from credalnet.limits import Deadline
 from credalnet.result import BoundsList
@@ -34,9 +35,10 @@ def answer_all(
 ) -> BoundsList:
     """`finish` is applied to each answer, in this process."""
     executor = options.executor
+    expressions = []
     for query in queries:
         with _about(query, queries):
-            knowledge.parse(query)
+            expressions.append(knowledge.parse(query))
     done: dict[int, Bounds] = {}
     try:
         if executor is None or len(queries) < 2:
@@ -44,11 +46,13 @@ def answer_all(
                 _report(done, queries)
                 with _about(query, queries):
                     # A lone query can still share out its EMCC runs.
-                    done[number] = answer(knowledge, query, options, Deadline(options.time_limit))
+                    done[number] = answer(
+                        knowledge, expressions[number], options, Deadline(options.time_limit)
+                    )
                 if done[number].interrupted:
                     raise KeyboardInterrupt
         else:
-            _distribute(knowledge, queries, replace(options, executor=None), executor, done)
+            _distribute(knowledge, expressions, replace(options, executor=None), executor, done)
     except KeyboardInterrupt:
         raise Interrupted(_in_order(done, finish), len(queries)) from None
     return _in_order(done, finish)
@@ -60,17 +64,18 @@ def _in_order(done: dict[int, Bounds], finish: Callable[[Bounds], Bounds]) -> Bo
 
 def _distribute(
     knowledge: Knowledge,
-    queries: list[str],
+    expressions: list[Expression],
     options: AnswerOptions,
     executor: Executor,
     done: dict[int, Bounds],
 ) -> None:
+    queries = [expression.text for expression in expressions]
     _report(done, queries)
     # Each task unpacks a study of its own, so threads share no solver.
     packed, futures = pickle.dumps(knowledge), dict[Future, int]()
     try:
-        for number, query in enumerate(queries):
-            futures[executor.submit(_work, packed, query, options)] = number
+        for number, expression in enumerate(expressions):
+            futures[executor.submit(_work, packed, expression, options)] = number
         for future in as_completed(futures):
             number = futures[future]
             with _about(queries[number], queries):
@@ -98,9 +103,9 @@ def _about(query: str, queries: list[str]) -> Iterator[None]:
         raise
 
 
-def _work(packed: bytes, query: str, options: AnswerOptions) -> Bounds:
+def _work(packed: bytes, expression: Expression, options: AnswerOptions) -> Bounds:
     """An answer warns of nothing: it has notes, from which the caller's process warns."""
-    return answer(pickle.loads(packed), query, options, Deadline(options.time_limit))
+    return answer(pickle.loads(packed), expression, options, Deadline(options.time_limit))
 
 
 @contextlib.contextmanager

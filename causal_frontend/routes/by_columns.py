@@ -7,21 +7,21 @@ from functools import partial
 
 import numpy as np
 
+from causal_frontend.compile.fitted import with_notes_on
+from causal_frontend.compile.generated import Generated
+from causal_frontend.compile.question import Question
+from causal_frontend.data.factorisation import cells_of
 from causal_frontend.emcc.models import whole_model
 from causal_frontend.emcc.objective import Objective
 from causal_frontend.emcc.pool import NoModelError
 from causal_frontend.errors import IncompatibleDataError
-from causal_frontend.identification.factors import cells_of
 from causal_frontend.knowledge.component import Component
 from causal_frontend.knowledge.confidence import frequencies_of, widened
-from causal_frontend.knowledge.linear import Members
-from causal_frontend.mapping.generated import Generated
-from causal_frontend.mapping.mapping import gap_notes
+from causal_frontend.knowledge.links import Members
+from causal_frontend.knowledge.testing import COLUMNS, is_small
+from causal_frontend.notes import noted
 from causal_frontend.polytopes.junction import JunctionTree
-from causal_frontend.routes.fitted import require_counts
-from causal_frontend.routes.run import Run, floored, noted
-from causal_frontend.routes.testing import COLUMNS, is_small, untested_note
-from credalnet import Bounds, ImpossibleEvidenceError, NumericalError, TimeLimitError, TooLargeError
+from credalnet import Bounds, NumericalError, TooLargeError
 from credalnet.arrays import Floats
 from credalnet.geometry.lp import InfeasibleError
 from credalnet.limits import Deadline
@@ -30,13 +30,13 @@ _MOST_CELLS, _MOST_NODES = 2**13, 256
 _FEW_COLUMNS, _COLUMNS_A_ROW = 2**14, 64  # a polytope within either of these is solved sooner as it is
 
 
-def by_columns(run: Run) -> Bounds | None:
+def by_columns(question: Question, deadline: Deadline, confidence: float | None) -> Bounds | None:
     """Applies where that component is the only one that the data leave free."""
-    knowledge, options, deadline = run.knowledge, run.options, run.deadline
-    if options.method != "auto" or options.runs is not None:
+    knowledge, options = question.knowledge, question.options
+    if not question.any_method:
         return None
-    members = next((m for m in run.layout.readings if _is_wide(run, m)), None)
-    others = [m for m in run.layout.readings if m != members]
+    members = next((m for m in question.layout.readings if _is_wide(question, m)), None)
+    others = [m for m in question.layout.readings if m != members]
     if members is None or (others and options.confidence is not None):
         return None
     tested = [
@@ -44,65 +44,48 @@ def by_columns(run: Run) -> Bounds | None:
         for m in knowledge.components
         if m != members and (m in others or is_small(knowledge, m, COLUMNS, deadline))
     ]
-    fit = knowledge.fit(deadline, refit=run.may_refit, only=tested)
-    known = {m: fit.components[m].known(run.layout.readings[m].events) for m in others}
+    fit = knowledge.components.fit(deadline, refit=question.may_refit, only=tested)
+    known = {m: fit.components[m].known(question.layout.readings[m].events) for m in others}
     if any(np.isnan(own).any() for own in known.values()):
         return None
     component = knowledge.components[members]
-    notes = [
-        *(misfit.note() for misfit in fit.misfits.values()),
-        *untested_note(knowledge, [members, *tested]),
-    ]
-    solve = partial(_solve, run, fit.components, known)
-    if options.confidence is None:
-        try:
-            found = solve(component, deadline)
-        except NumericalError:  # a refit, or weights that are only rounded, take the whole polytope
-            return None
-        gaps = (
-            ()
-            if found.identified
-            else gap_notes(knowledge, fit.components | {members: component}, run.layout)
-        )
-        found = floored(run, found, fit.components)
-        return noted(replace(found, refitted=bool(fit.misfits)), [*notes, *gaps])
-    require_counts(knowledge)
+    solve = partial(_solve, question, fit.components, known)
+    if confidence is not None:
+        shares = frequencies_of(component, None)
+        rates = {level: (1 - confidence) * share / sum(shares.values()) for level, share in shares.items()}
+        return solve(widened(component, rates, None), deadline)
     try:
-        plain = solve(component, deadline.share(0.4))
-    except (ImpossibleEvidenceError, IncompatibleDataError, NumericalError, TimeLimitError) as error:
-        plain = None
-        notes.append(f"There are no plain bounds, as {str(error).partition(';')[0]}.")
-    shares = frequencies_of(component, None)
-    rates = {
-        level: (1 - options.confidence) * share / sum(shares.values()) for level, share in shares.items()
-    }
-    covering = solve(widened(component, rates, None), deadline)
-    if not covering.exact:
-        notes.append("The search did not close, so only the proved interval is sure to have the confidence.")
-    return noted(replace(covering, confidence=options.confidence, plain=plain), notes)
+        found = solve(component, deadline)
+    except NumericalError:  # a refit, or weights that are only rounded, take the whole polytope
+        return None
+    question.fitted |= fit.components
+    return with_notes_on(replace(fit, components=fit.components | {members: component}), question, found)
 
 
-def _is_wide(run: Run, members: Members) -> bool:
-    knowledge = run.knowledge
+def _is_wide(question: Question, members: Members) -> bool:
+    knowledge = question.knowledge
     graph, sizes = knowledge.graph, knowledge.sizes
     contexts = {v: math.prod(sizes[parent] for parent in graph.parents[v]) for v in members}
     if (
         sum(contexts[v] * math.log(sizes[v]) for v in members) <= math.log(_FEW_COLUMNS)
         or sum(contexts.values()) > _MOST_NODES
         or cells_of(members, graph, sizes) > _MOST_CELLS
-        or any(members in link.components for link in knowledge.links)
+        or any(members in link.components for link in knowledge.components.links)
     ):
         return False
     component = knowledge.components[members]
     if len(component.causes) > 1 or component.responses.listed:
         return False
-    constraints, events = component.assumptions + component.data, run.layout.readings[members].events
+    constraints, events = component.assumptions + component.data, question.layout.readings[members].events
     if component.unconstrained and not np.isnan(component.known(events)).any():
         return False
     limit = max(_FEW_COLUMNS, _COLUMNS_A_ROW * len(constraints))
     try:
         JunctionTree(
-            component.responses, [*events, *(e for c in constraints for e in c.terms)], run.deadline, limit
+            component.responses,
+            [*events, *(e for c in constraints for e in c.terms)],
+            question.deadline,
+            limit,
         )
     except TooLargeError:
         return True
@@ -110,30 +93,30 @@ def _is_wide(run: Run, members: Members) -> bool:
 
 
 def _solve(
-    run: Run,
+    question: Question,
     fitted: Mapping[Members, Component],
     known: Mapping[Members, Floats],
     component: Component,
     deadline: Deadline,
 ) -> Bounds:
-    members, layout = component.members, run.layout
-    generated = Generated(component, layout.readings[members].events, int(run.options.seed))
+    members, layout = component.members, question.layout
+    generated = Generated(component, layout.readings[members].events, int(question.options.seed))
     try:
         generated.columns.find_point(deadline)
     except InfeasibleError:
         within = "" if component.replaced is None else ", even anywhere within their confidence intervals"
         refusal = f"the model cannot produce the data of component {component}{within}"
-        if run.knowledge.refit and not within:
+        if question.refit and not within:
             raise NoModelError(f"{refusal}, which has too many states to be refitted") from None
         advice = "revise the model" + ", or allow for sampling error with confidence (--confidence)" * (
             not within
         )
-        raise IncompatibleDataError(f"{refusal}; {advice}", members) from None
+        raise IncompatibleDataError(refusal, members, remedy=advice) from None
     sides = Objective(layout).sides(
         {**known, members: np.zeros(len(layout.readings[members].events))}, members
     )
     ends = generated.ends(sides, layout.limits, deadline)
-    build = partial(whole_model, run.knowledge, {**fitted, members: component}, run.may_refit)
+    build = partial(whole_model, question.knowledge, {**fitted, members: component}, question.may_refit)
     first, second = (partial(build, {members: end.model}) for end in ends)
     lower, upper = sorted(end.value for end in ends)
     found = Bounds(

@@ -1,160 +1,207 @@
-"""Compound queries, and knowledge that no one component holds: gaps, selection and spanning assumptions."""
+"""Arithmetic on sums, and what no one component holds: gaps, selection and assumptions that span several."""
 
-from collections.abc import Callable, Iterable, Sequence
+import math
+from collections import ChainMap
+from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
-from causal_frontend.errors import ContradictionError, IncompatibleDataError
+from causal_frontend.compile.programme.algebra import laid_out, read_by
+from causal_frontend.compile.programme.case import Built, SideConstraints
+from causal_frontend.compile.programme.nearest import fitted, require_consistent, without_data
+from causal_frontend.compile.question import Question
+from causal_frontend.emcc.models import whole_model
+from causal_frontend.errors import IncompatibleDataError
+from causal_frontend.knowledge.components import Fit
+from causal_frontend.knowledge.confidence import frequencies_of, widened
 from causal_frontend.knowledge.knowledge import Knowledge
-from causal_frontend.language.query import Compound, Query
-from causal_frontend.options import EMCC_METHODS, AnswerOptions
-from causal_frontend.programme import smaller
-from causal_frontend.programme.question import Question, outer_only
-from causal_frontend.routes.by_parts import by_parts
-from causal_frontend.routes.fitted import UNCLOSED, require_counts
-from causal_frontend.routes.run import Run, noted
-from causal_frontend.routes.testing import COLUMNS, is_small, untested_note
-from credalnet import (
-    Bounds,
-    ImpossibleEvidenceError,
-    InputError,
-    NumericalError,
-    TimeLimitError,
-    TooLargeError,
-)
+from causal_frontend.knowledge.links import Members
+from causal_frontend.knowledge.testing import COLUMNS, is_small, untested_note
+from causal_frontend.language.query import chance_of, expression_of
+from causal_frontend.models.model import SpecifiedModel
+from causal_frontend.notes import noted
+from causal_frontend.options import AnswerOptions
+from causal_frontend.reductions.results import intersected, outer_only, without_models
+from credalnet import Bounds, NumericalError, TimeLimitError, TooLargeError
+from credalnet.compound.programme import Model
+from credalnet.compound.solve import solve_programme
+from credalnet.geometry.lp import InfeasibleError
 from credalnet.limits import Deadline
-from credalnet.result import witnesses_of
 
-Attempt = Callable[[float | None, Deadline], Bounds]  # at a level of confidence, or without
-
-_NO_RUNS = "The polynomial programme makes no EMCC runs."
-_GRACE = 1.0  # seconds past the limit for the query's own variables, without which nothing is known
-
-
-def by_programme(run: Run) -> Bounds | None:
-    sides = _has_sides(run)
-    if not (sides or isinstance(run.asked, Compound)):
-        return None
-    if sides and run.options.method in EMCC_METHODS:
-        reason = run.knowledge.beyond_polytopes or "an assumption or a table spans several components"
-        raise InputError(f"EMCC does not apply, as {reason}; use method='auto'")
-    if run.options.method in EMCC_METHODS:
-        attempts: list[Attempt] = [partial(by_parts, run)]
-    elif sides:
-        subsets = smaller.subsets(run.knowledge, run.asked)
-        attempts = [partial(_whole, run), *(partial(_on_fewer, run, kept) for kept in subsets)]
-    else:
-        attempts = [partial(_whole, run), partial(by_parts, run)]
-    if (confidence := run.options.confidence) is None:
-        return _best(attempts, None, run.deadline)[0]
-    require_counts(run.knowledge)
-    plain, needed = None, 1
-    try:
-        plain, needed = _best(attempts, None, run.deadline.share(0.4))
-        notes = [*plain.notes]
-    except (ImpossibleEvidenceError, IncompatibleDataError, NumericalError, TimeLimitError) as error:
-        # An empty cell rules out in the sample what the population may well have.
-        notes = [f"There are no plain bounds, as {str(error).partition(';')[0]}."]
-    # Intervals that are intersected share the error rate.
-    covering = _best(attempts[:needed], 1 - (1 - confidence) / needed, run.deadline)[0]
-    interrupted = covering.interrupted or (plain is not None and plain.interrupted)
-    covering = replace(covering, confidence=confidence, plain=plain, interrupted=interrupted)
-    return noted(covering, notes + [UNCLOSED] * (covering.attained and not covering.exact))
+_SHORT_FIT, _LONG_FIT = 2.0, 8.0  # seconds for the likeliest model: to word an error, and to go on from
+_UNMET = (
+    "The graph's independences were not used to narrow down what the gaps hold: no filling meets them "
+    "exactly, which is usual in a sample."
+)
+_ANYTHING = -math.inf, math.inf
 
 
-def check_programme(knowledge: Knowledge, deadline: Deadline) -> None:
-    run = Run(knowledge, Query("", "", (), ()), AnswerOptions(), deadline)
-    if _has_sides(run):
-        question = Question(knowledge, run.asked, run.options, lambda members: True, deadline)
-        if not question.plain(deadline, refit=False).attained:
-            deadline.check("looking for a model of the data")
-
-
-def _has_sides(run: Run) -> bool:
-    """Whether something is known that the components' polytopes do not hold."""
-    knowledge = run.knowledge
-    if knowledge.beyond_polytopes or not knowledge.links:
-        return bool(knowledge.beyond_polytopes)
-    try:
-        return (
-            None
-            in knowledge.fit(run.deadline, refit=run.may_refit, may_clash=True, only=(), partly=True).targets
-        )
-    except TooLargeError:
-        return True
-
-
-def _whole(run: Run, confidence: float | None, deadline: Deadline) -> Bounds:
-    knowledge = run.knowledge
-    small = partial(is_small, knowledge, columns=COLUMNS, deadline=deadline)
-    question = Question(knowledge, run.asked, run.options, small, deadline)
+def by_programme(question: Question, deadline: Deadline, confidence: float | None) -> Bounds:
+    knowledge = question.knowledge
+    small = [members for members in knowledge.components if is_small(knowledge, members, COLUMNS, deadline)]
+    formulation = _Formulation(question, small, deadline)
     if confidence is not None:
-        return question.covering(confidence, deadline)
-    notes = [*untested_note(knowledge, question.tested), *[_NO_RUNS] * (run.options.runs is not None)]
-    return noted(question.plain(deadline, refit=run.may_refit), notes)
+        return formulation.covering(confidence, deadline)
+    notes = [*untested_note(knowledge, formulation.tested)]
+    if question.options.runs is not None:
+        notes.append("The polynomial programme makes no EMCC runs.")
+    return noted(formulation.plain(deadline, refit=question.may_refit), notes)
 
 
-def _on_fewer(run: Run, kept: frozenset[str], confidence: float | None, deadline: Deadline) -> Bounds:
-    knowledge = smaller.on(run.knowledge, kept, deadline)
-    try:
-        found = _whole(replace(run, knowledge=knowledge), confidence, deadline)
-    except (IncompatibleDataError, ContradictionError) as error:
-        raise NumericalError(str(error)) from None  # only the whole model is put to the test
-    if found.refitted:
-        raise NumericalError("a part of the model does not fit its data; use confidence")
-    names = ", ".join(knowledge.graph.parents)
-    plan = (f"An interval was proved for {names} alone, with the other variables hidden.",)
-    return replace(outer_only(found, "none of the whole graph was found"), notes=(), plan=plan)
+def require_a_model(knowledge: Knowledge, deadline: Deadline) -> None:
+    nothing = Question(knowledge, expression_of(chance_of(())), AnswerOptions(), deadline, refit=False)
+    if not _Formulation(nothing, knowledge.components, deadline).plain(deadline, refit=False).attained:
+        deadline.check("looking for a model of the data")
 
 
-def _best(attempts: Sequence[Attempt], confidence: float | None, deadline: Deadline) -> tuple[Bounds, int]:
-    """Makes the attempts in turn until the interval is exact. Also says how many that took."""
-    results: list[Bounds] = []
-    failures: list[Exception] = []
-    for count, attempt in enumerate(attempts, start=1):
-        own = deadline.share(1 if count == len(attempts) else 0.85 if count == 1 else 0.4)
+class _Formulation:
+    """One query against all that is known: as the tables are, refitted, or within their sampling error."""
+
+    def __init__(self, question: Question, testable: Collection[Members], deadline: Deadline) -> None:
+        """Components that nothing reads are tested against the data only if they are `testable`."""
+        self._knowledge = knowledge = question.knowledge
+        self._options, self._may_refit = question.options, question.may_refit
+        self._objective = laid_out(question.asked, knowledge, deadline)
+        self._whole = SideConstraints.of(
+            knowledge, knowledge.components, knowledge.components.links, deadline
+        )
+        self._busy = self._whole.parted(self._objective)[0]
+        self._read = self._busy.involved() | read_by(self._objective)
+        self.tested = [m for m in knowledge.components if m in self._read or m in testable]
+
+    def plain(self, deadline: Deadline, *, refit: bool) -> Bounds:
+        """The bounds that take the frequencies for the population's."""
+        knowledge, fit = self._knowledge, self._fit(deadline, refit=refit, may_clash=False)
+        links = [
+            link
+            for link, target in zip(knowledge.components.links, fit.targets, strict=True)
+            if target is None
+        ]
+        components = ChainMap(fit.components, knowledge.components)  # type: ignore[arg-type]
+        loose, strict = (
+            SideConstraints.of(knowledge, components, links, deadline, strict=each) for each in (False, True)
+        )
         try:
-            results.append(
-                attempt(confidence, own if results or count == 1 else Deadline(own.remaining + _GRACE))
-            )
-        except (TimeLimitError, TooLargeError, NumericalError) as failure:
-            failures.append(failure)
-        except KeyboardInterrupt:
-            if not results:
-                raise
-            results[0] = replace(results[0], interrupted=True)
-        if results and (
-            (best := _combined(results)).exact or best.interrupted or best.refitted or deadline.passed
-        ):
-            break
-    if not results:
-        raise failures[0]
-    if failures and not (best.attained or best.exact):
-        best = noted(best, [f"No model was found, as {failures[0]}."])
-    return best, count
+            if [table.steps for table in loose.tables] == [table.steps for table in strict.tables]:
+                found = self._solved(loose, deadline)
+            else:
+                found = self._tightest(loose, strict, deadline)
+        except InfeasibleError:
+            return self._nearest(loose, fit, deadline, refit=refit)
+        notes = (*(misfit.note() for misfit in fit.misfits.values()), *fit.notes, *found.notes)
+        return replace(found, refitted=bool(fit.misfits), notes=notes)
+
+    def covering(self, confidence: float, deadline: Deadline) -> Bounds:
+        """The bounds over all frequencies within simultaneous intervals."""
+        knowledge, read = self._knowledge, sorted(self._read)
+        shares = {
+            level: n for m in read for level, n in frequencies_of(knowledge.components[m], None).items()
+        }
+        rate = (1 - confidence) / max(sum(shares.values()) + sum(t.intervals() for t in self._busy.tables), 1)
+        rates = {level: rate * share for level, share in shares.items()}
+        wide = {members: widened(knowledge.components[members], rates, None) for members in read}
+        knowledge.components.require_models(wide, confidence, deadline)
+        fit = self._fit(deadline, refit=True, may_clash=True)
+        components = ChainMap(wide, fit.components, knowledge.components)  # type: ignore[arg-type]
+        try:
+            return self._solved(replace(self._whole, components=components, rate=rate), deadline)
+        except InfeasibleError:
+            require_consistent(without_data(self._whole, deadline), deadline)
+            variables = tuple(variable for members in read for variable in members)
+            raise IncompatibleDataError(
+                f"the model cannot produce the data of {', '.join(variables)}, even anywhere within their "
+                f"{100 * confidence:g}% confidence intervals; revise the model",
+                variables,
+            ) from None
+
+    def _fit(self, deadline: Deadline, *, refit: bool, may_clash: bool) -> Fit:
+        components = self._knowledge.components
+        return components.fit(deadline, refit=refit, may_clash=may_clash, only=self.tested, partly=True)
+
+    def _tightest(self, loose: SideConstraints, strict: SideConstraints, deadline: Deadline) -> Bounds:
+        """The graph's independences can say something about the gaps, if the sample can meet them at all."""
+        trial = deadline.share(0.25)
+        try:
+            model = solve_programme(Built(strict, 0.0, trial).programme, 0.0, dict, deadline=trial)
+            if model.interrupted:
+                raise KeyboardInterrupt
+            usable = model.attained
+        except InfeasibleError:
+            wide = self._solved(loose, deadline)
+            return replace(wide, notes=(*wide.notes, *[_UNMET] * (not wide.identified)))
+        except (TooLargeError, TimeLimitError, NumericalError):
+            usable = False
+        found = None
+        with suppress(InfeasibleError, TooLargeError, TimeLimitError, NumericalError):
+            found = self._solved(strict, deadline.share(0.8)) if usable else None
+        if found is None:
+            reason = "the search did not get to use the graph's independences, which may narrow the interval"
+            return without_models(self._solved(loose, deadline), reason)
+        if found.exact or found.interrupted:
+            return found
+        with suppress(TimeLimitError, NumericalError):
+            # The smaller programme without them may prove more in the time.
+            return intersected(found, outer_only(self._solved(loose, deadline, found.outer), _UNMET))
+        return found
+
+    def _nearest(self, case: SideConstraints, fit: Fit, deadline: Deadline, *, refit: bool) -> Bounds:
+        case = without_data(case, deadline)
+        require_consistent(case, deadline)
+        own = deadline.share(0.4).within(_LONG_FIT if refit else _SHORT_FIT)
+        try:
+            built = Built(case, self._objective, own)
+            model, misfit, proved = fitted(case, built, own, int(self._options.seed))
+        except (NumericalError, TimeLimitError, TooLargeError) as failure:
+            variables = tuple(dict.fromkeys(name for table in case.tables for name in table.columns))
+            raise IncompatibleDataError(
+                f"the model cannot produce the data of {', '.join(variables)} (there is no refit, as "
+                f"{failure.cause})",
+                variables,
+                remedy="revise the model, or allow for sampling error with confidence (--confidence)",
+            ) from None
+        if not refit:
+            raise misfit.error()
+        notes = [each.note() for m, each in fit.misfits.items() if set(m).isdisjoint(misfit.component)]
+        notes += [misfit.note()] + ["That fit is the best found, and is not proved to be the best."] * (
+            not proved
+        )
+        try:
+            found = self._bounded(case, built, deadline, starts=[model])
+        except InfeasibleError:
+            raise NumericalError(
+                "the refitted table could not be met accurately", "use confidence instead"
+            ) from None
+        return replace(found, refitted=True, notes=(*notes, *found.notes))
+
+    def _solved(
+        self, case: SideConstraints, deadline: Deadline, limits: tuple[float, float] = _ANYTHING
+    ) -> Bounds:
+        return self._bounded(case, Built(case, self._objective, deadline), deadline, limits=limits)
+
+    def _bounded(self, case: SideConstraints, built: Built, deadline: Deadline, **known: Any) -> Bounds:
+        options = self._options
+        found = solve_programme(
+            built.programme,
+            built.objective,
+            partial(_witness, self._knowledge, built, self._may_refit),
+            deadline=deadline,
+            method=options.method,
+            seed=int(options.seed),
+            **known,
+        )
+        sizes = (
+            f"{case.components[m]} ({space.polytope.size:,} columns)" for m, space in built.spaces.items()
+        )
+        found = replace(found, plan=(f"Mapped to polytopes: {', '.join(sizes) or 'none'}.", *found.plan))
+        merged = [str(case.components[m]) for m in built.spaces if len(case.components[m].causes) > 1]
+        if not merged:
+            return found
+        reason = f"the hidden causes of {' and of '.join(merged)} were merged, which may widen the interval"
+        return without_models(found, reason)
 
 
-def _combined(results: Sequence[Bounds]) -> Bounds:
-    if len(results) == 1:
-        return results[0]
-    low, high = max(each.outer[0] for each in results), min(each.outer[1] for each in results)
-    models = [each for each in results if each.attained]
-    whole = replace(
-        (models or results)[0],
-        plan=_distinct(each.plan for each in results),
-        notes=_distinct(each.notes for each in models or results),
-        method="+".join(_distinct(each.method.split("+") for each in results)),
-        interrupted=any(each.interrupted for each in results),
-    )
-    if not models:
-        low, high = min(low, high), max(low, high)
-        return replace(whole, lower=low, upper=high, outer=(low, high))
-    least, most = min(models, key=lambda each: each.lower), max(models, key=lambda each: each.upper)
-    outer = min(low, least.lower), max(high, most.upper)
-    return replace(
-        whole, lower=least.lower, upper=most.upper, outer=outer, _witnesses=witnesses_of(least, most)
-    )
-
-
-def _distinct(groups: Iterable[Iterable[str]]) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(text for group in groups for text in group))
+def _witness(knowledge: Knowledge, built: Built, refit: bool, model: Model) -> SpecifiedModel:
+    components, chosen = built.located(model)
+    return whole_model(knowledge, components, refit, chosen)

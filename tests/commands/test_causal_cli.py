@@ -230,9 +230,9 @@ def test_no_time_for_any_result(run):
 @pytest.mark.parametrize("in_search", [True, False])
 def test_an_interruption_keeps_the_answers_so_far(run, monkeypatch, in_search):
     def answer(knowledge, query, *rest, real=batch.answer):
-        if query == "P(X=1)" and not in_search:
+        if query.text == "P(X=1)" and not in_search:
             raise KeyboardInterrupt
-        return dataclasses.replace(real(knowledge, query, *rest), interrupted=query == "P(X=1)")
+        return dataclasses.replace(real(knowledge, query, *rest), interrupted=query.text == "P(X=1)")
 
     monkeypatch.setattr(batch, "answer", answer)
     status, out, err = run("DRUG 'P(Y=1)' 'P(X=1)' 'P(Z=1)'")

@@ -5,11 +5,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from causal_frontend.language.comparisons import lowered
 from causal_frontend.language.graph import Graph
 from causal_frontend.language.graph_sources import read_graph
 from causal_frontend.language.query import Event, Monotone, Outcome, Term, minimal, potential_outcome
 from causal_frontend.language.query_parser import parse_assumption, parse_query, quote_name, quote_state
 from credalnet import ImpossibleEvidenceError, InputError, TooLargeError
+from credalnet.compound.arithmetic import leaves
 
 GRAPH = read_graph(
     "Z -> X -> M -> Y; X -> Y; U -> { X Y }; U [latent]; Dose -> Grade; X -> { Grade Sex Colour }"
@@ -186,7 +188,9 @@ def test_assumptions():
     for sign, relation in [("<=", "<="), ("≤", "<="), (">=", ">="), ("≥", ">="), ("=", "=="), ("==", "==")]:
         statement = assume(f"P(Y=1 | Z=0) {sign} 0.1 - P(X=1 | Z=0)")
         assert statement.relation == relation
-        assert meaning(statement.query) == meaning(parse("P(Y=1 | Z=0) + P(X=1 | Z=0) - 0.1"))
+        assert meaning(lowered(statement.expression, STATES)) == meaning(
+            parse("P(Y=1 | Z=0) + P(X=1 | Z=0) - 0.1")
+        )
     for text, message in [
         ("ATE(X, Y) > 0", "write <= or >="),
         ("0 <= ATE(X, Y) <= 1", "one comparison"),
@@ -252,8 +256,12 @@ PIECES = [*"XYMZPE01()[]|,=+-*/'\n\0", "", "do", "PS", "CDE", "vs", "1e308", "Co
 )
 def test_a_damaged_query_is_read_or_gets_a_one_line_error(valid, damage):
     text = " ".join(damage.get(index, piece) for index, piece in enumerate(valid.split()))
-    for read in (lambda: parse(text), lambda: parse_assumption(text + " <= 1", GRAPH, STATES).query):
+    for read in (
+        lambda: parse(text),
+        lambda: lowered(parse_assumption(text + " <= 1", GRAPH, STATES).expression, STATES),
+    ):
         try:
-            assert read().terms
+            query = read()
+            assert all(leaf.terms for leaf in leaves(getattr(query, "tree", query)))
         except InputError as error:
             assert len(str(error).splitlines()) == 1

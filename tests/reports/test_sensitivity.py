@@ -132,7 +132,7 @@ def test_a_condition_that_the_assumption_rules_out(survey):
 
 def test_a_failure_is_neither_refuted_nor_hidden(survey, monkeypatch):
     def answer(knowledge, *rest, own=sweeps.answer):
-        if knowledge.assumed[0].endswith("0.1"):
+        if knowledge.assumptions[0].text.endswith("0.1"):
             raise TimeLimitError("the time limit ran out")
         return own(knowledge, *rest)
 
@@ -161,7 +161,7 @@ def test_bad_input(survey, assumption, start, stop, message):
 
 def test_a_bisection_that_fails_claims_nothing(monkeypatch):
     def answer(knowledge, *rest, own=sweeps.answer):
-        if not knowledge.assumed[0].endswith((" 0", " 0.1", " 0.2")):
+        if not knowledge.assumptions[0].text.endswith((" 0", " 0.1", " 0.2")):
             raise TimeLimitError("the time limit ran out")
         return own(knowledge, *rest)
 

@@ -6,15 +6,17 @@ from collections.abc import Callable
 from functools import cache, partial
 
 from causal_frontend.knowledge.knowledge import Knowledge
-from causal_frontend.language.query import Compound, Query
+from causal_frontend.language.comparisons import lowered
+from causal_frontend.language.query import Expression, Query
+from causal_frontend.notes import EmptyContext
 from causal_frontend.options import AnswerOptions
 from causal_frontend.reports.formulas.compound import compound_ends
 from causal_frontend.reports.formulas.estimands import estimand_of
 from causal_frontend.reports.formulas.expressions import QUERY, Chance, value_of, written
 from causal_frontend.reports.formulas.formula import Formula
 from causal_frontend.reports.formulas.linear import Ends, linear_ends
-from causal_frontend.reports.formulas.measurements import Frequencies, as_measured
-from causal_frontend.routes.answer import answer
+from causal_frontend.reports.formulas.measurements import Shares, as_measured
+from causal_frontend.routes.planner import answer
 from credalnet import Bounds, ImpossibleEvidenceError, InputError, TooLargeError
 from credalnet.limits import Deadline
 from credalnet.result import EXACT
@@ -41,10 +43,10 @@ def formula_of(knowledge: Knowledge, text: str, deadline: Deadline) -> Formula:
 
 
 class _Derivation:
-    def __init__(self, knowledge: Knowledge, query: Query | Compound, deadline: Deadline) -> None:
+    def __init__(self, knowledge: Knowledge, query: Expression, deadline: Deadline) -> None:
         self._knowledge, self._query, self._deadline = knowledge, query, deadline
-        self._observed, self._fitted = Frequencies(knowledge), dict[Chance, float]()
-        self._bounds = cache(self._answer)
+        self._observed, self._fitted = Shares(knowledge), dict[Chance, float]()
+        self._bounds = cache(partial(self._answer, query))
         self._ways: set[str] = set()
 
     def formula(self) -> Formula:
@@ -69,7 +71,8 @@ class _Derivation:
 
     def _ends(self, *, calculus: bool) -> Ends:
         linear = partial(self._linear, calculus=calculus)
-        return linear(self._query) if isinstance(self._query, Query) else compound_ends(self._query, linear)
+        query = lowered(self._query, self._knowledge.states)
+        return linear(query) if isinstance(query, Query) else compound_ends(query, linear)
 
     def _linear(self, query: Query, *, calculus: bool) -> Ends:
         only = as_measured(self._knowledge, query, self._observed)
@@ -82,9 +85,9 @@ class _Derivation:
 
     def _checked(self, ends: Ends) -> Formula | None:
         """The formula, if it gives the bounds from the frequencies as they are, or as the model fits them."""
-        bounds = self._bounds(self._query.text)
+        bounds = self._bounds()
         notes = [_GAPS] * (
-            not ends.identified and any(note.startswith("No data on") for note in bounds.notes)
+            not ends.identified and any(isinstance(note, EmptyContext) for note in bounds.notes)
         )
         for value, own in ((self._observed.of, notes), (self._fit, [*notes, _REFITTED])):
             found = self._evaluated(ends, value, own)
@@ -104,11 +107,11 @@ class _Derivation:
         if chance not in self._fitted and len(self._fitted) < _MOST_QUERIES:
             self._fitted[chance] = math.nan
             with contextlib.suppress(ImpossibleEvidenceError):
-                found = self._answer(written(chance, QUERY))
+                found = self._answer(self._knowledge.parse(written(chance, QUERY)))
                 self._fitted[chance] = found.lower if found.identified else math.nan
         return self._fitted.get(chance, math.nan)
 
-    def _answer(self, query: str) -> Bounds:
+    def _answer(self, query: Expression) -> Bounds:
         self._deadline.check("deriving a formula")
         found = answer(self._knowledge, query, AnswerOptions(), self._deadline)
         if found.interrupted:

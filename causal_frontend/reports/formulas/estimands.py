@@ -4,9 +4,9 @@ import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
+from causal_frontend.data.samples import Sample
 from causal_frontend.identification.formula import Anywhere, Conditional, Formula, Frequency, Names
 from causal_frontend.identification.terms import identified
-from causal_frontend.knowledge.frequencies import Sample
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.language.query import Query
 from causal_frontend.reports.formulas.expressions import ONE, Expression, product, ratio, total

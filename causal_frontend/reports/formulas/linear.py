@@ -4,16 +4,14 @@ The query is a sum of products, with one probability from each component. Where 
 component's, those are the weights of a cost on that one's polytope, and the engine lists its dual.
 """
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
-
 from causal_frontend.knowledge.component import Component
 from causal_frontend.knowledge.knowledge import Knowledge
-from causal_frontend.language.query import Query, Term
+from causal_frontend.language.query import Query, chance_of
 from causal_frontend.polytopes.responses import Event
 from causal_frontend.polytopes.worlds import Layout
 from causal_frontend.reports.formulas.expressions import ONE, Expression, product, ratio, total
@@ -44,7 +42,7 @@ def linear_ends(
     ends = _joint_ends(knowledge, Layout(query, knowledge.graph, knowledge.sizes, deadline), deadline)
     if not query.condition:
         return ends
-    condition = derive(Query("", "", (Term(1.0, query.condition),), ()))
+    condition = derive(chance_of(query.condition))
     if not condition.identified:
         raise InputError(
             "the tables do not fix the probability of its condition, so it is not linear; add an assumption "
@@ -110,7 +108,7 @@ class _Part:
 
 
 def _joint_ends(knowledge: Knowledge, layout: Layout, deadline: Deadline) -> Ends:
-    products = _products(layout, deadline)
+    products = _products(layout)
     parts = [
         _Part(knowledge, knowledge.components[m], own.events, deadline) for m, own in layout.readings.items()
     ]
@@ -157,39 +155,16 @@ def _require_constant_rows(knowledge: Knowledge, component: Component) -> None:
             f"{component} has several hidden causes, so its models are not a polytope; merge them into one "
             "for a formula that holds but may be wider"
         )
-    if any(component.members in link.components for link in knowledge.links):
+    if any(component.members in link.components for link in knowledge.components.links):
         raise InputError(
             f"an assumption, or a table that lacks a column, ties {component} to other components, so no one "
             "list of terms holds for all tables; use the bounds alone"
         )
 
 
-def _products(layout: Layout, deadline: Deadline) -> dict[tuple[int, ...], Fraction]:
+def _products(layout: Layout) -> dict[tuple[int, ...], Fraction]:
     """The weight of each choice of one event from every reading."""
-    rows: list[tuple[dict[Hashable, int], tuple[int, ...], Fraction]] = [
-        (dict(zip(layout.scope, cell, strict=True)), (), rational(layout.numerator[tuple(cell)]))
-        for cell in np.argwhere(layout.numerator).tolist()
-    ]
-    placed = set[Hashable](layout.scope)
-    for reading in layout.readings.values():
-        what, advice = "the number of products in it", "that is too many to write out, so merge states"
-        deadline.check("deriving a formula")
-        slots = (*reading.given, *reading.variables)
-        shared, matches = [slot for slot in slots if slot in placed], dict[tuple, list]()
-        require_at_most(len(reading.cells), 50 * MOST_PRODUCTS, what, advice)
-        cells = np.transpose(np.unravel_index(reading.cells, reading.shape)).tolist()
-        for cell, event in zip(cells, reading.which.tolist(), strict=True):
-            states = dict(zip(slots, cell, strict=True))
-            matches.setdefault(tuple(states[slot] for slot in shared), []).append((states, event))
-        found = [matches.get(tuple(row[0][slot] for slot in shared), []) for row in rows]
-        require_at_most(sum(map(len, found)), MOST_PRODUCTS, what, advice)
-        rows = [
-            (states | more, (*events, event), weight)
-            for (states, events, weight), own in zip(rows, found, strict=True)
-            for more, event in own
-        ]
-        placed.update(slots)
     weights: dict[tuple[int, ...], Fraction] = {}
-    for _, events, weight in rows:
-        weights[events] = weights.get(events, 0) + weight
+    for weight, events in layout.products(MOST_PRODUCTS):
+        weights[events] = weights.get(events, 0) + rational(weight)
     return {events: weight for events, weight in sorted(weights.items()) if weight}

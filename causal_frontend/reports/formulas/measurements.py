@@ -8,8 +8,10 @@ from functools import cache
 
 import numpy as np
 
+from causal_frontend.data.factorisation import factorise
+from causal_frontend.data.samples import Sample
 from causal_frontend.knowledge.component import Component
-from causal_frontend.knowledge.frequencies import Level, Sample, blanket
+from causal_frontend.knowledge.frequencies import Level
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.language.query import Event, Query, minimal, potential_outcome
 from causal_frontend.polytopes.responses import Linear
@@ -65,9 +67,8 @@ def _is_whole(level: Level, sizes: Mapping[str, int]) -> bool:
 
 def _named(knowledge: Knowledge, level: Level, row: Row) -> Expression:
     """Tian's product of conditionals, joined wherever the chain rule allows."""
-    order, factors = (*level.earlier, level.variable), list[tuple[list[str], set[str]]]()
-    for position, variable in enumerate(order):
-        given = blanket(level.sample.graph, order[:position], variable)
+    order, factors = (*level.earlier, level.variable), list[tuple[list[str], frozenset[str]]]()
+    for variable, *_, given in factorise(level.sample.graph, order):
         if factors and given == factors[-1][1].union(factors[-1][0]):
             factors[-1][0].append(variable)
         else:
@@ -94,7 +95,7 @@ def _arm(sample: Sample, given: Row) -> dict[str, int]:
     return {name: given.get(name, first[name]) for name in sample.do}
 
 
-class Frequencies:
+class Shares:
     """The tables' own frequencies, without any model."""
 
     def __init__(self, knowledge: Knowledge) -> None:
@@ -118,7 +119,7 @@ class Frequencies:
         return np.sum([sample.counts.table(names) for sample in own], axis=0)
 
 
-def as_measured(knowledge: Knowledge, query: Query, frequencies: Frequencies) -> Expression | None:
+def as_measured(knowledge: Knowledge, query: Query, frequencies: Shares) -> Expression | None:
     """The query in its own words, if each of its terms can be read off one table."""
     terms = []
     for term in query.terms:

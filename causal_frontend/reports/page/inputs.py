@@ -5,9 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from causal_frontend.estimation.cohort import Cohort
-from causal_frontend.estimation.people import people_in
-from causal_frontend.knowledge.frequencies import Sample
+from causal_frontend.data.samples import Sample
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.language.comparisons import numbers_of
 from causal_frontend.reports.page.markup import Markup, bullets, listing, table, tag
@@ -43,17 +41,14 @@ def graph(knowledge: Knowledge) -> Iterator[Markup]:
 
 
 def _covariates(knowledge: Knowledge) -> tuple[str, ...]:
-    return knowledge.covariates.names if isinstance(knowledge, Cohort) and knowledge.covariates else ()
+    return knowledge.covariates.names if knowledge.covariates else ()
 
 
 def data(knowledge: Knowledge) -> Iterator[Markup]:
     if any(isinstance(sample.counts, Probabilities) for sample in knowledge.tables):
         yield tag("p", "The probabilities are those of the network's own tables.")
         return
-    # A cohort's tables have neither its covariates nor its numbers.
-    cohort = knowledge if isinstance(knowledge, Cohort) else None
-    people = cohort.people if cohort else people_in(knowledge)
-    states = dict(knowledge.states) | dict(cohort.covariates.states if cohort and cohort.covariates else {})
+    people = knowledge.people
     for number, sample in enumerate(knowledge.tables):
         rows, counts = people.source == number, sample.counts
         weights, margins = people.weights[rows], []
@@ -62,12 +57,12 @@ def data(knowledge: Knowledge) -> Iterator[Markup]:
             if counts.whole_counts
             else f"a total weight of {_number(weights.sum())}"
         )
-        if cohort and cohort.weighted:
+        if people.weighted:
             size = f"{len(weights):,} rows, with a total weight of {_number(weights.sum())}"
         for name in (*map(str, counts.columns), *_covariates(knowledge)):
-            own = None if cohort and name in cohort.ranges else states[name]
+            own = None if name in knowledge.ranges else knowledge.states[name]
             margins.append({"Variable": name, "Values": _summary(people.cells[name][rows], weights, own)})
-        shown = table(margins if cohort or len(weights) > _MOST_ROWS else _cells(sample))
+        shown = table(margins if knowledge.rows is not None or len(weights) > _MOST_ROWS else _cells(sample))
         title = f"Experiment that set {', '.join(sample.do)}" if sample.do else "Observations"
         notes = bullets(counts.notes) if counts.notes else tag("small", "No row was dropped.")
         yield tag("div", tag("h3", f"{title}: {size}"), shown, notes, class_="table")

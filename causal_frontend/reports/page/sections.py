@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from causal_frontend.knowledge.assumptions import Mechanisms
+from causal_frontend.knowledge.assumptions import Assumption, Tabulated
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.options import AnswerOptions
 from causal_frontend.reports.findings import Findings, no_effect
@@ -16,7 +16,7 @@ from credalnet import Bounds, InputError
 from credalnet.files.text import FilePath, path_text
 from credalnet.limits import Deadline
 from credalnet.plot import marks_of
-from credalnet.result import STATUSES, figure, interval, notes_of, quality_of
+from credalnet.result import STATUSES, figure, interval, quality_of
 
 Parts = Iterator[Markup]
 
@@ -106,18 +106,23 @@ def _figures(result: Bounds) -> list[object]:
 
 
 def _notes(results: Sequence[Bounds]) -> Parts:
-    if notes := notes_of(results):
+    queries = {result.query for result in results}
+    about: dict[str, list[str]] = {}
+    for result in results:
+        for note in result.notes:
+            about.setdefault(note, []).append(result.query)
+    if about:
         yield bullets(
-            note.removeprefix("Note: ").replace("Note on ", "On ", note.startswith("Note on "))
-            for note in notes
+            note if set(those) == queries else f"On {' and '.join(those)}: {note}"
+            for note, those in about.items()
         )
 
 
 def _assumptions(knowledge: Knowledge, results: Sequence[Bounds], options: AnswerOptions) -> Parts:
-    if not knowledge.assumed:
+    if not knowledge.assumptions:
         yield tag("p", "Nothing is assumed beyond the graph.")
         return
-    yield bullets(map(_assumption, knowledge.assumed), "ol")
+    yield bullets(map(_assumption, knowledge.assumptions), "ol")
     for result, cases in zip(
         results, comparisons(knowledge, results, options, Deadline(options.time_limit)), strict=True
     ):
@@ -127,10 +132,12 @@ def _assumptions(knowledge: Knowledge, results: Sequence[Bounds], options: Answe
         yield table([*rows, dict.fromkeys(rows[0], "") | {"": pictures.axis(scale)}], class_="wide")
 
 
-def _assumption(given: object) -> object:
-    if isinstance(given, Mechanisms):
-        return f"The equation of {given.variable} is always one of {len(given.allowed):,} that were listed."
-    return tag("code", given)
+def _assumption(given: Assumption) -> object:
+    return (
+        f"{given.text[0].upper()}{given.text[1:]}."
+        if isinstance(given, Tabulated)
+        else tag("code", given.text)
+    )
 
 
 def _case(case: Case, first: Case, scale: pictures.Scale) -> dict[str, object]:

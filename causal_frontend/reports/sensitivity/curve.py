@@ -37,6 +37,11 @@ class Point(NamedTuple):
     outer: Pair | None = None
     plain: Pair | None = None  # with a confidence level, the bounds that ignore sampling error
 
+    @property
+    def quality(self) -> str:
+        """The status, whether or not the data were refitted."""
+        return self.status.removesuffix(", refitted")
+
 
 Probe = Callable[[float], Point]
 
@@ -188,7 +193,7 @@ def text_of(sweep: Sensitivity, known: Collection[str] = ()) -> str:
 
 
 def _is_open(sweep: Sensitivity) -> bool:
-    return any(point.status.startswith(("approximate", "outer", FAILED)) for point in sweep.curve)
+    return any(point.quality in ("approximate", "outer only", FAILED) for point in sweep.curve)
 
 
 def verdict(sweep: Sensitivity, value: float) -> str:
@@ -217,7 +222,7 @@ def cells(sweep: Sensitivity) -> list[dict[str, str]]:
 
 def bands(sweep: Sensitivity) -> list[tuple[str, str, Sequence[Pair | None]]]:
     """What to draw, from the back: a name, a colour, and an interval for each point."""
-    outer, statuses = [p.outer for p in sweep.curve], {p.status.partition(",")[0] for p in sweep.curve}
+    outer, statuses = [p.outer for p in sweep.curve], {p.quality for p in sweep.curve}
     if sweep.confidence is not None:
         plain = [point.plain for point in sweep.curve]
         return [
@@ -227,7 +232,7 @@ def bands(sweep: Sensitivity) -> list[tuple[str, str, Sequence[Pair | None]]]:
     if not statuses & {"approximate", "outer only"}:
         return [("estimated bounds" if "estimated" in statuses else "bounds", "#0b5394", outer)]
     attained = [
-        None if p.lower is None or p.upper is None or p.status.startswith("outer") else (p.lower, p.upper)
+        None if p.lower is None or p.upper is None or p.quality == "outer only" else (p.lower, p.upper)
         for p in sweep.curve
     ]
     return [("proved to contain the bounds", "#777777", outer), ("attained", "#0b5394", attained)]

@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 
 from causal_frontend.errors import ContradictionError, IncompatibleDataError
+from causal_frontend.knowledge.assumptions import Assumption
 from causal_frontend.knowledge.knowledge import Knowledge
-from causal_frontend.language.query import Compound, Query
+from causal_frontend.language.query import Expression
 from causal_frontend.options import AnswerOptions
 from causal_frontend.reports.sensitivity.curve import (
     FAILED,
@@ -27,8 +28,8 @@ from causal_frontend.reports.sensitivity.curve import (
     narrowed,
 )
 from causal_frontend.reports.sensitivity.template import Template
-from causal_frontend.reports.sensitivity.traced import Curve, traced
-from causal_frontend.routes.answer import answer
+from causal_frontend.reports.sensitivity.traced import SHARES, Curve, traced
+from causal_frontend.routes.planner import answer
 from credalnet import (
     Bounds,
     CredalNetError,
@@ -66,9 +67,9 @@ def sensitivity_of(
         )
     require_at_most(whole_number("points", points, 2), _MOST_POINTS, "the number of points", "ask for fewer")
     deadline, parsed = Deadline(options.time_limit), knowledge.parse(query)
-    sweep = _Sweep(knowledge, query, Template(assumptions), float(ends[0]), float(ends[1]), options)
+    sweep = _Sweep(knowledge, parsed, Template(assumptions), float(ends[0]), float(ends[1]), options)
     grid = np.linspace(0, 1, points).tolist()
-    checked = sweep.trace(parsed, grid, deadline)
+    checked = sweep.trace(grid, deadline)
     curve = sweep.curve(grid, deadline)
     complete = checked is not None and all(each.straight for each in sweep.curves)
     notes = list(checked.notes) if checked else _notes(curve, sweep.found)
@@ -87,7 +88,7 @@ def sensitivity_of(
 @dataclass
 class _Sweep:
     knowledge: Knowledge
-    query: str
+    query: Expression
     template: Template
     start: float
     stop: float
@@ -102,8 +103,8 @@ class _Sweep:
         digits = 14 - math.floor(math.log10(max(abs(self.start), abs(self.stop))))
         return round(self.start + share * (self.stop - self.start), digits) + 0.0
 
-    def texts(self, share: float) -> list[str]:
-        return self.template.at(self.t(share))
+    def assumed(self, t: float) -> tuple[Assumption, ...]:
+        return self.knowledge.parse_assumptions(self.template.at(t))
 
     def probe(self, count: int, deadline: Deadline | None = None) -> Probe:
         """For about `count` values of t, which share the time."""
@@ -115,7 +116,7 @@ class _Sweep:
     def _solved(self, t: float, deadline: Deadline) -> Point:
         _progress.info("t = %g", t)
         try:
-            assumed = self.knowledge.under([*self.knowledge.assumed, *self.template.at(t)], deadline)
+            assumed = self.knowledge.under([*self.knowledge.assumptions, *self.assumed(t)], deadline)
             self.found[t] = bounds = answer(assumed, self.query, self.options, deadline)
         except tuple(_STATUSES) as error:
             self.found[t] = error
@@ -136,13 +137,14 @@ class _Sweep:
             return Point(t, REFUTED)
         return Point(t, "identified" if ends[1] - ends[0] <= EXACT else "exact", *ends, ends, *plain)
 
-    def trace(self, query: Query | Compound, grid: list[float], deadline: Deadline) -> Bounds | None:
+    def trace(self, grid: list[float], deadline: Deadline) -> Bounds | None:
         """Tries one polytope for every t. That stands only if an ordinary query agrees, which is returned."""
         options, knowledge = self.options, self.knowledge
         if knowledge.beyond_polytopes or knowledge.refit or options.method != "auto" or options.asymptotic:
             return None
         with contextlib.suppress(CredalNetError):  # the ordinary queries will say what is wrong
-            self.curves = traced(knowledge, query, self.texts, options.confidence, deadline.share(0.5)) or []
+            moving = [self.assumed(self.t(share)) for share in SHARES]
+            self.curves = traced(knowledge, self.query, moving, options.confidence, deadline.share(0.5)) or []
         if not self.curves:
             return None
         corners = self.curves[-1].corners or self.curves[0].corners

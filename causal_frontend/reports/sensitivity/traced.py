@@ -1,16 +1,25 @@
 """A curve from one polytope that is built once, where the query and the assumption read no other."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from causal_frontend.knowledge.assumptions import parsed
+from causal_frontend.knowledge.assumptions import Assumption
 from causal_frontend.knowledge.component import Component, Constraint
 from causal_frontend.knowledge.knowledge import Knowledge
-from causal_frontend.knowledge.linear import Link, Members, statement_link
-from causal_frontend.language.query import Compound, Query, Statement, Term
+from causal_frontend.knowledge.links import Link, Members, statement_link
+from causal_frontend.language.comparisons import lowered
+from causal_frontend.language.query import (
+    Expression,
+    Query,
+    Statement,
+    Term,
+    chance_of,
+    expression_of,
+)
 from causal_frontend.reports.sensitivity.curve import Pair
+from credalnet import InputError
 from credalnet.arrays import Floats, dense
 from credalnet.compound.arithmetic import Operation, Tree
 from credalnet.geometry.parametric import Moving
@@ -18,6 +27,7 @@ from credalnet.limits import Deadline
 
 _SAME, _RARE = 1e-10, 1e-4
 _BETWEEN = 0.381966  # a third point, at which a row must lie on the line through the other two
+SHARES = 0, 1, _BETWEEN
 
 
 class Curve:
@@ -41,27 +51,28 @@ class Curve:
 
 def traced(
     knowledge: Knowledge,
-    query: Query | Compound,
-    texts: Callable[[float], list[str]],
+    expression: Expression,
+    assumed: Sequence[Sequence[Assumption]],
     confidence: float | None,
     deadline: Deadline,
 ) -> list[Curve] | None:
     """The curve, and after a confidence curve the plain one. None where this way does not apply.
 
-    `texts` gives the assumptions at a share of the way.
+    `assumed` has the assumptions at each of the `SHARES` of the way.
     """
-    graph, sizes = knowledge.graph, knowledge.sizes
-    moving: list[list[Link]] = [[], [], []]
-    for links, share in zip(moving, (0, 1, _BETWEEN), strict=True):
-        for text in texts(share):
-            statement = parsed(text, graph, knowledge.states, knowledge.ordered)
-            if not (isinstance(statement, Statement) and isinstance(statement.query, Query)):
-                return None
-            links.append(statement_link(statement, graph, sizes, deadline))
+
+    def link_of(assumption: Assumption) -> Link:
+        if isinstance(assumption, Statement) and (
+            link := statement_link(assumption, knowledge.graph, knowledge.states, deadline)
+        ):
+            return link
+        raise InputError("the assumption is not linear")
+
+    moving, query = [list(map(link_of, each)) for each in assumed], lowered(expression, knowledge.states)
     if not (sums := _fraction(query if isinstance(query, Query) else query.tree)):
         return None
-    asked = [statement_link(Statement("", each, "<="), graph, sizes, deadline) for each in sums]
-    fit = knowledge.fit(deadline, refit=False)
+    asked = [link_of(Statement("", expression_of(each), "<=")) for each in sums]
+    fit = knowledge.components.fit(deadline, refit=False)
     target = asked[0].target(fit.components, deadline)
     if target is None or any(
         len(fit.components[members].causes) > 1 for link in asked for members in link.components
@@ -74,9 +85,8 @@ def traced(
         return None
     # An assumption can tie a component's contexts together, so that each of them needs its interval.
     own = knowledge.components[target]
-    tied = knowledge.with_components(
-        {**knowledge.components}
-        | {target: replace(own, assumptions=[*own.assumptions, Constraint({}, 0.0, 0.0)])}
+    tied = knowledge.components.replacing(
+        {target: replace(own, assumptions=[*own.assumptions, Constraint({}, 0.0, 0.0)])}
     )
     wide = _curve(
         tied.widened(fit, asked[0].layouts[0], confidence, deadline), target, asked, moving, deadline
@@ -89,7 +99,7 @@ def _fraction(tree: Tree[Query]) -> list[Query]:
     match tree:
         case Query(condition=condition):
             # As a statement, a conditional query is its numerator.
-            return [tree, Query("", "", (Term(1.0, condition),), ())] if condition else [tree]
+            return [tree, chance_of(condition)] if condition else [tree]
         case Operation("/", Query(condition=()) as above, Query(condition=()) as below):
             return [above, below]
         case Operation("-", float() as number, Operation() as ratio) if parts := _fraction(ratio):
@@ -108,7 +118,11 @@ def _curve(
     moving: list[list[Link]],
     deadline: Deadline,
 ) -> Curve | None:
-    if not all(_rests_on(link, target, components, deadline) for link in (*asked, *moving[0])):
+    if any(
+        {*link.free(components, deadline)} - {target}
+        for link in (*asked, *moving[0])
+        if link.components != [target]
+    ):
         return None
     component, blank = components[target], replace(components[target], assumptions=[])
     costs, *rows = (
@@ -131,16 +145,3 @@ def _curve(
     if family.shifts and most - least <= _SAME * least:
         return Curve(family, cost / ((least + most) / 2), None, deadline)
     return Curve(family, cost, below, deadline)
-
-
-def _rests_on(
-    link: Link, target: Members, components: Mapping[Members, Component], deadline: Deadline
-) -> bool:
-    """Whether the data fix all else that it reads."""
-    for members, reading in link.layouts[0].readings.items():
-        if (
-            members != target
-            and np.ptp(components[members].ranges(reading.events, deadline), axis=0).max() > _SAME
-        ):
-            return False
-    return True

@@ -1,0 +1,1 @@
+"""A query against what is known, as the problems that the engine takes."""

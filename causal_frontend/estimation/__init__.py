@@ -1,1 +1,0 @@
-"""Estimates from rows: covariates, numeric outcomes and large-sample intervals."""

@@ -1,0 +1,27 @@
+"""Notes on a result. Each is text, and its type says what else follows from it."""
+
+import warnings
+from collections.abc import Collection, Iterable
+from dataclasses import replace
+
+from credalnet import Bounds, DataWarning
+
+
+class Doubt(str):
+    """A note that the public call also warns of."""
+
+
+class EmptyContext(str):
+    """A note that the query reads a context without data."""
+
+
+def noted(bounds: Bounds, notes: Iterable[str]) -> Bounds:
+    """With these notes before its own, and none twice."""
+    return replace(bounds, notes=tuple(dict.fromkeys([*notes, *bounds.notes])))
+
+
+def warn_of_doubts(notes: Iterable[str], told: Collection[str] = ()) -> None:
+    """For a public function to call, so that the warning points at its caller."""
+    for note in notes:
+        if isinstance(note, Doubt) and note not in told:
+            warnings.warn(str(note), DataWarning, stacklevel=3)

@@ -1,0 +1,1 @@
+"""Smaller problems whose answers bound, or equal, that of the one asked."""

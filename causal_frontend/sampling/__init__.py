@@ -1,0 +1,1 @@
+"""Nuisance models, influence functions and large-sample intervals."""

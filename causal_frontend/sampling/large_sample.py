@@ -1,0 +1,191 @@
+"""The large-sample interval around any route's bounds, from the influence functions of their ends."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from causal_frontend.compile.cells import BeyondOnePolytopeError
+from causal_frontend.compile.fractions import Fractions
+from causal_frontend.compile.question import Question
+from causal_frontend.data.grids import Grid
+from causal_frontend.data.people import People
+from causal_frontend.identification.values import Observed
+from causal_frontend.knowledge.knowledge import Knowledge
+from causal_frontend.language.query import limits_of
+from causal_frontend.sampling.doubts import thin_notes
+from causal_frontend.sampling.ends import Estimator
+from causal_frontend.sampling.estimates import Ends, covering
+from causal_frontend.sampling.resampling import numerical_ends
+from causal_frontend.sampling.resolution import grids_to_estimate
+from credalnet import Bounds, CredalNetError, InputError, TooLargeError
+from credalnet.compound.arithmetic import Interval
+from credalnet.limits import Deadline
+from credalnet.result import no_witnesses
+
+_FAR_WIDER = 2.0  # times the excess width
+_FEW_ROWS = 64
+
+
+def sampled_estimator(question: Question) -> Estimator | None:
+    """None unless the question is a linear program whose costs and targets are products of frequencies."""
+    knowledge, expression, deadline = question.knowledge, question.expression, question.deadline
+    try:
+        grids = grids_to_estimate(knowledge, expression, deadline)
+        return Estimator(knowledge, expression, grids, deadline, "sampled", int(question.options.seed))
+    except (BeyondOnePolytopeError, TooLargeError):
+        return None
+
+
+def dual_interval(question: Question, plain: Bounds, estimator: Estimator) -> Bounds:
+    """By the envelope theorem, from the dual solutions."""
+    ends, knowledge = estimator.ends(question.options.confidence), question.knowledge
+    notes = [*method_notes(knowledge, estimator), *thin_notes(estimator, knowledge.states)]
+    return with_interval(
+        question, plain, ends, estimator.fractions.limits, "dual bounds", plan_of(estimator), notes
+    )
+
+
+def formula_interval(question: Question, plain: Bounds) -> Bounds:
+    """By the delta method on the formula that identifies the query."""
+    assert question.formula is not None
+    knowledge, (formula, sample) = question.knowledge, question.formula
+    number = list(knowledge.tables).index(sample)
+
+    def ends_at(people: People) -> Interval:
+        rows = people.source == number
+        codes = np.array([people.cells[name][rows] for name in formula.variables], np.intp).reshape(
+            -1, rows.sum()
+        )
+        counts = replace(
+            sample.counts, columns=formula.variables, codes=codes.T, weights=people.weights[rows]
+        )
+        return formula.ends(Observed(counts.table))
+
+    ends, _ = numerical_ends(
+        ends_at, knowledge.people, formula.variables, question.options, question.deadline, solved=False
+    )
+    plan = [*plain.plan, "The standard errors are the delta method's."]
+    return with_interval(question, plain, ends, limits_of(question.query), plain.method, plan)
+
+
+def resampled_interval(
+    question: Question, plain: Bounds, solve_on: Callable[[Mapping[str, Grid], People], tuple[Bounds, Bounds]]
+) -> Bounds:
+    """By solving again under other weights."""
+    knowledge, deadline = question.knowledge, question.deadline
+    grids = knowledge.grids(knowledge.uses(question.expression))
+    with suppress(BeyondOnePolytopeError, TooLargeError):
+        grids = grids_to_estimate(knowledge, question.expression, deadline)
+    other = "confidence" if knowledge.weighted else "asymptotic, for the finite-sample interval"
+    refusal = InputError(
+        "a large-sample interval needs bounds that are quick to find exactly, and these are not",
+        f"raise time_limit (--time-limit), or leave out {other}",
+    )
+
+    def ends_at(people: People) -> Interval:
+        # The scale keeps the weights from passing for counts.
+        least, most = solve_on(grids, replace(people, weights=people.weights / people.weights.sum()))
+        if least.interrupted or most.interrupted:
+            raise KeyboardInterrupt
+        if not (least.exact and most.exact):
+            raise refusal
+        return least.outer[0], most.outer[1]
+
+    if not (plain.exact or knowledge.outcomes):
+        raise refusal
+    ends, solves = numerical_ends(
+        ends_at, knowledge.people, knowledge.graph.parents, question.options, deadline, solved=True
+    )
+    limits = -np.inf, np.inf
+    with suppress(TooLargeError):
+        limits = Fractions(knowledge.under((), deadline), question.expression, grids, Deadline(None)).limits
+    plan = [f"The bounds were solved for {solves} times, under other weights."]
+    return with_interval(question, plain, ends, limits, "resampling", plan)
+
+
+def with_interval(
+    question: Question,
+    plain: Bounds,
+    ends: Ends,
+    limits: Interval,
+    method: str,
+    plan: Iterable[str],
+    notes: Iterable[str] = (),
+) -> Bounds:
+    confidence = question.options.confidence
+    assert confidence is not None
+    low, high = covering(ends, limits, confidence)
+    notes = [*plain.notes, "The interval holds in large samples of independent rows.", *notes]
+    if any(end.is_open(confidence) for end in ends):
+        notes.append("A denominator, or the chance of a condition, may be zero, which leaves an end open.")
+    elif ends[0].value == ends[1].value and not (ends[0].error or ends[1].error):
+        notes.append(
+            "What the query reads does not vary in the sample, so its sampling error cannot be estimated."
+        )
+    found = estimated((min(low, plain.lower), max(high, plain.upper)), method, notes, plan)
+    return replace(found, confidence=confidence, plain=plain)
+
+
+def estimated(ends: Interval, method: str, notes: Iterable[str], plan: Iterable[str]) -> Bounds:
+    return Bounds(
+        lower=ends[0],
+        upper=ends[1],
+        outer=ends,
+        method=method,
+        notes=tuple(dict.fromkeys(notes)),
+        plan=tuple(plan),
+        estimated=True,
+        _witnesses=no_witnesses("they are estimates"),
+    )
+
+
+def method_notes(knowledge: Knowledge, estimator: Estimator) -> Iterator[str]:
+    if estimator.merged:
+        yield "Several hidden causes were merged into one, which can widen the bounds."
+    if estimator.apart > 1:
+        yield "The parts of the query were bounded one by one, which can widen the bounds."
+    if estimator.fractions.sides:
+        yield "An assumed average is of the whole population, and need not hold at each covariate value."
+    if knowledge.covariates and len(knowledge.people.samples) > 1:
+        yield "The estimate is for the people of the first table; the others were weighted to resemble them."
+
+
+def plan_of(estimator: Estimator) -> list[str]:
+    bases, (rows, columns) = estimator.scorer.bases, estimator.family.matrix.shape
+    sizes = [
+        f"{len(grid.points)} for {name}"
+        for name, grid in estimator.factors.grids.items()
+        if len(grid.points) > 1
+    ]
+    return [
+        "The query is a formula in the frequencies."
+        if bases is None
+        else f"A linear program of {rows:,} rows and {columns:,} columns gave {len(bases):,} dual solutions.",
+        *([f"States stand for numeric values: {', '.join(sizes)}."] if sizes else []),
+    ]
+
+
+def narrower_notes(question: Question, found: Bounds) -> list[str]:
+    """Points to the large-sample interval where it is far narrower. Only a small one is worked out to see."""
+    knowledge, confidence, plain = question.knowledge, found.confidence, found.plain
+    if confidence is None or plain is None or found.interrupted:
+        return []
+    width = plain.outer[1] - plain.outer[0]
+    excess = found.outer[1] - found.outer[0] - width
+    # Wald's interval for a difference of two probabilities is at most about this wide.
+    usual = 0 if knowledge.outcomes else max(4 / np.sqrt(knowledge.people.weights.sum()), 0.01)
+    if not excess > _FAR_WIDER * usual:
+        return []
+    verb, other = "may be", 2 * usual
+    if knowledge.outcomes or len(knowledge.people) <= _FEW_ROWS:
+        with suppress(CredalNetError):
+            if estimator := sampled_estimator(question):
+                low, high = covering(estimator.ends(confidence), estimator.fractions.limits, confidence)
+                verb, other = "is", high - low - width
+    note = (
+        f"This interval holds in samples of any size. The large-sample one {verb} far narrower; "
+        "ask for it with asymptotic (--asymptotic)."
+    )
+    return [note] if excess > _FAR_WIDER * other else []
