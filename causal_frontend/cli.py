@@ -20,11 +20,15 @@ from causal_frontend.reports.ranking import ranked
 from causal_frontend.routes.batch import Interrupted, local_workers
 from causal_frontend.study import Study
 from credalnet import Bounds, InputError
-from credalnet.commands.console import print_json, print_lines, run_command
-from credalnet.commands.report import Report
-from credalnet.errors import UnknownNameError
-from credalnet.files.text import write_text
-from credalnet.limits import Deadline
+from credalnet.backend import (
+    Deadline,
+    Report,
+    UnknownNameError,
+    print_json,
+    print_lines,
+    run_command,
+    write_text,
+)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -12,7 +12,7 @@ from typing import Any
 from causal_frontend.options import METHODS
 from causal_frontend.reports.ranking import MEASURES
 from credalnet import InputError
-from credalnet.commands.parser import CommandParser
+from credalnet.backend import CommandParser
 
 _EXAMPLE = 'causal-bounds "Z -> X; Z -> Y; X -> Y" drug.csv "PNS(X, Y)" --count n'
 _ORDER = "; put them before --covariates and --causes, which take every word that follows"

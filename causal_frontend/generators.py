@@ -14,9 +14,7 @@ import numpy as np
 
 from causal_frontend.models.model import SpecifiedModel, model_of_tables
 from credalnet import limits
-from credalnet.arrays import Ints
-from credalnet.limits import MAX_HIDDEN_STATES, MAX_TABLE_CELLS, require_at_most
-from credalnet.names import unknown
+from credalnet.backend import MAX_HIDDEN_STATES, MAX_TABLE_CELLS, Ints, require_at_most, unknown
 
 __all__ = ["random_model"]
 

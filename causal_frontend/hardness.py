@@ -27,8 +27,7 @@ import numpy as np
 from causal_frontend.models.model import CausalModel
 from causal_frontend.study import bounds
 from credalnet import Bounds, InputError, read_table
-from credalnet.limits import require_at_most
-from credalnet.tables.counts import Probabilities
+from credalnet.backend import Probabilities, require_at_most
 
 if TYPE_CHECKING:
     import pandas

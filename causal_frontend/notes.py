@@ -17,7 +17,8 @@ class EmptyContext(str):
 
 def noted(bounds: Bounds, notes: Iterable[str]) -> Bounds:
     """With these notes before its own, and none twice."""
-    return replace(bounds, notes=tuple(dict.fromkeys([*notes, *bounds.notes])))
+    every = tuple(dict.fromkeys([*notes, *bounds.notes]))
+    return bounds if every == bounds.notes else replace(bounds, notes=every)
 
 
 def warn_of_doubts(notes: Iterable[str], told: Collection[str] = ()) -> None:

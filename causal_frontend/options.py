@@ -8,9 +8,8 @@ from numbers import Integral, Real
 from typing import Any, TypeVar
 
 from credalnet import InputError
-from credalnet.engine.solve import METHODS as ENGINE_METHODS
-from credalnet.limits import DEFAULT_SECONDS, Deadline, require_at_most
-from credalnet.names import unknown
+from credalnet.backend import DEFAULT_SECONDS, Deadline, require_at_most, unknown
+from credalnet.backend import METHODS as ENGINE_METHODS
 
 EMCC_METHODS = ("emcc", "emcc-plain")
 METHODS = (*ENGINE_METHODS, *EMCC_METHODS)

@@ -11,9 +11,7 @@ import numpy as np
 
 from causal_frontend.language.graph import Graph
 from causal_frontend.models.model_files import read_model
-from credalnet.canvas import plot_axes, plot_labels
-from credalnet.display import printable
-from credalnet.limits import require_at_most
+from credalnet.backend import plot_axes, plot_labels, printable, require_at_most
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

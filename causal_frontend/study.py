@@ -23,9 +23,7 @@ from causal_frontend.reports.sensitivity.sweep import sensitivity_of
 from causal_frontend.routes.batch import answer_all
 from causal_frontend.routes.planner import answer, check
 from credalnet import Bounds, CredalNetwork, InputError
-from credalnet.files.text import FilePath, write_text
-from credalnet.limits import DEFAULT_SECONDS, Deadline
-from credalnet.result import warn_about
+from credalnet.backend import DEFAULT_SECONDS, Deadline, FilePath, warn_about, write_text
 
 
 class Study:

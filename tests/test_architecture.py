@@ -9,13 +9,15 @@ from pathlib import Path
 
 import pytest
 
+from credalnet import backend
+
 ROOT = Path(__file__).parent.parent
 
 # Each folder or module imports only from itself and from those before it.
 ORDER = {
     "credalnet": """errors names limits xml_tree arrays display result geometry local tables engine compound
         native sets rows nodes local_sets inference member questions network files learning generators
-        canvas plot commands cli toolkit __init__""",
+        canvas plot commands cli toolkit backend __init__""",
     "causal_frontend": """errors notes options language polytopes models data knowledge identification compile
         sampling reductions emcc routes plot reports credible generators study hardness flags cli __init__""",
 }
@@ -56,6 +58,17 @@ def test_folders_import_only_from_those_before_them(package):
     pairs = [(module, other) for module, others in graph.items() for other in others]
     assert [pair for pair in pairs if rank(pair[0].split(".")[1]) < rank(pair[1].split(".")[1])] == []
     graphlib.TopologicalSorter(graph).prepare()  # raises if there is a circle
+
+
+def test_the_causal_layer_takes_from_the_engine_just_what_is_stated():
+    taken = [
+        (node.module, alias.name)
+        for text in sources("causal_frontend").values()
+        for node in ast.walk(ast.parse(text))
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("credalnet.")
+        for alias in node.names
+    ]
+    assert set(taken) == {("credalnet.backend", name) for name in backend.__all__}
 
 
 def test_no_route_knows_of_another_or_of_the_planner():

@@ -15,8 +15,7 @@ from causal_frontend.knowledge.links import Members
 from causal_frontend.language.graph import Graph
 from causal_frontend.polytopes.responses import Event, events_at, every_state, number_of
 from credalnet import InputError
-from credalnet.arrays import Floats, Ints
-from credalnet.tables.counts import GAP
+from credalnet.backend import GAP, Floats, Ints
 
 MOST_CELLS = 4000
 

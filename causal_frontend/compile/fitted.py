@@ -10,13 +10,13 @@ from causal_frontend.compile.question import Question
 from causal_frontend.knowledge.component import Component, Space
 from causal_frontend.knowledge.components import Fit
 from causal_frontend.knowledge.links import Members
-from causal_frontend.knowledge.testing import FEW_COLUMNS, is_small, passes, untested_note
+from causal_frontend.knowledge.testing import FEW_COLUMNS, fits_any_table, is_small, passes, untested_note
 from causal_frontend.language.query import Query, chance_of
 from causal_frontend.models.evaluation import query_value
 from causal_frontend.notes import noted
 from causal_frontend.polytopes.worlds import Layout
 from credalnet import Bounds, NumericalError
-from credalnet.limits import Deadline
+from credalnet.backend import Deadline
 
 _TINY, _RARE = 1e-10, 1e-4  # with a tolerance of 1e-10, a commoner condition keeps the error within 1e-6
 
@@ -29,12 +29,13 @@ def fit_for(
     components = knowledge.components
     # A model that EMCC finds for a large component says more than the test of its merged causes, and sooner.
     single = [m for m in readings if len(knowledge.model.structure.causes(m)) <= 1]
-    tested = [m for m in components if m in single or is_small(knowledge, m, FEW_COLUMNS, deadline)]
+    others = [m for m in components if m in readings or not fits_any_table(knowledge, m)]
+    tested = [m for m in others if m in single or is_small(knowledge, m, FEW_COLUMNS, deadline)]
     fit = components.fit(deadline, refit=question.may_refit, spaces=spaces, may_clash=may_clash, only=tested)
     patience = deadline.share(0.2)
     more = {
         m: components[m]
-        for m in components
+        for m in others
         if m not in fit.components
         and (m in readings or (not question.may_refit and passes(knowledge, m, patience)))
     }

@@ -11,9 +11,7 @@ from causal_frontend.knowledge.links import Members
 from causal_frontend.polytopes.junction import JunctionTree
 from causal_frontend.polytopes.responses import Event, Linear
 from causal_frontend.polytopes.worlds import Layout
-from credalnet.arrays import Floats, Ints, dense
-from credalnet.geometry.bases import living_columns
-from credalnet.limits import Deadline
+from credalnet.backend import Deadline, Floats, Ints, dense, living_columns
 
 _MOST_PRODUCTS = 200_000
 _MOST_ROWS, _MOST_ENTRIES = 1200, 10**7

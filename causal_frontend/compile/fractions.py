@@ -11,8 +11,7 @@ from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.language.comparisons import lowered
 from causal_frontend.language.query import Claim, Expression, Meaning, Monotone, Query, Statement
 from causal_frontend.polytopes.worlds import Layout
-from credalnet.compound.arithmetic import Interval, Operation, Tree, combined, folded, leaves, range_of
-from credalnet.limits import Deadline
+from credalnet.backend import Deadline, Interval, Operation, Tree, combined, folded, leaves, range_of
 
 
 class Fraction(NamedTuple):

@@ -13,10 +13,7 @@ from causal_frontend.knowledge.component import Component
 from causal_frontend.knowledge.witness import Located, Mixture
 from causal_frontend.polytopes.responses import Event
 from credalnet import ImpossibleEvidenceError, TimeLimitError
-from credalnet.arrays import Floats, matrix_of
-from credalnet.geometry.assignments import Conjunctions
-from credalnet.geometry.columns import Columns, Round
-from credalnet.limits import Deadline
+from credalnet.backend import Columns, Conjunctions, Deadline, Floats, Round, matrix_of
 
 _progress = logging.getLogger("credalnet.progress")
 _CLOSED = 1e-8

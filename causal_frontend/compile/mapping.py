@@ -1,6 +1,6 @@
 """The credal mapping: a query and the components' polytopes, as one problem for the engine."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -9,15 +9,14 @@ import numpy as np
 from causal_frontend.knowledge.component import Component, Space
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.knowledge.links import Members
+from causal_frontend.knowledge.testing import named
 from causal_frontend.knowledge.witness import Located
 from causal_frontend.notes import EmptyContext
 from causal_frontend.polytopes.junction import JunctionTree
 from causal_frontend.polytopes.responses import number_of
 from causal_frontend.polytopes.worlds import Layout, Reading
 from credalnet import Bounds
-from credalnet.engine.problem import Factor
-from credalnet.engine.solve import Points, solve
-from credalnet.limits import Deadline
+from credalnet.backend import Deadline, Factor, Points, solve
 
 
 def spaces_for(
@@ -40,6 +39,7 @@ def factor_of(reading: Reading, component: Component, space: Space | None) -> Fa
 
 
 def mapped_bounds(
+    every: Iterable[Members],
     components: Mapping[Members, Component],
     layout: Layout,
     spaces: Mapping[Members, Space],
@@ -53,7 +53,7 @@ def mapped_bounds(
     trees = {m: (number, spaces[m].tree) for number, m in enumerate(layout.readings) if m in spaces}
     witness = partial(_witness, build, trees)
     answer = solve(layout.problem(factors), witness, method=method, deadline=deadline, seed=seed)
-    return replace(answer, plan=(*_plan(components, layout, spaces), *answer.plan))
+    return replace(answer, plan=(*_plan(every, layout, spaces), *answer.plan))
 
 
 def _witness(
@@ -95,16 +95,10 @@ def gap_notes(knowledge: Knowledge, components: Mapping[Members, Component], lay
 
 
 def _free_events(reading: Reading, component: Component) -> list:
-    return [
-        event
-        for event, known in zip(reading.events, component.known(reading.events), strict=True)
-        if np.isnan(known)
-    ]
+    return [event for event in reading.events if event not in component.given]
 
 
-def _plan(
-    components: Mapping[Members, Component], layout: Layout, spaces: Mapping[Members, Space]
-) -> Iterator[str]:
+def _plan(components: Iterable[Members], layout: Layout, spaces: Mapping[Members, Space]) -> Iterator[str]:
     kinds = {
         "Pruned, as the query does not depend on them": [m for m in components if m not in layout.readings],
         "Given by the data outright": [m for m in layout.readings if m not in spaces],
@@ -112,8 +106,7 @@ def _plan(
     }
     for kind, own in kinds.items():
         names = [
-            f"{components[m]} ({spaces[m].polytope.size:,} columns)" if m in spaces else str(components[m])
-            for m in own[:12]
+            named([m]) + (f" ({spaces[m].polytope.size:,} columns)" if m in spaces else "") for m in own[:12]
         ]
         if names:
             yield f"{kind}: {', '.join(names)}{f' and {len(own) - 12:,} more' if len(own) > 12 else ''}."

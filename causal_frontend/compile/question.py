@@ -15,7 +15,7 @@ from causal_frontend.language.query import Compound, Expression, Query
 from causal_frontend.options import AnswerOptions
 from causal_frontend.polytopes.worlds import Layout
 from credalnet import Bounds, TooLargeError
-from credalnet.limits import Deadline
+from credalnet.backend import Deadline
 
 
 class Kind(Enum):

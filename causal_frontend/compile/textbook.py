@@ -20,9 +20,15 @@ from causal_frontend.models.equations import spread
 from causal_frontend.models.model import CausalModel
 from causal_frontend.polytopes.responses import among, happens, without_residue
 from credalnet import CredalNetwork, CredalSet, InputError
-from credalnet.arrays import Floats, Ints
-from credalnet.limits import MAX_HIDDEN_STATES, MAX_TABLE_CELLS, Deadline, require_at_most
-from credalnet.tables.values import find_state
+from credalnet.backend import (
+    MAX_HIDDEN_STATES,
+    MAX_TABLE_CELLS,
+    Deadline,
+    Floats,
+    Ints,
+    find_state,
+    require_at_most,
+)
 
 _SEPARATE_ROWS = 4096  # past this, an equation is stored as one whole table
 

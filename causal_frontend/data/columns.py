@@ -8,14 +8,21 @@ import numpy as np
 
 from causal_frontend.models.model import CausalModel
 from credalnet import InputError
-from credalnet.arrays import Floats
-from credalnet.limits import MAX_STATES
-from credalnet.result import figure
-from credalnet.tables import Counts, Rows, TooManyStatesError, read_rows
-from credalnet.tables.counts import GAP, merge_rows
-from credalnet.tables.gaps import KeptGaps
-from credalnet.tables.states import refuse_continuous
-from credalnet.tables.values import StateIndex, plain
+from credalnet.backend import (
+    GAP,
+    MAX_STATES,
+    Counts,
+    Floats,
+    KeptGaps,
+    Rows,
+    StateIndex,
+    TooManyStatesError,
+    figure,
+    merge_rows,
+    plain,
+    read_rows,
+    refuse_continuous,
+)
 
 _MOST_CLASSES = 12  # with covariates, an outcome with more numbers than this gets a regression
 

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 from causal_frontend.data.samples import Sample
 from causal_frontend.language.query import quote_name
 from causal_frontend.notes import Doubt
-from credalnet.tables.counts import Probabilities
+from credalnet.backend import Probabilities
 
 
 def constant_notes(sample: Sample, numeric: Collection[str] = ()) -> Iterator[Doubt]:

@@ -10,9 +10,7 @@ from causal_frontend.language.graph import Drawing, reachable
 from causal_frontend.models.model import CausalModel
 from causal_frontend.notes import Doubt
 from credalnet import InputError
-from credalnet.arrays import Floats, Ints
-from credalnet.limits import require_at_most
-from credalnet.tables.counts import GAP
+from credalnet.backend import GAP, Floats, Ints, require_at_most
 
 _LEAST_ROWS = 5  # of a category with a column of its own
 _MOST_CATEGORIES = 200

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from credalnet.arrays import Floats, Ints
+from credalnet.backend import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,9 +13,7 @@ import numpy as np
 from causal_frontend.language.comparisons import holds, numbers_of
 from causal_frontend.language.query import Claim, Comparison, Event, Expression, Meaning
 from credalnet import InputError
-from credalnet.arrays import Floats, Ints
-from credalnet.compound.arithmetic import leaves
-from credalnet.tables.counts import GAP
+from credalnet.backend import GAP, Floats, Ints, leaves
 
 
 @dataclass

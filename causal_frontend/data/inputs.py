@@ -16,10 +16,7 @@ from causal_frontend.models.model import CausalModel, declared_states
 from causal_frontend.models.model_files import NetworkModel
 from causal_frontend.options import Experiment, InputOptions, listed
 from credalnet import InputError, read_table
-from credalnet.errors import UnknownNameError
-from credalnet.limits import Deadline
-from credalnet.tables import Counts, align
-from credalnet.tables.values import truth
+from credalnet.backend import Counts, Deadline, UnknownNameError, align, truth
 
 _OF_ONE_TABLE = ("count", "encoding", "sheet", "decimal")
 

@@ -14,8 +14,7 @@ import numpy as np
 from causal_frontend.data.factorisation import conditionals
 from causal_frontend.data.samples import Sample
 from causal_frontend.notes import Doubt
-from credalnet.arrays import Floats, Ints
-from credalnet.limits import MAX_TABLE_CELLS, Deadline
+from credalnet.backend import MAX_TABLE_CELLS, Deadline, Floats, Ints
 
 _FALSE_ALARM = 0.01  # for all of a table's pairs together
 _MOST_WORK = 2 * 10**7  # pairs times distinct rows; past this, only the nearest pairs are tested

@@ -13,10 +13,7 @@ from causal_frontend.language.graph import Graph
 from causal_frontend.models.equations import States
 from causal_frontend.models.model_files import NetworkModel
 from credalnet import CredalNetwork, InputError, read_table
-from credalnet.arrays import Floats
-from credalnet.limits import Deadline
-from credalnet.tables.counts import Probabilities
-from credalnet.tables.values import meaning, plain
+from credalnet.backend import Deadline, Floats, Probabilities, meaning, plain
 
 
 def network_samples(

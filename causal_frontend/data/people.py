@@ -8,8 +8,7 @@ import numpy as np
 from causal_frontend.data.design import Design
 from causal_frontend.data.grids import Grid
 from causal_frontend.data.samples import Sample
-from credalnet.arrays import Floats, Ints
-from credalnet.tables.counts import GAP, merge_rows, renumber, representatives
+from credalnet.backend import GAP, Floats, Ints, merge_rows, renumber, representatives
 
 
 @dataclass(frozen=True, eq=False)

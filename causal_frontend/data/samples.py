@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from causal_frontend.language.graph import Drawing, Graph, reachable
-from credalnet.tables import Counts
+from credalnet.backend import Counts
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,9 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from credalnet import NumericalError
-from credalnet.arrays import Floats, Ints
-from credalnet.limits import MAX_TABLE_CELLS, require_at_most
-from credalnet.local.contraction import SumProduct
+from credalnet.backend import MAX_TABLE_CELLS, Floats, Ints, SumProduct, require_at_most
 
 
 def deterministic(

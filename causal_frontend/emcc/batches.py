@@ -14,9 +14,7 @@ from causal_frontend.emcc.pool import Pool
 from causal_frontend.knowledge.component import Component
 from causal_frontend.knowledge.knowledge import Knowledge
 from credalnet import TimeLimitError
-from credalnet.limits import Deadline
-from credalnet.local.constraints import Batch
-from credalnet.local.threads import one_thread
+from credalnet.backend import Batch, Deadline, one_thread
 
 MOST_RUNS = 256  # where the stopping rule gives up
 MOST_FAILURES = 96  # where the search for a first fit does

@@ -10,11 +10,7 @@ from causal_frontend.emcc.merged import Merged
 from causal_frontend.knowledge.links import Members
 from causal_frontend.polytopes.responses import Linear
 from causal_frontend.polytopes.worlds import Layout
-from credalnet.arrays import Floats
-from credalnet.compound.polynomial import Polynomial, total
-from credalnet.compound.programme import Model, Programme, places, summed
-from credalnet.geometry.polytope import Polytope
-from credalnet.limits import Deadline
+from credalnet.backend import Deadline, Floats, Model, Polynomial, Polytope, Programme, places, summed, total
 
 
 class Causes:

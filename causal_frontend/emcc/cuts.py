@@ -16,10 +16,7 @@ from causal_frontend.knowledge.component import Space
 from causal_frontend.knowledge.links import Members
 from causal_frontend.reductions.independence import Relaxation
 from causal_frontend.reductions.projection import Proof
-from credalnet.arrays import Floats
-from credalnet.engine.solve import Points, solve
-from credalnet.geometry.independent import affordable, with_cut
-from credalnet.limits import Deadline
+from credalnet.backend import Deadline, Floats, Points, affordable, solve, with_cut
 
 _MOST_COLUMNS = 2**12
 _RARE = 1e-6  # a condition's probability counts as at least this when a cut is scaled

@@ -12,10 +12,7 @@ from causal_frontend.emcc.objective import Objective
 from causal_frontend.knowledge.links import Members
 from causal_frontend.polytopes.worlds import Layout
 from credalnet import ImpossibleEvidenceError
-from credalnet.arrays import Floats
-from credalnet.engine.solve import solve
-from credalnet.limits import Deadline
-from credalnet.local.interior_point import InteriorPoint, LocalProblem
+from credalnet.backend import Deadline, Floats, InteriorPoint, LocalProblem, solve
 
 State = dict[Members, Choice]  # a whole model, as far as the query reads it
 

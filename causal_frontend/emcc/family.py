@@ -8,8 +8,7 @@ import numpy as np
 from causal_frontend.knowledge.component import Component
 from causal_frontend.knowledge.witness import Piece
 from causal_frontend.polytopes.responses import Event, happens
-from credalnet.arrays import Floats, Ints
-from credalnet.local.simplices import Simplices
+from credalnet.backend import Floats, Ints, Simplices
 
 
 class Family(Simplices):

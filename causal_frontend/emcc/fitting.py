@@ -11,9 +11,7 @@ from causal_frontend.emcc.listed import Listed
 from causal_frontend.knowledge.component import Component
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.polytopes.responses import Event
-from credalnet.limits import MAX_HIDDEN_STATES, Deadline, require_at_most
-from credalnet.local.constraints import Batch, Constraints
-from credalnet.local.likelihood import Likelihood
+from credalnet.backend import MAX_HIDDEN_STATES, Batch, Constraints, Deadline, Likelihood, require_at_most
 
 _MOST_ROWS = 2_000
 _LOG_FEW_STATES = 10

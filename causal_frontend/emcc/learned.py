@@ -19,11 +19,15 @@ from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.knowledge.witness import Piece, cause_name
 from causal_frontend.language.graph import reachable
 from causal_frontend.polytopes.responses import Event, Linear
-from credalnet.arrays import Floats, Ints
-from credalnet.limits import MAX_TABLE_CELLS, require_at_most
-from credalnet.local.contraction import SumProduct
-from credalnet.local.rows import FactoredRows
-from credalnet.local.simplices import Rows
+from credalnet.backend import (
+    MAX_TABLE_CELLS,
+    FactoredRows,
+    Floats,
+    Ints,
+    SimplexRows,
+    SumProduct,
+    require_at_most,
+)
 
 _COMFORTABLE, _BEARABLE = 2**16, 2**21  # numbers in the Jacobian of one run
 _LOG_MOST_FILTERED, _MOST_KEPT, _MOST_WITH_MANY_CAUSES = 16, 256, 16
@@ -124,7 +128,7 @@ class Learned(Family):
             parts.append(np.repeat(joint, layer.width))
         return np.concatenate(parts)
 
-    def rows(self, sums: Sequence[Linear]) -> Rows:
+    def rows(self, sums: Sequence[Linear]) -> SimplexRows:
         events = list(dict.fromkeys(event for terms in sums for event in terms)) or [frozenset()]
         numbers = {event: number for number, event in enumerate(events)}
         entries = [(row, numbers[e], weight) for row, terms in enumerate(sums) for e, weight in terms.items()]

@@ -10,10 +10,7 @@ from causal_frontend.knowledge.component import Component
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.knowledge.witness import Piece, cause_name, mixture_piece
 from causal_frontend.polytopes.responses import Event, Linear, among, happens
-from credalnet.arrays import Floats
-from credalnet.limits import MAX_TABLE_CELLS, require_at_most
-from credalnet.local.rows import DenseRows
-from credalnet.local.simplices import Rows
+from credalnet.backend import MAX_TABLE_CELLS, DenseRows, Floats, SimplexRows, require_at_most
 
 
 class Listed(Family):
@@ -51,7 +48,7 @@ class Listed(Family):
         """For each state of each cause, on an axis of its own."""
         return happens(event, self._tables).reshape(self._shape)
 
-    def rows(self, sums: Sequence[Linear]) -> Rows:
+    def rows(self, sums: Sequence[Linear]) -> SimplexRows:
         what = f"the number of hidden states of {self._name}, times that of its rows in EMCC,"
         require_at_most(self.width * len(sums), MAX_TABLE_CELLS, what, "merge states")
         matrix = np.zeros((len(sums) + self.excludes, self.width))

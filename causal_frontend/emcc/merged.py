@@ -24,8 +24,7 @@ from causal_frontend.polytopes.worlds import Layout
 from causal_frontend.reductions.independence import Relaxation, known_of, relaxation
 from causal_frontend.reductions.projection import Proof
 from credalnet import NumericalError
-from credalnet.engine.solve import solve
-from credalnet.limits import Deadline
+from credalnet.backend import Deadline, solve
 
 _MOST_COLUMNS = 2**16
 

@@ -9,8 +9,7 @@ from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.knowledge.links import Members
 from causal_frontend.knowledge.witness import Piece, Reads, model_of_pieces, polytope_piece
 from causal_frontend.models.model import SpecifiedModel
-from credalnet.arrays import Floats
-from credalnet.limits import DEFAULT_SECONDS, Deadline
+from credalnet.backend import DEFAULT_SECONDS, Deadline, Floats
 
 Chosen = tuple[Family | Reads, Floats]  # a point, and what it is a point of
 

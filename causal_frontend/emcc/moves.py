@@ -13,10 +13,7 @@ from causal_frontend.polytopes.junction import JunctionTree
 from causal_frontend.polytopes.responses import Event
 from causal_frontend.polytopes.worlds import Reading
 from credalnet import NumericalError
-from credalnet.arrays import Floats
-from credalnet.engine.problem import Factor
-from credalnet.limits import Deadline
-from credalnet.local.interior_point import LocalProblem
+from credalnet.backend import Deadline, Factor, Floats, LocalProblem
 
 GAIN = 1e-10  # less is rounding
 _DIGITS = 1e6  # how many times the error of a fit a condition's probability must be

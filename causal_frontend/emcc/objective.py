@@ -6,9 +6,7 @@ import numpy as np
 
 from causal_frontend.knowledge.links import Members
 from causal_frontend.polytopes.worlds import Layout
-from credalnet.arrays import Floats
-from credalnet.limits import MAX_TABLE_CELLS, require_at_most
-from credalnet.local.contraction import SumProduct
+from credalnet.backend import MAX_TABLE_CELLS, Floats, SumProduct, require_at_most
 
 _MOST_NUMBERS = 2**22
 

@@ -13,9 +13,7 @@ from causal_frontend.knowledge.fit import Misfit, misfit_of, pinned
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.language.graph import Graph
 from credalnet import InputError, NumericalError, TimeLimitError
-from credalnet.arrays import Floats
-from credalnet.limits import Deadline
-from credalnet.local.constraints import Batch, Constraints
+from credalnet.backend import Batch, Constraints, Deadline, Floats
 
 _progress = logging.getLogger("credalnet.progress.emcc")
 _ROUNDING = 2e-7  # weights typed to seven digits can miss an equality by this much

@@ -13,10 +13,7 @@ from causal_frontend.emcc.merged import Merged
 from causal_frontend.polytopes.worlds import Layout
 from causal_frontend.reductions.projection import Projections, Proof, proved_by
 from credalnet import ImpossibleEvidenceError, NumericalError, TimeLimitError, TooLargeError
-from credalnet.compound.scip import TOLERANCE
-from credalnet.compound.solve import solve_programme
-from credalnet.limits import DEFAULT_SECONDS, Deadline
-from credalnet.result import EXACT
+from credalnet.backend import DEFAULT_SECONDS, EXACT, TOLERANCE, Deadline, solve_programme
 
 _GRACE = 0.5  # seconds for the query's own variables, even after the time limit
 # Each of these leaves what was proved before.

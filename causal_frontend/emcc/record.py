@@ -7,8 +7,7 @@ import numpy as np
 
 from causal_frontend.emcc.credible import RESOLUTION, coverage_probability
 from credalnet import Bounds, InputError
-from credalnet.arrays import Floats
-from credalnet.result import figure, interval
+from credalnet.backend import Floats, figure, interval
 
 TOLERANCE, PROBABILITY = 0.1, 0.95  # of the stopping rule
 

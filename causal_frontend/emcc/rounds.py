@@ -13,10 +13,7 @@ from causal_frontend.emcc.ends import End, Pusher, State
 from causal_frontend.emcc.family import Family
 from causal_frontend.emcc.moves import Choice, Mover
 from credalnet import TimeLimitError
-from credalnet.arrays import Floats
-from credalnet.limits import Deadline
-from credalnet.local.interior_point import LocalProblem
-from credalnet.result import interval
+from credalnet.backend import Deadline, Floats, LocalProblem, interval
 
 
 class Round(NamedTuple):

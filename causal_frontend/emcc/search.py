@@ -28,10 +28,7 @@ from causal_frontend.language.query import Query
 from causal_frontend.polytopes.worlds import Layout
 from causal_frontend.reductions.projection import Projections
 from credalnet import NumericalError, TimeLimitError, TooLargeError
-from credalnet.arrays import Floats
-from credalnet.limits import MAX_TABLE_CELLS, Deadline, require_at_most
-from credalnet.local.threads import one_thread
-from credalnet.result import EXACT
+from credalnet.backend import EXACT, MAX_TABLE_CELLS, Deadline, Floats, one_thread, require_at_most
 
 _progress = logging.getLogger("credalnet.progress.emcc")
 _MOST_CUTTING = 5.0  # seconds, on a bare graph, where the search does not keep all that independence implies

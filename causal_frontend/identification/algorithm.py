@@ -21,7 +21,7 @@ from causal_frontend.identification.formula import (
 )
 from causal_frontend.identification.subgraphs import exchangeable, induced, latent_projection, moral
 from causal_frontend.language.graph import Graph, reachable
-from credalnet.limits import Deadline
+from credalnet.backend import Deadline
 
 
 class Effect(NamedTuple):

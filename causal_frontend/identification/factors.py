@@ -16,8 +16,7 @@ from causal_frontend.identification.subgraphs import induced
 from causal_frontend.knowledge.component import Component
 from causal_frontend.language.graph import Graph
 from causal_frontend.polytopes.responses import Event
-from credalnet.arrays import Floats
-from credalnet.limits import Deadline
+from credalnet.backend import Deadline, Floats
 
 MOST_CELLS = 2**11
 ROUNDING = 1e-6  # weights typed to seven digits can miss an equality by this much

@@ -12,7 +12,7 @@ from causal_frontend.identification.formula import Formula, Names
 from causal_frontend.identification.values import Observed, Table
 from causal_frontend.language.graph import Graph, reachable
 from causal_frontend.polytopes.responses import Event, events_at, every_state
-from credalnet.limits import Deadline
+from credalnet.backend import Deadline
 
 Kernel: TypeAlias = dict[Event, tuple[float, float]]  # the least and the greatest probability of each event
 _MOST_GROUPS = 200

@@ -14,8 +14,7 @@ from causal_frontend.knowledge.component import Component
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.knowledge.links import Members
 from causal_frontend.language.graph import reachable
-from credalnet.arrays import Floats
-from credalnet.limits import MAX_TABLE_CELLS, Deadline, require_at_most
+from credalnet.backend import MAX_TABLE_CELLS, Deadline, Floats, require_at_most
 
 
 def raw_sources(knowledge: Knowledge) -> list[Source]:

@@ -13,7 +13,7 @@ from causal_frontend.identification.kernels import applies
 from causal_frontend.identification.values import Observed, at
 from causal_frontend.language.graph import Graph
 from causal_frontend.language.query import Event, Outcome, Query, minimal, potential_outcome, quote_name
-from credalnet.limits import Deadline
+from credalnet.backend import Deadline
 
 POOLED = "The frequencies are the whole model's fit, pooled wherever it says that a variable does not matter."
 

@@ -12,8 +12,7 @@ import numpy as np
 
 from causal_frontend.identification.formula import Anywhere, Conditional, Formula, Frequency, Names, Sum
 from causal_frontend.knowledge.confidence import clopper_pearson
-from credalnet.arrays import Floats
-from credalnet.limits import MAX_TABLE_CELLS, require_at_most
+from credalnet.backend import MAX_TABLE_CELLS, Floats, require_at_most
 
 DUST = 1e-12  # less unplaced mass is rounding
 

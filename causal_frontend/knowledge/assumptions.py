@@ -27,9 +27,7 @@ from causal_frontend.language.query_parser import parse_assumption
 from causal_frontend.language.scanner import Scanner, token_pattern
 from causal_frontend.models.equations import States, inputs_of, spread, tabulate
 from credalnet import InputError
-from credalnet.arrays import Ints
-from credalnet.limits import MAX_POLYTOPE_COLUMNS, require_at_most
-from credalnet.names import unknown
+from credalnet.backend import MAX_POLYTOPE_COLUMNS, Ints, require_at_most, unknown
 
 _TOKENS = token_pattern("(?!)")
 

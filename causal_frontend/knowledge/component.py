@@ -10,9 +10,7 @@ import numpy as np
 from causal_frontend.knowledge.frequencies import Level, Observation
 from causal_frontend.polytopes.junction import JunctionTree
 from causal_frontend.polytopes.responses import Event, Linear, Responses
-from credalnet.arrays import Floats
-from credalnet.geometry.polytope import Polytope
-from credalnet.limits import Deadline
+from credalnet.backend import Deadline, Floats, Polytope
 
 
 class Constraint(NamedTuple):

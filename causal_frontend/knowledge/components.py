@@ -24,8 +24,7 @@ from causal_frontend.models.structure import Structure
 from causal_frontend.polytopes.responses import Responses
 from causal_frontend.polytopes.worlds import Layout
 from credalnet import InputError
-from credalnet.arrays import Ints
-from credalnet.limits import Deadline
+from credalnet.backend import Deadline, Ints
 
 
 @dataclass

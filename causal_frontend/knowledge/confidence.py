@@ -15,7 +15,7 @@ import numpy as np
 from causal_frontend.knowledge.component import Component, Constraint
 from causal_frontend.knowledge.frequencies import Level
 from causal_frontend.polytopes.responses import Linear
-from credalnet.arrays import Floats
+from credalnet.backend import Floats
 
 
 def frequencies_of(component: Component, read: Collection[tuple[str, int]] | None) -> dict[Level, int]:

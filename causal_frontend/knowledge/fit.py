@@ -12,10 +12,7 @@ from causal_frontend.knowledge.frequencies import Level
 from causal_frontend.models.equations import States
 from causal_frontend.polytopes.responses import Linear
 from credalnet import NumericalError, TimeLimitError
-from credalnet.arrays import Floats, Matrix
-from credalnet.geometry.likelihood import covering_vertices, likeliest
-from credalnet.geometry.polytope import Polytope
-from credalnet.limits import Deadline
+from credalnet.backend import Deadline, Floats, Matrix, Polytope, covering_vertices, likeliest
 
 _ROUNDING = 1e-7  # weights typed to seven digits can miss an equality by this much
 _RARE = 1e-4

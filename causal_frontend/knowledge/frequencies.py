@@ -14,7 +14,7 @@ from causal_frontend.data.factorisation import factorise, smallest_context_first
 from causal_frontend.data.samples import Sample
 from causal_frontend.models.equations import States, spread
 from causal_frontend.polytopes.responses import Event, Linear, events_at
-from credalnet.arrays import Floats, Ints
+from credalnet.backend import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,7 @@ from causal_frontend.language.query_parser import parse_expression
 from causal_frontend.models.equations import States
 from causal_frontend.models.model import CausalModel
 from credalnet import InputError
-from credalnet.limits import Deadline
+from credalnet.backend import Deadline
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

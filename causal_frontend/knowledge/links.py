@@ -19,8 +19,7 @@ from causal_frontend.models.equations import States
 from causal_frontend.polytopes.responses import Linear, without_residue
 from causal_frontend.polytopes.worlds import Layout
 from credalnet import InputError
-from credalnet.arrays import Floats
-from credalnet.limits import Deadline
+from credalnet.backend import Deadline, Floats
 
 _FIXED = 1e-9
 

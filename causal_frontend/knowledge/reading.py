@@ -22,10 +22,7 @@ from causal_frontend.models.equations import States
 from causal_frontend.models.model import CausalModel, declared_states
 from causal_frontend.options import InputOptions, listed
 from credalnet import InputError
-from credalnet.limits import MAX_STATES, Deadline, require_at_most
-from credalnet.result import figure
-from credalnet.tables import TooManyStatesError
-from credalnet.tables.counts import GAP
+from credalnet.backend import GAP, MAX_STATES, Deadline, TooManyStatesError, figure, require_at_most
 
 
 def prepare(model: CausalModel, data: object, options: InputOptions, deadline: Deadline) -> Knowledge:

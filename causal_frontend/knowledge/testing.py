@@ -8,7 +8,7 @@ from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.knowledge.links import Members
 from causal_frontend.polytopes.junction import JunctionTree
 from credalnet import TimeLimitError, TooLargeError
-from credalnet.limits import Deadline
+from credalnet.backend import Deadline
 
 COLUMNS, FEW_COLUMNS = 2**15, 2**12
 _MOST_CELLS, _MOST_LONE_CELLS = 2**12, 2**16
@@ -44,10 +44,14 @@ def passes(knowledge: Knowledge, members: Members, deadline: Deadline) -> bool:
     return False
 
 
+def fits_any_table(knowledge: Knowledge, members: Members) -> bool:
+    """As a lone variable does, if there is one table and nothing more is known."""
+    more = knowledge.assumptions or knowledge.model.structure.equations
+    return len(members) == len(knowledge.samples) == 1 and not more
+
+
 def untested_note(knowledge: Knowledge, tested: Collection[Members]) -> Iterator[str]:
-    """A lone variable fits any one table, so there is nothing to say of it."""
-    plain = len(knowledge.samples) == 1 and not (knowledge.assumptions or knowledge.model.structure.equations)
-    if left := [m for m in knowledge.components if m not in tested and not (plain and len(m) == 1)]:
+    if left := [m for m in knowledge.components if m not in tested and not fits_any_table(knowledge, m)]:
         yield f"Not tested against the data: {named(left)}. Study.check tries to test the whole model."
 
 

@@ -10,8 +10,7 @@ from causal_frontend.knowledge.links import Members
 from causal_frontend.models.equations import States
 from causal_frontend.models.model import CausalModel, SpecifiedModel, model_of_tables
 from causal_frontend.polytopes.responses import mechanism_keys, state_of_mechanism
-from credalnet.arrays import Floats, Ints
-from credalnet.limits import Deadline
+from credalnet.backend import Deadline, Floats, Ints
 
 Mixture = tuple[Floats, dict[str, Ints]]  # weights, and for each member its states by (mechanism, context)
 

@@ -10,8 +10,7 @@ from functools import lru_cache
 
 from causal_frontend.language.graph import Drawing, Graph
 from credalnet import InputError
-from credalnet.limits import require_at_most
-from credalnet.tables.values import listed, truth
+from credalnet.backend import listed, require_at_most, truth
 
 Attributes = Mapping[str, object]  # with keys in lower case
 

@@ -17,9 +17,7 @@ from causal_frontend.language.query import (
     Term,
 )
 from credalnet import ImpossibleEvidenceError
-from credalnet.compound.arithmetic import Operation, Tree, mapped
-from credalnet.limits import require_at_most
-from credalnet.tables.values import truth
+from credalnet.backend import Operation, Tree, mapped, require_at_most, truth
 
 MAX_TERMS = 100_000
 RELATIONS: dict[str, Callable[[float, float], bool]] = {

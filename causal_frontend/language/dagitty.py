@@ -5,7 +5,7 @@ import re
 from causal_frontend.language.attributes import NODE_MARKS, Sketch, require_attributes_fit
 from causal_frontend.language.graph import Graph
 from causal_frontend.language.scanner import Scanner, token_pattern
-from credalnet.names import unknown
+from credalnet.backend import unknown
 
 _TOKENS = token_pattern(r"<->|<-@|@->|@-@|@--|--@|->|<-|--(?!>)", comment=r"(?:#|//).*")
 _UNDECIDED_EDGES = ("--", "<-@", "@->", "@-@", "@--", "--@")

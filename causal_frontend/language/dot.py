@@ -7,7 +7,7 @@ from typing import NamedTuple
 from causal_frontend.language.attributes import MAX_ALL_ATTRIBUTES, Sketch, require_attributes_fit
 from causal_frontend.language.graph import MAX_EDGES, Graph
 from causal_frontend.language.scanner import BLANK, WORD, Scanner, Token
-from credalnet.limits import require_at_most
+from credalnet.backend import require_at_most
 
 _COMMENT = r"(?:#|//).*+|/\*(?s:.*?)(?:\*/|\Z)"
 STARTS = re.compile(

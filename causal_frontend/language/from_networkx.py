@@ -7,8 +7,7 @@ from typing import Any
 from causal_frontend.language.attributes import Attributes, Sketch
 from causal_frontend.language.graph import Graph
 from credalnet import InputError
-from credalnet.files.structure import located
-from credalnet.tables.values import listed, tidy
+from credalnet.backend import listed, located, tidy
 
 GML_STARTS = re.compile(
     r"""(?:\s++|\#.*+|\w++[ \t]++(?:"[^"]*+"|[\d.]++))*+graph\s*+\["""

@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import TypeVar
 
 from credalnet import InputError, TooLargeError
-from credalnet.limits import require_at_most
+from credalnet.backend import require_at_most
 
 Node = TypeVar("Node")
 

@@ -9,8 +9,7 @@ from causal_frontend.language.dagitty import DagittyParser
 from causal_frontend.language.from_networkx import GML_STARTS, from_gml, from_networkx
 from causal_frontend.language.graph import Graph
 from credalnet import InputError
-from credalnet.files.text import read_text
-from credalnet.limits import require_at_most
+from credalnet.backend import read_text, require_at_most
 
 MAX_GRAPH_BYTES = 4 * 2**20
 

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 from causal_frontend.language.graph import Graph, reachable
 from causal_frontend.language.scanner import NUMBER, WORD, quoted
-from credalnet.compound.arithmetic import Operation, leaves
+from credalnet.backend import Operation, leaves
 
 
 class Range(tuple):

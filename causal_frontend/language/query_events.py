@@ -12,10 +12,7 @@ from causal_frontend.language.query import Comparison, Outcome, potential_outcom
 from causal_frontend.language.query_forms import Argument, Clause, Forms
 from causal_frontend.language.scanner import NUMBER, WORD, Scanner, Token, quoted, token_pattern
 from credalnet import InputError
-from credalnet.limits import require_at_most
-from credalnet.names import unknown
-from credalnet.result import figure
-from credalnet.tables.values import find_state
+from credalnet.backend import figure, find_state, require_at_most, unknown
 
 MAX_QUERY_LENGTH = 100_000
 

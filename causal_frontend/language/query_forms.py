@@ -19,8 +19,7 @@ from causal_frontend.language.query import (
     quote_state,
 )
 from credalnet import ImpossibleEvidenceError, InputError
-from credalnet.compound.arithmetic import Operation, mapped
-from credalnet.tables.values import truth
+from credalnet.backend import Operation, mapped, truth
 
 
 class Argument(NamedTuple):

@@ -34,9 +34,7 @@ from causal_frontend.language.query import (
 from causal_frontend.language.query_events import EventParser
 from causal_frontend.language.query_forms import NAMED, Argument, Combined, Forms, Phrase
 from causal_frontend.language.scanner import NUMBER, Token
-from credalnet.compound.arithmetic import Operation, Tree, leaves
-from credalnet.limits import require_at_most
-from credalnet.names import unknown
+from credalnet.backend import Operation, Tree, leaves, require_at_most, unknown
 
 __all__ = [
     "named_arguments",

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from credalnet import InputError
-from credalnet.limits import MAX_QUERY_DEPTH, require_at_most
+from credalnet.backend import MAX_QUERY_DEPTH, require_at_most
 
 # Any script can be written bare, marks included; these few non-ASCII characters are syntax.
 BLANK = r"\s\u200b\ufeff"

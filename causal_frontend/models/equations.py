@@ -9,10 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from credalnet import InputError
-from credalnet.arrays import Ints
-from credalnet.limits import MAX_TABLE_CELLS, require_at_most
-from credalnet.names import unknown
-from credalnet.tables.values import find_state, truth
+from credalnet.backend import MAX_TABLE_CELLS, Ints, find_state, require_at_most, truth, unknown
 
 States = Mapping[str, tuple[Hashable, ...]]
 

@@ -15,12 +15,7 @@ from causal_frontend.models.structure import Structure
 from causal_frontend.polytopes.responses import Event, happens
 from causal_frontend.polytopes.worlds import Layout
 from credalnet import ImpossibleEvidenceError, InputError
-from credalnet.arrays import Floats
-from credalnet.compound.arithmetic import value_of
-from credalnet.engine.solve import solve
-from credalnet.limits import Deadline
-from credalnet.names import unknown
-from credalnet.tables.values import find_state
+from credalnet.backend import Deadline, Floats, find_state, solve, unknown, value_of
 
 if TYPE_CHECKING:
     import pandas

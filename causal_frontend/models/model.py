@@ -14,9 +14,7 @@ from causal_frontend.models.equations import Equation, States, inputs_of, tabula
 from causal_frontend.models.evaluation import sample_from, value_in
 from causal_frontend.models.structure import Structure
 from credalnet import CredalSet, InputError
-from credalnet.arrays import Floats, Ints
-from credalnet.limits import MAX_HIDDEN_STATES, require_at_most
-from credalnet.names import unknown
+from credalnet.backend import MAX_HIDDEN_STATES, Floats, Ints, require_at_most, unknown
 
 if TYPE_CHECKING:
     import pandas

@@ -9,9 +9,7 @@ import numpy as np
 from causal_frontend.language.graph import Graph
 from causal_frontend.models.model import CausalModel, model_of_tables
 from credalnet import CredalNetwork, InputError
-from credalnet.files import is_network, read
-from credalnet.files.text import read_text, require_unicode
-from credalnet.files.uai_reader import UaiReader
+from credalnet.backend import UaiReader, is_network, read, read_text, require_unicode
 
 _EQUATIONS = re.compile(r"\s*+(?:#.*+\s*+)*+CAUSAL\s++(?:#.*+\s*+)*+\d+\s", re.IGNORECASE)
 

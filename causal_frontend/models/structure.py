@@ -6,8 +6,7 @@ from dataclasses import dataclass, field
 
 from causal_frontend.language.graph import Graph
 from causal_frontend.models.equations import Equation, States, spread
-from credalnet.arrays import Floats, Ints
-from credalnet.limits import MAX_TABLE_CELLS, require_at_most
+from credalnet.backend import MAX_TABLE_CELLS, Floats, Ints, require_at_most
 
 
 @dataclass(frozen=True, eq=False)

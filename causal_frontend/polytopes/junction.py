@@ -13,9 +13,17 @@ from typing import Any
 import numpy as np
 
 from causal_frontend.polytopes.responses import Event, Linear, Response, Responses, without_residue
-from credalnet.arrays import Floats, Ints, Matrix, matrix_of
-from credalnet.geometry.polytope import Polytope
-from credalnet.limits import MAX_POLYTOPE_COLUMNS, MAX_TABLE_CELLS, Deadline, require_at_most
+from credalnet.backend import (
+    MAX_POLYTOPE_COLUMNS,
+    MAX_TABLE_CELLS,
+    Deadline,
+    Floats,
+    Ints,
+    Matrix,
+    Polytope,
+    matrix_of,
+    require_at_most,
+)
 
 
 class JunctionTree:

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from causal_frontend.language.graph import Graph
-from credalnet.arrays import Ints, Matrix
+from credalnet.backend import Ints, Matrix
 
 # (variable, context, state): the variable's equation gives this state in this context of its parents.
 Response: TypeAlias = tuple[str, int, int]

@@ -17,9 +17,17 @@ from causal_frontend.language import query as language
 from causal_frontend.language.graph import Graph, reachable
 from causal_frontend.polytopes.responses import Event, without_residue
 from credalnet import ImpossibleEvidenceError
-from credalnet.arrays import Floats, Ints, Matrix
-from credalnet.engine.problem import Factor, Part, Problem
-from credalnet.limits import MAX_TABLE_CELLS, Deadline, require_at_most
+from credalnet.backend import (
+    MAX_TABLE_CELLS,
+    Deadline,
+    Factor,
+    Floats,
+    Ints,
+    Matrix,
+    Part,
+    Problem,
+    require_at_most,
+)
 
 SELECTOR = "term"
 _MAX_ENTRIES = 2**20

@@ -16,9 +16,7 @@ from causal_frontend.notes import noted
 from causal_frontend.reductions.results import outer_only
 from causal_frontend.sampling.resolution import guessed_in, range_notes, refined, widened
 from credalnet import Bounds, InputError, TimeLimitError, TooLargeError
-from credalnet.limits import Deadline
-from credalnet.result import EXACT
-from credalnet.tables.counts import GAP
+from credalnet.backend import EXACT, GAP, Deadline
 
 Grids = Mapping[str, Grid]
 

@@ -19,11 +19,7 @@ from causal_frontend.polytopes.junction import JunctionTree
 from causal_frontend.polytopes.responses import Event
 from causal_frontend.polytopes.worlds import Reading
 from credalnet import TooLargeError
-from credalnet.arrays import Floats, Ints, Matrix, matrix_of
-from credalnet.engine.problem import Factor
-from credalnet.geometry.independent import Split
-from credalnet.limits import Deadline
-from credalnet.tables.counts import renumber
+from credalnet.backend import Deadline, Factor, Floats, Ints, Matrix, Split, matrix_of, renumber
 
 _FEW_COLUMNS = 2**11  # up to which whole mechanisms are kept together
 _MOST_ROWS, _MOST_ENTRIES = 4_096, 2**19

@@ -8,10 +8,7 @@ from causal_frontend.compile.question import Question, Solve
 from causal_frontend.language.query import Compound, Query, expression_of
 from causal_frontend.models.evaluation import query_value
 from credalnet import Bounds, CredalNetError
-from credalnet.compound.arithmetic import leaves, range_of
-from credalnet.compound.found import Found
-from credalnet.limits import Deadline
-from credalnet.result import no_witnesses
+from credalnet.backend import Deadline, Found, leaves, no_witnesses, range_of
 
 
 def by_parts(solve: Solve, question: Question, deadline: Deadline, confidence: float | None) -> Bounds:

@@ -50,9 +50,7 @@ from credalnet import (
     TimeLimitError,
     TooLargeError,
 )
-from credalnet.engine.solve import solve
-from credalnet.limits import DEFAULT_SECONDS, Deadline
-from credalnet.result import EXACT, no_witnesses
+from credalnet.backend import DEFAULT_SECONDS, EXACT, Deadline, no_witnesses, solve
 
 _MOST_CELLS = 2**11  # of one kernel
 _MOST_COLUMNS, _MOST_FIRST_COLUMNS = 2**13, 2**17

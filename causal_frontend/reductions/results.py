@@ -4,8 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from credalnet import Bounds
-from credalnet.compound.arithmetic import Interval
-from credalnet.result import EXACT, no_witnesses, witnesses_of
+from credalnet.backend import EXACT, Interval, no_witnesses, witnesses_of
 
 
 def outer_only(found: Bounds, reason: str, outer: Interval | None = None) -> Bounds:

@@ -13,7 +13,7 @@ from causal_frontend.language.query import variables_of
 from causal_frontend.models.model import CausalModel
 from causal_frontend.reductions.results import outer_only
 from credalnet import Bounds
-from credalnet.limits import Deadline
+from credalnet.backend import Deadline
 
 _MOST_VARIABLES = 8
 

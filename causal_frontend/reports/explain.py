@@ -12,10 +12,7 @@ from causal_frontend.language.query_forms import Argument, Forms
 from causal_frontend.language.query_parser import named_arguments, parse_query
 from causal_frontend.models.model import SpecifiedModel
 from credalnet import Bounds, CredalNetError, InputError
-from credalnet.compound.arithmetic import leaves
-from credalnet.display import table_lines
-from credalnet.limits import require_at_most
-from credalnet.result import figure
+from credalnet.backend import figure, leaves, require_at_most, table_lines
 
 _MOST_CONTRASTS = 6
 _MOST_PAIRED_STATES = 5

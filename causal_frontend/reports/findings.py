@@ -8,7 +8,7 @@ from typing import Any
 from causal_frontend.reports.formulas.formula import Formula
 from causal_frontend.reports.sensitivity.curve import Sensitivity, text_of, verdict
 from credalnet import Bounds
-from credalnet.commands.report import Appendix
+from credalnet.backend import Appendix
 
 
 def no_effect(query: str) -> float:

@@ -8,8 +8,7 @@ from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.options import AnswerOptions
 from causal_frontend.routes.planner import answer
 from credalnet import Bounds, CredalNetError
-from credalnet.limits import Deadline
-from credalnet.result import EXACT
+from credalnet.backend import EXACT, Deadline
 
 
 class Case(NamedTuple):

@@ -8,8 +8,7 @@ from causal_frontend.language.query import quote_name, quote_state
 from causal_frontend.language.query_forms import Argument, Forms
 from causal_frontend.language.scanner import Scanner, token_pattern
 from credalnet import Bounds, InputError
-from credalnet.names import unknown
-from credalnet.result import BoundsList
+from credalnet.backend import BoundsList, unknown
 
 MEASURES = ("PNS", "PN", "PS", "ATE", "ATT", "RR", "OR", "PAF")
 _MOST_STATES = 4  # of a cause whose contrasts are all ranked: there are 12

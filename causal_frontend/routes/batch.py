@@ -16,8 +16,7 @@ from causal_frontend.language.query import Expression
 from causal_frontend.options import AnswerOptions
 from causal_frontend.routes.planner import answer
 from credalnet import Bounds, InputError, TimeLimitError
-from credalnet.limits import Deadline
-from credalnet.result import BoundsList
+from credalnet.backend import BoundsList, Deadline
 
 _progress = logging.getLogger("credalnet.progress.batch")
 

@@ -22,9 +22,7 @@ from causal_frontend.knowledge.testing import COLUMNS, is_small
 from causal_frontend.notes import noted
 from causal_frontend.polytopes.junction import JunctionTree
 from credalnet import Bounds, NumericalError, TooLargeError
-from credalnet.arrays import Floats
-from credalnet.geometry.lp import InfeasibleError
-from credalnet.limits import Deadline
+from credalnet.backend import Deadline, Floats, InfeasibleError
 
 _MOST_CELLS, _MOST_NODES = 2**13, 256
 _FEW_COLUMNS, _COLUMNS_A_ROW = 2**14, 64  # a polytope within either of these is solved sooner as it is

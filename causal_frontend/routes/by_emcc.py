@@ -12,7 +12,7 @@ from causal_frontend.knowledge.links import Members
 from causal_frontend.knowledge.testing import named, passes
 from causal_frontend.options import EMCC_METHODS
 from credalnet import Bounds, InputError, TimeLimitError, TooLargeError
-from credalnet.limits import Deadline, require_at_most
+from credalnet.backend import Deadline, require_at_most
 
 _MOST_CELLS = 2**16
 

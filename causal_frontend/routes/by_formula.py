@@ -7,8 +7,7 @@ from causal_frontend.identification.values import Observed
 from causal_frontend.knowledge.testing import merged_note, testable, untested_note
 from causal_frontend.language.query import limits_of
 from credalnet import Bounds
-from credalnet.limits import Deadline
-from credalnet.result import EXACT, no_witnesses
+from credalnet.backend import EXACT, Deadline, no_witnesses
 
 
 def by_formula(

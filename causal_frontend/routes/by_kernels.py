@@ -15,8 +15,7 @@ from causal_frontend.knowledge.links import Members
 from causal_frontend.knowledge.testing import merged_note, testable, untested_note
 from causal_frontend.reductions.independence import known_of
 from credalnet import Bounds
-from credalnet.engine.solve import solve
-from credalnet.limits import Deadline
+from credalnet.backend import Deadline, solve
 
 _TINY_CELLS = 2**5  # up to which a few runs of EM find a model of a component
 

@@ -13,7 +13,7 @@ from causal_frontend.knowledge.component import Component, Space
 from causal_frontend.knowledge.links import Members
 from causal_frontend.knowledge.testing import named
 from credalnet import Bounds
-from credalnet.limits import MAX_TABLE_CELLS, Deadline, require_at_most
+from credalnet.backend import MAX_TABLE_CELLS, Deadline, require_at_most
 
 
 def by_mapping(question: Question, deadline: Deadline, confidence: float | None) -> Bounds | None:
@@ -29,7 +29,9 @@ def by_mapping(question: Question, deadline: Deadline, confidence: float | None)
     def solved(components: Mapping[Members, Component], spaces: Mapping[Members, Space] | None) -> Bounds:
         build = partial(whole_model, knowledge, components, question.may_refit)
         spaces = spaces or spaces_for(layout, components, deadline)
-        return mapped_bounds(components, layout, spaces, options.method, deadline, options.seed, build)
+        return mapped_bounds(
+            knowledge.components, components, layout, spaces, options.method, deadline, options.seed, build
+        )
 
     if confidence is not None:
         return solved(widened_for(question, deadline, confidence), None)

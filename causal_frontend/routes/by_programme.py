@@ -25,10 +25,7 @@ from causal_frontend.notes import noted
 from causal_frontend.options import AnswerOptions
 from causal_frontend.reductions.results import intersected, outer_only, without_models
 from credalnet import Bounds, NumericalError, TimeLimitError, TooLargeError
-from credalnet.compound.programme import Model
-from credalnet.compound.solve import solve_programme
-from credalnet.geometry.lp import InfeasibleError
-from credalnet.limits import Deadline
+from credalnet.backend import Deadline, InfeasibleError, Model, solve_programme
 
 _SHORT_FIT, _LONG_FIT = 2.0, 8.0  # seconds for the likeliest model: to word an error, and to go on from
 _UNMET = (

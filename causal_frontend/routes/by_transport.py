@@ -13,9 +13,7 @@ from causal_frontend.language.query import Claim, Comparison, Event, Expression,
 from causal_frontend.polytopes.worlds import Layout
 from causal_frontend.sampling.sources import observed
 from credalnet import Bounds, TooLargeError
-from credalnet.geometry.couplings import exceeding
-from credalnet.limits import Deadline
-from credalnet.result import no_witnesses
+from credalnet.backend import Deadline, exceeding, no_witnesses
 
 
 def by_transport(question: Question, deadline: Deadline, confidence: float | None) -> Bounds | None:

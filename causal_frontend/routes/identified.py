@@ -14,8 +14,7 @@ from causal_frontend.notes import noted
 from causal_frontend.routes.by_formula import by_formula
 from causal_frontend.routes.by_kernels import by_kernels
 from credalnet import Bounds, TooLargeError
-from credalnet.limits import Deadline
-from credalnet.local.contraction import SumProduct
+from credalnet.backend import Deadline, SumProduct
 
 _FEW_CELLS = 2**6  # up to which EMCC decides quickly whether a component has a model, and can refit it
 _MOST_WORK = 2**22

@@ -45,7 +45,7 @@ from credalnet import (
     TimeLimitError,
     TooLargeError,
 )
-from credalnet.limits import Deadline
+from credalnet.backend import Deadline
 
 _OVERTIME = 0.6  # seconds past the limit for the query's own variables, without which nothing is known
 _UNCLOSED = "The search did not close, so only the proved interval is sure to have the confidence."

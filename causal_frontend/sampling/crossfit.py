@@ -18,8 +18,7 @@ from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.sampling.estimates import Estimate
 from causal_frontend.sampling.learners import Fitter
 from causal_frontend.sampling.sources import Sheet, batches, observed, residuals
-from credalnet.arrays import Floats, Ints
-from credalnet.limits import Deadline
+from credalnet.backend import Deadline, Floats, Ints
 
 FOLDS = 5
 _REPEATED_ROWS, _MOST_SPLITS = 8000, 4

@@ -14,7 +14,7 @@ from causal_frontend.sampling.crossfit import CrossFitted
 from causal_frontend.sampling.ends import Estimator
 from causal_frontend.sampling.sources import Sheet, Whole
 from credalnet import InputError
-from credalnet.arrays import Floats
+from credalnet.backend import Floats
 
 _RARER = 15  # times less likely than in the whole sample
 _WARNED, _REFUSED = 0.01, 0.97  # shares of the rows

@@ -20,9 +20,7 @@ from causal_frontend.sampling.estimates import Ends, Estimate
 from causal_frontend.sampling.scores import Scorer
 from causal_frontend.sampling.sources import Whole
 from credalnet import ImpossibleEvidenceError
-from credalnet.arrays import Floats
-from credalnet.compound.arithmetic import folded
-from credalnet.limits import Deadline
+from credalnet.backend import Deadline, Floats, Solver, folded
 
 _TINY = 1e-9
 _DEAREST = 1e3  # the highest price of an assumption, where it and the query have the same range
@@ -64,6 +62,7 @@ class Estimator:
         self.apart = 0
         """How many parts with different ends the query's arithmetic joined."""
         self.breaches: list[tuple[str, Estimate]] = []
+        self._deadline = deadline
         self._rows, self._offsets = self._side_rows()
 
     def ends(self, confidence: float | None = None) -> Ends:
@@ -154,12 +153,12 @@ class Estimator:
 
         Also the forms at the mixture of models that meets the assumptions, as no single one may.
         """
-        from scipy.optimize import linprog
-
         sides = self.fractions.sides
         prices = best = np.zeros(len(sides))
         planes, reached, highest, mixed = [], [], -math.inf, np.zeros(0)
         scale = float(np.abs(objective) @ self.fractions.scales) or 1.0
+        least = np.append(prices, -np.inf)
+        most = np.array([*(_DEAREST * scale / side.scale for side in sides), np.inf])
         for _ in range(40 if sides else 0):
             totals, fitted = self.scorer.totals(objective + prices @ self._rows)
             reached.append([total.value for total in totals])
@@ -167,11 +166,11 @@ class Estimator:
             if level + prices @ slopes > highest:
                 best, highest = prices, float(level + prices @ slopes)
             planes.append([*-slopes, 1.0, level])
-            limits = [*((0, _DEAREST * scale / side.scale) for side in sides), (None, None)]
             table = np.array(planes)
-            top = linprog(-np.eye(len(limits))[-1], table[:, :-1], table[:, -1], bounds=limits)
-            prices, mixed = top.x[:-1], -top.ineqlin.marginals @ np.array(reached)
-            if top.x[-1] - highest <= 1e-7 * scale:
+            solver = Solver(table[:, :-1], np.full(len(table), -np.inf), table[:, -1], least, most)
+            top, _, mixture = solver.maximise(np.eye(len(most))[-1], self._deadline)
+            prices, mixed = top[:-1], mixture @ np.array(reached)
+            if top[-1] - highest <= 1e-7 * scale:
                 break
         if any(p > 0.99 * _DEAREST * scale / s.scale for p, s in zip(best, sides, strict=True)):
             raise IncompatibleDataError(

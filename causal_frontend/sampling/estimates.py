@@ -8,8 +8,7 @@ from statistics import NormalDist
 import numpy as np
 
 from causal_frontend.data.design import Design
-from credalnet.arrays import Floats
-from credalnet.compound.arithmetic import Interval
+from credalnet.backend import Floats, Interval
 
 
 @dataclass(frozen=True, eq=False)

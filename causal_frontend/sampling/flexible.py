@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from credalnet.arrays import Floats
+from credalnet.backend import Floats
 
 _SCREEN_ROWS, _TREE_ROWS, _LEAST_TREE_ROWS = 10_000, 80_000, 400
 _MOST_TERMS, _MOST_CROSSED = 30, 24

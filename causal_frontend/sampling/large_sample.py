@@ -20,9 +20,7 @@ from causal_frontend.sampling.estimates import Ends, covering
 from causal_frontend.sampling.resampling import numerical_ends
 from causal_frontend.sampling.resolution import grids_to_estimate
 from credalnet import Bounds, CredalNetError, InputError, TooLargeError
-from credalnet.compound.arithmetic import Interval
-from credalnet.limits import Deadline
-from credalnet.result import no_witnesses
+from credalnet.backend import Deadline, Interval, no_witnesses
 
 _FAR_WIDER = 2.0  # times the excess width
 _FEW_ROWS = 64

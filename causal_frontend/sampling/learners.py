@@ -8,7 +8,7 @@ import numpy as np
 from causal_frontend.data.covariates import Learners
 from causal_frontend.sampling.flexible import Flexible
 from credalnet import InputError
-from credalnet.arrays import Floats, Ints
+from credalnet.backend import Floats, Ints
 
 Predictor = Callable[[np.ndarray], Floats]
 

@@ -16,9 +16,7 @@ from causal_frontend.data.design import Design
 from causal_frontend.data.people import People
 from causal_frontend.options import AnswerOptions
 from causal_frontend.sampling.estimates import Ends, Estimate, critical
-from credalnet.arrays import Floats
-from credalnet.compound.arithmetic import Interval
-from credalnet.limits import Deadline
+from credalnet.backend import Deadline, Floats, Interval
 
 _LEAST_DRAWS = 60
 _progress = logging.getLogger("credalnet.progress")

@@ -13,8 +13,7 @@ from causal_frontend.language.query import Expression
 from causal_frontend.sampling.ends import Estimator
 from causal_frontend.sampling.sources import Sheet
 from credalnet import ImpossibleEvidenceError, TimeLimitError, TooLargeError
-from credalnet.limits import Deadline
-from credalnet.result import figure
+from credalnet.backend import Deadline, figure
 
 _SPLITS, _MOST_ROUNDS = 12, 12
 

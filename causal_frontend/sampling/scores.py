@@ -14,9 +14,7 @@ from causal_frontend.compile.forms import LinearFamily
 from causal_frontend.sampling.crossfit import CrossFitted
 from causal_frontend.sampling.estimates import Estimate, critical
 from causal_frontend.sampling.sources import Sheet, Whole
-from credalnet.arrays import Floats, Ints
-from credalnet.geometry.bases import Bases
-from credalnet.limits import Deadline
+from credalnet.backend import Bases, Deadline, Floats, Ints
 
 _KEPT_CELLS = 3 * 10**7
 _SEARCHED_ROWS = 4000
@@ -117,7 +115,7 @@ class Scorer:
         noise = self.source.spread(inputs.target_changes)
         draws = self._rng.standard_normal((_NEAR_DRAWS, len(noise)))
         moved = inputs.targets[0] + near * draws @ noise
-        bases.learn(costs[0], inputs.targets[0])
+        bases.learn(costs[0], inputs.targets[0], self._deadline)
         bases.improve(np.repeat(costs, len(moved), axis=0), moved, self._deadline, tolerance=0)
         usable = np.flatnonzero(np.isfinite(bases.values(costs, inputs.targets[:1])[0]))
         scores = np.array([multipliers @ self.scores(multipliers, inputs, int(basis))[0] for basis in usable])

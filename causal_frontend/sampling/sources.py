@@ -13,7 +13,7 @@ import numpy as np
 from causal_frontend.compile.cells import Factor, Frequencies
 from causal_frontend.compile.forms import starts_of
 from causal_frontend.sampling.estimates import Estimate
-from credalnet.arrays import Floats, Ints
+from credalnet.backend import Floats, Ints
 
 _SHEET_CELLS = 2**20
 

@@ -25,7 +25,7 @@ from credalnet.limits import Deadline
 _STARTS = 2
 
 
-def likeliest(
+def likeliest_model(
     programme: Programme, counts: Mapping[Polynomial, float], deadline: Deadline, seed: int = 0
 ) -> tuple[Model, bool]:
     """Maximises `sum(count * log(atom))`, for multiples of atoms. Also says if the maximum is proved."""

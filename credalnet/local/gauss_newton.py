@@ -10,7 +10,7 @@ import numpy as np
 
 from credalnet.arrays import Floats
 from credalnet.limits import Deadline
-from credalnet.local.simplices import Rows, Simplices
+from credalnet.local.simplices import SimplexRows, Simplices
 
 _MOST_NUMBERS = 2**19  # in the Jacobians that are held at once
 _SLACK = 1e30  # the softness of an inequality that holds
@@ -48,7 +48,14 @@ class Loss:
 
 
 def gauss_newton(
-    space: Simplices, rows: Rows, loss: Loss, points: Floats, deadline: Deadline, *, steps: int, stall: float
+    space: Simplices,
+    rows: SimplexRows,
+    loss: Loss,
+    points: Floats,
+    deadline: Deadline,
+    *,
+    steps: int,
+    stall: float,
 ) -> Floats:
     """A run ends at a loss of zero, or once its steps gain less than the share `stall` of its loss."""
     size = max(1, _MOST_NUMBERS // (len(loss.lower) * max(space.size, len(loss.lower))))
@@ -57,7 +64,13 @@ def gauss_newton(
 
 
 def _minimised(
-    space: Simplices, rows: Rows, loss: Loss, points: Floats, deadline: Deadline, steps: int, stall: float
+    space: Simplices,
+    rows: SimplexRows,
+    loss: Loss,
+    points: Floats,
+    deadline: Deadline,
+    steps: int,
+    stall: float,
 ) -> Floats:
     values = rows.values(points)
     losses, diagonal = loss.of(values), np.arange(values.shape[1])

@@ -1,4 +1,4 @@
-"""Two forms of multilinear `Rows`: a full table over the joint states, and a sum of products."""
+"""Two forms of multilinear `SimplexRows`: a full table over the joint states, and a sum of products."""
 
 import math
 

@@ -15,7 +15,7 @@ _SMALLEST = 1e-16  # EM and Gauss–Newton steps multiply, so they could never l
 _FACE_CONCENTRATIONS = (0.03, 0.5)  # the range of the Dirichlet parameter
 
 
-class Rows(Protocol):
+class SimplexRows(Protocol):
     """Weighted sums of events' probabilities, as functions of points. The first axis numbers the runs."""
 
     def values(self, points: Floats) -> Floats: ...
@@ -44,7 +44,7 @@ class Simplices(ABC):
         self.allowed = np.ones(self.size)
 
     @abstractmethod
-    def rows(self, sums: Sequence[Terms]) -> Rows: ...
+    def rows(self, sums: Sequence[Terms]) -> SimplexRows: ...
 
     def masses(self, point: Floats) -> Floats:
         """For each coordinate, the probability that its distribution is drawn from."""

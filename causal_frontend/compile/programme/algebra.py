@@ -14,11 +14,20 @@ from causal_frontend.language.graph import Graph
 from causal_frontend.language.query import chance_of
 from causal_frontend.polytopes.responses import Event, number_of
 from causal_frontend.polytopes.worlds import Layout
-from credalnet.compound.arithmetic import Operation, Tree, leaves, mapped
-from credalnet.compound.fractions import fraction
-from credalnet.compound.polynomial import ONE, Polynomial
-from credalnet.compound.programme import Programme, Sum, places, summed
-from credalnet.limits import Deadline
+from credalnet.backend import (
+    ONE,
+    Deadline,
+    Operation,
+    Polynomial,
+    Programme,
+    Sum,
+    Tree,
+    fraction,
+    leaves,
+    mapped,
+    places,
+    summed,
+)
 
 
 class Laid(NamedTuple):

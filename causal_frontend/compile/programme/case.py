@@ -16,9 +16,7 @@ from causal_frontend.knowledge.links import Link, Members
 from causal_frontend.knowledge.witness import Located
 from causal_frontend.language.comparisons import lowered
 from causal_frontend.language.query import Statement
-from credalnet.compound.arithmetic import Tree
-from credalnet.compound.programme import Model, Sum
-from credalnet.limits import Deadline
+from credalnet.backend import Deadline, Model, Sum, Tree
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,14 +16,16 @@ from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.language import query as language
 from causal_frontend.language.query import chance_of
 from credalnet import ImpossibleEvidenceError
-from credalnet.arrays import Floats
-from credalnet.compound.likelihood import likeliest
-from credalnet.compound.polynomial import Polynomial
-from credalnet.compound.programme import Model
-from credalnet.compound.solve import solve_programme
-from credalnet.geometry.lp import InfeasibleError
-from credalnet.limits import Deadline
-from credalnet.tables.values import truth
+from credalnet.backend import (
+    Deadline,
+    Floats,
+    InfeasibleError,
+    Model,
+    Polynomial,
+    likeliest_model,
+    solve_programme,
+    truth,
+)
 
 
 def without_data(case: SideConstraints, deadline: Deadline) -> SideConstraints:
@@ -78,7 +80,7 @@ def fitted(case: SideConstraints, built: Built, deadline: Deadline, seed: int) -
         spreads.append((rows, masses))
     variables = tuple(dict.fromkeys(name for table in case.tables for name in table.columns))
     try:
-        model, proved = likeliest(built.programme, counts, deadline, seed)
+        model, proved = likeliest_model(built.programme, counts, deadline, seed)
     except (InfeasibleError, ImpossibleEvidenceError):
         raise IncompatibleDataError(
             f"the model cannot produce the data of {', '.join(variables)}: it rules out rows that occur, so "

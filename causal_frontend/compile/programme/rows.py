@@ -8,12 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from causal_frontend.data.samples import Sample
-from credalnet.arrays import Floats, Ints, matrix_of
-from credalnet.compound.polynomial import Polynomial
-from credalnet.compound.programme import Model, Programme
-from credalnet.geometry.polytope import Polytope
-from credalnet.limits import require_at_most
-from credalnet.tables.counts import GAP
+from credalnet.backend import (
+    GAP,
+    Floats,
+    Ints,
+    Model,
+    Polynomial,
+    Polytope,
+    Programme,
+    matrix_of,
+    require_at_most,
+)
 
 MAX_COMPLETIONS = 200_000
 _ADVICE = "leave out variables with gaps, or merge states"

@@ -12,10 +12,7 @@ from causal_frontend.compile.programme.rows import Cells, Rows, Spread
 from causal_frontend.compile.programme.steps import Step, selection_factors
 from causal_frontend.data.samples import Sample, spoilt
 from causal_frontend.knowledge.confidence import clopper_pearson
-from credalnet.arrays import Floats
-from credalnet.compound.polynomial import ONE, Polynomial, total
-from credalnet.limits import Deadline
-from credalnet.tables.counts import GAP
+from credalnet.backend import GAP, ONE, Deadline, Floats, Polynomial, total
 
 
 @dataclass(frozen=True, eq=False)

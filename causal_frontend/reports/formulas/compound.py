@@ -7,8 +7,7 @@ from causal_frontend.language.query import Compound, Query
 from causal_frontend.reports.formulas.expressions import ONE, Expression, product, ratio, total
 from causal_frontend.reports.formulas.linear import Ends
 from credalnet import InputError
-from credalnet.compound.arithmetic import folded
-from credalnet.geometry.rational import rational
+from credalnet.backend import folded, rational
 
 _OPERATIONS: dict[str, Callable[[Expression, Expression], Expression]] = {
     "+": lambda left, right: total([(1, left), (1, right)]),

@@ -18,8 +18,7 @@ from causal_frontend.reports.formulas.linear import Ends, linear_ends
 from causal_frontend.reports.formulas.measurements import Shares, as_measured
 from causal_frontend.routes.planner import answer
 from credalnet import Bounds, ImpossibleEvidenceError, InputError, TooLargeError
-from credalnet.limits import Deadline
-from credalnet.result import EXACT
+from credalnet.backend import EXACT, Deadline
 
 _MOST_QUERIES = 200
 _REFITTED = (

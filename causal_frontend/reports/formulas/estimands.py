@@ -12,8 +12,7 @@ from causal_frontend.language.query import Query
 from causal_frontend.reports.formulas.expressions import ONE, Expression, product, ratio, total
 from causal_frontend.reports.formulas.measurements import chance
 from credalnet import TooLargeError
-from credalnet.geometry.rational import rational
-from credalnet.limits import Deadline
+from credalnet.backend import Deadline, rational
 
 MOST_PROBABILITIES = 10_000
 

@@ -10,7 +10,7 @@ from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
 from causal_frontend.language.query import quote_name, quote_state
-from credalnet.display import printable
+from credalnet.backend import printable
 
 Values: TypeAlias = tuple[tuple[str, Hashable], ...]  # variables, each with a state's label
 

@@ -7,8 +7,7 @@ from typing import Any
 
 from causal_frontend.reports.formulas.expressions import LATEX, written
 from causal_frontend.reports.formulas.linear import Ends
-from credalnet.display import printable
-from credalnet.result import figure
+from credalnet.backend import figure, printable
 
 _TIE = 1e-9
 

@@ -17,9 +17,7 @@ from causal_frontend.polytopes.worlds import Layout
 from causal_frontend.reports.formulas.expressions import ONE, Expression, product, ratio, total
 from causal_frontend.reports.formulas.measurements import measurements
 from credalnet import InputError
-from credalnet.geometry.rational import Vector, plus, rational
-from credalnet.geometry.symbolic import Form, Measured, vectors
-from credalnet.limits import Deadline, require_at_most
+from credalnet.backend import Deadline, Form, Measured, Vector, plus, rational, require_at_most, vectors
 
 MOST_TERMS = 256
 MOST_PRODUCTS = 2_000

@@ -16,9 +16,7 @@ from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.language.query import Event, Query, minimal, potential_outcome
 from causal_frontend.polytopes.responses import Linear
 from causal_frontend.reports.formulas.expressions import ONE, Chance, Expression, Values, product, total
-from credalnet.arrays import Floats
-from credalnet.geometry.rational import rational
-from credalnet.limits import require_at_most
+from credalnet.backend import Floats, rational, require_at_most
 
 MOST_CELLS = 5_000
 Row = Mapping[str, int]

@@ -11,8 +11,7 @@ from causal_frontend.language.comparisons import numbers_of
 from causal_frontend.reports.page.markup import Markup, bullets, listing, table, tag
 from causal_frontend.reports.page.pictures import graph_picture
 from credalnet import TooLargeError
-from credalnet.arrays import Floats
-from credalnet.tables.counts import GAP, Probabilities
+from credalnet.backend import GAP, Floats, Probabilities
 
 _MOST_STATES, _MOST_ROWS, _FEW_VARIABLES = 12, 16, 6
 _MISSING = "missing"

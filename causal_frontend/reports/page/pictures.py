@@ -10,9 +10,7 @@ from causal_frontend.plot import FONT, LABEL_WIDTH, arranged, drawn_nodes, is_un
 from causal_frontend.reports.page.markup import Markup, tag
 from causal_frontend.reports.sensitivity.curve import Sensitivity, bands, vertical_range
 from credalnet import Bounds
-from credalnet.canvas import wrapped
-from credalnet.display import printable, width_of
-from credalnet.plot import Mark, edges_of, marks_of
+from credalnet.backend import Mark, edges_of, marks_of, printable, width_of, wrapped
 
 _STRIP, _BLUE, _GREY, _RED = 300, "#0b5394", "#6b6b6b", "#b3261e"
 

@@ -13,10 +13,7 @@ from causal_frontend.reports.page import inputs, pictures
 from causal_frontend.reports.page.markup import BREAK, Markup, bullets, document, listing, table, tag
 from causal_frontend.reports.sensitivity.curve import cells, verdict
 from credalnet import Bounds, InputError
-from credalnet.files.text import FilePath, path_text
-from credalnet.limits import Deadline
-from credalnet.plot import marks_of
-from credalnet.result import STATUSES, figure, interval, quality_of
+from credalnet.backend import STATUSES, Deadline, FilePath, figure, interval, marks_of, path_text, quality_of
 
 Parts = Iterator[Markup]
 

@@ -13,9 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from credalnet import InexactWarning, InputError
-from credalnet.canvas import plot_axes, plot_labels
-from credalnet.display import printable, table_lines
-from credalnet.result import figure, interval
+from credalnet.backend import figure, interval, plot_axes, plot_labels, printable, table_lines
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

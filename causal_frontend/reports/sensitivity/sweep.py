@@ -38,8 +38,7 @@ from credalnet import (
     NumericalError,
     TimeLimitError,
 )
-from credalnet.limits import Deadline, require_at_most, whole_number
-from credalnet.result import EXACT, figure
+from credalnet.backend import EXACT, Deadline, figure, require_at_most, whole_number
 
 _MOST_POINTS = 10_000
 _EDGE_STEPS = 14

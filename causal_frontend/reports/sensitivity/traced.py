@@ -20,10 +20,7 @@ from causal_frontend.language.query import (
 )
 from causal_frontend.reports.sensitivity.curve import Pair
 from credalnet import InputError
-from credalnet.arrays import Floats, dense
-from credalnet.compound.arithmetic import Operation, Tree
-from credalnet.geometry.parametric import Moving
-from credalnet.limits import Deadline
+from credalnet.backend import Deadline, Floats, Moving, Operation, Tree, dense
 
 _SAME, _RARE = 1e-10, 1e-4
 _BETWEEN = 0.381966  # a third point, at which a row must lie on the line through the other two
