@@ -1,6 +1,6 @@
-"""All that `causal_frontend` takes from the engine, besides the public names of `credalnet`.
+"""All that the front end takes from the engine, besides the public names of `credalnet`.
 
-Unlike `toolkit`, this is no promise to users: a name goes when the front end stops needing it.
+Unlike `toolkit`, this is no promise to users: a name goes when it is no longer needed.
 """
 
 from credalnet.arrays import Floats, Ints, Matrix, dense, matrix_of

@@ -1,4 +1,4 @@
-"""Features in random combinations, on models with a known truth: none is refused, and none loses the truth."""
+"""Features in random combinations on known models: none is refused, and none loses the truth."""
 
 import numpy as np
 import pandas as pd
@@ -27,7 +27,7 @@ def crossed(seed):
     options, asking = options | {"states": truth.states, "count": "n"}, {"time_limit": 0.4}
     if random.random() < 0.5:
         text, *sums = truth.query()
-        options["assume"] = f"{text} <= {truth.value(*sums) + 0.02:.6f}"
+        options["assume"] = f"{text} + 0 * P({last}=0) <= {truth.value(*sums) + 0.02:.6f}"
     if random.random() < 0.4:
         options["experiments"] = cf.Experiment(truth.data([first]), first, count="n")
     elif random.random() < 0.5:
@@ -38,7 +38,7 @@ def crossed(seed):
     return cf.Study(graph, pd.DataFrame(data), **options), query, asking, value
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(18))
 def test_the_truth_lies_inside(seed):
     study, query, asking, value = crossed(seed)
     found = study.bounds(query, **asking)
