@@ -116,14 +116,16 @@ def _study(model: CausalModel, options: argparse.Namespace, seconds: float) -> _
     experiments = []
     for number, (names, file) in enumerate(options.experiment):
         # A sheet is not shared: in one workbook, that would pass the observations off as a trial.
-        own = shared | {name: value for (which, name), value in options.overrides.items() if which == number}
+        table_options = shared | {
+            name: value for (which, name), value in options.overrides.items() if which == number
+        }
         do = names_in(names, model.variables)
         if not set(do) <= set(model.variables) and ("=" in names or file in model.variables):
             raise InputError(
                 "--experiment takes the variables that were set, without states, and then the file, as in "
                 f"--experiment X trial.csv, not {names!r} and {file!r}"
             )
-        experiments.append(Experiment(file, do, **_counted(own)))
+        experiments.append(Experiment(file, do, **_counted(table_options)))
     try:
         parsed = {
             "states": lists_in("--states", options.states, model.variables, "states", "Dose=low,mid,high"),

@@ -53,13 +53,13 @@ def random_model(
         first, second = (f"U{len(sizes) - size + step}" for step in (1, 2))
         if len(members) == 3:
             causes = [(first,), (first, second), (second,)]
-            outputs = [_onto(len(own), n, states, rng) for own, n in zip(causes, contexts, strict=True)]
+            outputs = [_onto(len(inputs), n, states, rng) for inputs, n in zip(causes, contexts, strict=True)]
         else:
             causes, outputs = [(first,)] * len(members), _canonical(contexts, states)
-        for member, own, output in zip(members, causes, outputs, strict=True):
-            sizes |= zip(own, output.shape, strict=False)
+        for member, inputs, output in zip(members, causes, outputs, strict=True):
+            sizes |= zip(inputs, output.shape, strict=False)
             shape = (*output.shape[:-1], *[states] * len(parents[member]))
-            tables[member] = (*own, *parents[member]), output.reshape(shape)
+            tables[member] = (*inputs, *parents[member]), output.reshape(shape)
             cells += output.size
         require_at_most(cells, MAX_TABLE_CELLS, "the size of the equations so far", _ADVICE)
     model = model_of_tables({v: tuple(range(n)) for v, n in sizes.items()}, {v: tables[v] for v in parents})

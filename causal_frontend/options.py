@@ -112,9 +112,11 @@ def takes(kind: type) -> Callable[[_Call], _Call]:
     """Shows a function's `**options` to `help` and to notebooks as the keywords of this kind."""
 
     def described(function: Any) -> Any:
-        own = inspect.signature(function)
+        signature = inspect.signature(function)
         keywords = inspect.signature(kind).parameters.values()
-        function.__signature__ = own.replace(parameters=[*list(own.parameters.values())[:-1], *keywords])
+        function.__signature__ = signature.replace(
+            parameters=[*list(signature.parameters.values())[:-1], *keywords]
+        )
         return function
 
     return described

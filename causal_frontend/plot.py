@@ -142,11 +142,11 @@ def _layers(shape: Graph, edges: Sequence[Edge]) -> tuple[list[list[Stop]], dict
     depth = dict.fromkeys(shape.hidden, 0)
     for name in shape.parents:
         depth[name] = max((depth[cause] + 1 for cause, effect in edges if effect == name), default=0)
-    for name in [name for name, own in depth.items() if own == 0]:  # a root moves up to its first child
+    for name in [name for name, level in depth.items() if level == 0]:  # a root moves up to its first child
         depth[name] = min((depth[effect] - 1 for cause, effect in edges if cause == name), default=0)
     layers: list[list[Stop]] = [[] for _ in range(max(depth.values()) + 1)]
-    for name, own in depth.items():
-        layers[own].append(name)
+    for name, level in depth.items():
+        layers[level].append(name)
     routes: dict[Edge, list[Stop]] = {}
     for edge in edges:
         between = [(edge, number) for number in range(depth[edge[0]] + 1, depth[edge[1]])]

@@ -98,7 +98,7 @@ class Frequencies:
         given: tuple[str, ...] = ()
         if table is not None:
             graph = self.people.samples[table].graph
-            order = self._order(table, next(own for own in graph.components() if variable in own))
+            order = self._order(table, next(members for members in graph.components() if variable in members))
             given = tuple(sorted(next(c.blanket for c in factorise(graph, order) if c.variable == variable)))
             self._require_states(table, given)
         shape, gappy = tuple(self.sizes[name] for name in given), self._has_gaps(table, variable)
@@ -132,20 +132,20 @@ class Frequencies:
                 )
                 found = [each for table in tables for each in self._of_table(table, members)]
             else:
-                own = self.of(None, name := members[0])
-                found = [Evidence(frozenset([(name, 0, s)]), ((own, s),)) for s in range(self.sizes[name])]
+                factor = self.of(None, name := members[0])
+                found = [Evidence(frozenset([(name, 0, s)]), ((factor, s),)) for s in range(self.sizes[name])]
             self._evidence[members] = found
         return self._evidence[members]
 
     def _of_table(self, table: int, members: Members) -> Iterator[Evidence]:
         sample = self.people.samples[table]
-        for own in sample.graph.components():
-            if own[0] in members and own[0] not in sample.do:
-                if unrecorded := unrecorded_inputs(sample.graph, own, self._graph):
+        for district in sample.graph.components():
+            if district[0] in members and district[0] not in sample.do:
+                if unrecorded := unrecorded_inputs(sample.graph, district, self._graph):
                     raise BeyondOnePolytopeError(
                         f"{sample.label or 'the table'} lacks {', '.join(unrecorded)}"
                     )
-                yield from self._of_members(table, self._order(table, own))
+                yield from self._of_members(table, self._order(table, district))
 
     def _of_members(self, table: int, order: Members) -> Iterator[Evidence]:
         graph, sizes = self.people.samples[table].graph, self.sizes
@@ -175,7 +175,7 @@ class Frequencies:
         One that the question is not about is left out, which can only widen the bounds.
         """
         graph = self.people.samples[table].graph
-        causes = {parent for own in graph.parents.values() for parent in own}
+        causes = {parent for parents in graph.parents.values() for parent in parents}
         soft = [v for v in members if v not in causes and (v in self.grids or self._has_gaps(table, v))]
         rest = tuple(v for v in members if v not in soft)
         return (*smallest_context_first(graph, rest, self.sizes), *(v for v in soft if v in self._needed))

@@ -24,10 +24,10 @@ def form_of(layout: Layout, factors: Frequencies) -> Form:
     known: dict[Members, dict[Event, Chain | None]] = {
         members: {frozenset(): ()} for members in layout.readings
     }
-    for members, own in known.items():
+    for members, chains_of in known.items():
         for event, chain, at_least in factors.evidence(members):
             if not at_least:
-                own.setdefault(event, chain)
+                chains_of.setdefault(event, chain)
     form: Form = {}
     for weight, numbers in layout.products(_MOST_PRODUCTS):
         chains, free = [], []
@@ -106,9 +106,11 @@ class LinearFamily:
         # A lone variable can produce any one table.
         self.testable = len(factors.people.samples) > 1 or not all(components[m].unconstrained for m in sums)
         self.form_of, self.weight_of = (
-            np.array([s[i] for own in sums.values() for s in own], int) for i in (0, 1)
+            np.array([s[i] for parts in sums.values() for s in parts], int) for i in (0, 1)
         )
-        blocks = [_block(components[m], [s[2] for s in own], factors, deadline) for m, own in sums.items()]
+        blocks = [
+            _block(components[m], [s[2] for s in parts], factors, deadline) for m, parts in sums.items()
+        ]
         self.matrix = block_diag(*(block.matrix for block in blocks))
         self.costs = block_diag(*(block.costs for block in blocks))
         self.scales = np.array([scale for block in blocks for scale in block.scales])

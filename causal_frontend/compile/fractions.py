@@ -40,7 +40,7 @@ class Fractions:
         self, knowledge: Knowledge, expression: Expression, grids: Mapping[str, Grid], deadline: Deadline
     ) -> None:
         self._grids, self._deadline, self._states = grids, deadline, knowledge.states_on(grids)
-        self.sizes = {name: len(own) for name, own in self._states.items()}
+        self.sizes = {name: len(states) for name, states in self._states.items()}
         self._graph = knowledge.spoken
         self._numbers: dict[tuple, int] = {}
         self.layouts: list[Layout] = []
@@ -86,8 +86,8 @@ class Fractions:
         least, most = (resolved(meaning, self._grids, self._states, end) for end in (False, True))
         forms = self._form(least), self._form(most)
         low, high = (
-            (self._layout(own) if meaning.condition else self.layouts[form]).limits
-            for own, form in zip((least, most), forms, strict=True)
+            (self._layout(settled) if meaning.condition else self.layouts[form]).limits
+            for settled, form in zip((least, most), forms, strict=True)
         )
         return Fraction(*forms, below, (low[0], high[1]))
 
@@ -120,10 +120,10 @@ class Fractions:
             return None
         if isinstance(query := lowered(assumption.expression, self._states), Query):
             layout = Layout(query, self._graph, self.sizes, self._deadline)
-            own = [members for members in layout.readings if members[0] in knowledge.graph.parents]
+            modelled = [members for members in layout.readings if members[0] in knowledge.graph.parents]
             never, always = layout.numerator.min() >= 0, layout.numerator.max() <= 0
             of_everyone = {"<=": never, ">=": always, "==": never or always}[assumption.relation]
-            if len(own) == len(layout.readings) == 1 and (of_everyone or not knowledge.covariates):
+            if len(modelled) == len(layout.readings) == 1 and (of_everyone or not knowledge.covariates):
                 return None
         return assumption
 
@@ -143,7 +143,10 @@ class Fractions:
         meanings, constant = folded(tree, lambda meaning: ([(1.0, meaning)], 0.0), lambda n: ([], n), joined)
         # A lone conditional statement is multiplied through by its condition's probability.
         alone = isinstance(tree, Meaning)
-        parts = [(weight, self._form(own), None if alone else self._chance(own)) for weight, own in meanings]
+        parts = [
+            (weight, self._form(meaning), None if alone else self._chance(meaning))
+            for weight, meaning in meanings
+        ]
         scale = (
             sum(abs(w) * (self.layouts[f].limits[1] - self.layouts[f].limits[0]) for w, f, _ in parts) or 1.0
         )

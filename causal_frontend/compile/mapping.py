@@ -104,9 +104,10 @@ def _plan(components: Iterable[Members], layout: Layout, spaces: Mapping[Members
         "Given by the data outright": [m for m in layout.readings if m not in spaces],
         "Mapped to polytopes": list(spaces),
     }
-    for kind, own in kinds.items():
+    for kind, group in kinds.items():
         names = [
-            named([m]) + (f" ({spaces[m].polytope.size:,} columns)" if m in spaces else "") for m in own[:12]
+            named([m]) + (f" ({spaces[m].polytope.size:,} columns)" if m in spaces else "")
+            for m in group[:12]
         ]
         if names:
-            yield f"{kind}: {', '.join(names)}{f' and {len(own) - 12:,} more' if len(own) > 12 else ''}."
+            yield f"{kind}: {', '.join(names)}{f' and {len(group) - 12:,} more' if len(group) > 12 else ''}."

@@ -92,9 +92,9 @@ def _canonical_tables(component: Component) -> dict[str, Ints]:
     require_at_most(count, MAX_HIDDEN_STATES, what, "use bounds(), which does not list them")
     numbers, tables = np.arange(count), {}
     for variable in reversed(sizes):
-        numbers, own = np.divmod(numbers, sizes[variable] ** contexts[variable])
+        numbers, functions = np.divmod(numbers, sizes[variable] ** contexts[variable])
         tables[variable] = (
-            own[:, None] // sizes[variable] ** np.arange(contexts[variable])[::-1] % sizes[variable]
+            functions[:, None] // sizes[variable] ** np.arange(contexts[variable])[::-1] % sizes[variable]
         )
     return {variable: tables[variable] for variable in sizes}
 
@@ -122,7 +122,9 @@ def embeds(knowledge: Knowledge, submodel: Any, deadline: Deadline) -> bool:
         raise InputError(
             "embedding is defined for models with one hidden cause a component; merge the others"
         )
-    responses = {members: copy.deepcopy(own.responses) for members, own in knowledge.components.items()}
+    responses = {
+        members: copy.deepcopy(component.responses) for members, component in knowledge.components.items()
+    }
     for variables, tables in _sub_mechanisms(knowledge, submodel):
         if not responses[next(m for m in responses if variables[0] in m)].restrict(tables):
             return False
@@ -156,10 +158,10 @@ def _sub_mechanisms(knowledge: Knowledge, submodel: Any) -> Iterator[tuple[Membe
     for members in submodel.components:
         tables = {}
         for variable, table in submodel.structure.joint_tables(members).items():
-            own = submodel.parents(variable)
-            by_parent = table.T.reshape(*(sizes[parent] for parent in own), -1)
+            parents = submodel.parents(variable)
+            by_parent = table.T.reshape(*(sizes[parent] for parent in parents), -1)
             tables[variable] = (
-                spread(by_parent, own, model.parents(variable), sizes).reshape(-1, len(table)).T
+                spread(by_parent, parents, model.parents(variable), sizes).reshape(-1, len(table)).T
             )
         yield members, tables
 

@@ -44,7 +44,7 @@ class RowReader:
     ) -> None:
         self.covariates, self.weighted = covariates, weighted
         self._graph, self._bins, self._declared = model.structure.graph, bins, declared
-        self._causes = {parent for own in self._graph.parents.values() for parent in own}
+        self._causes = {parent for parents in self._graph.parents.values() for parent in parents}
         for name in ranged:
             if name in bins or name in self._causes:
                 raise InputError(
@@ -172,11 +172,11 @@ def pooled(tables: Sequence[Rows], name: str, states: tuple | None) -> tuple[np.
         elif states is None:
             parts.append(table.numbers(name))
         else:
-            (codes, own), index = table.coded(name), StateIndex(name, states)
-            lookup = np.full(len(own) + 1, GAP, np.int32)
-            used = np.bincount(codes + 1, minlength=len(own) + 1)
+            (codes, labels), index = table.coded(name), StateIndex(name, states)
+            lookup = np.full(len(labels) + 1, GAP, np.int32)
+            used = np.bincount(codes + 1, minlength=len(labels) + 1)
             new: list[Hashable] = []
-            for code, state in enumerate(own):
+            for code, state in enumerate(labels):
                 if (found := index.find(plain(state))) is not None:
                     lookup[code] = found
                 elif used[code + 1] or not states:

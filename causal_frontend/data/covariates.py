@@ -82,8 +82,8 @@ def within(model: CausalModel, covariates: Collection[str]) -> tuple[CausalModel
         drawing.add_arrows([parent for parent in graph.parents[variable] if parent in kept], [variable])
     # To hold a covariate fixed ties together the hidden causes that it has.
     ties = {
-        cause: [other for other, theirs in graph.hidden.items() if set(own) & set(theirs) & set(drawn)]
-        for cause, own in graph.hidden.items()
+        cause: [other for other, theirs in graph.hidden.items() if set(children) & set(theirs) & set(drawn)]
+        for cause, children in graph.hidden.items()
     }
     merged: set[str] = set()
     for cause in graph.hidden:
@@ -100,7 +100,7 @@ def within(model: CausalModel, covariates: Collection[str]) -> tuple[CausalModel
                 )
     drawing.latent |= set(graph.latent)
     drawing.selected = set(graph.selected)
-    states = {name: own for name, own in model.structure.states.items() if name in kept}
+    states = {name: labels for name, labels in model.structure.states.items() if name in kept}
     return CausalModel(drawing.project(graph.latent), states), notes
 
 
@@ -170,9 +170,9 @@ def require_no_copy(
     for name, column in covariates.items():
         groups = np.unique(column[rows], return_inverse=True)[1]
         for variable, cells in variables.items():
-            own = cells[rows]
-            seen = ~np.isnan(own) if own.dtype.kind == "f" else own != GAP
-            if seen.sum() > 2 * _LEAST_ROWS and _determines(groups[seen], own[seen]):
+            values = cells[rows]
+            seen = ~np.isnan(values) if values.dtype.kind == "f" else values != GAP
+            if seen.sum() > 2 * _LEAST_ROWS and _determines(groups[seen], values[seen]):
                 raise InputError(
                     f"the covariate {name!r} determines {variable!r}, so there is nothing to compare "
                     "within its values; take it out of covariates (--covariates)"

@@ -154,12 +154,12 @@ def _pairs(
     comparison: Comparison, grids: Mapping[str, Grid], states: Mapping[str, tuple], possibly: bool
 ) -> Iterator[tuple[Event | Comparison, ...]]:
     assert comparison.other is not None
-    own, theirs = (
+    spans, theirs = (
         grids[name].spans if name in grids else [(n, n) for n in numbers_of(states[name]) or ()]
         for name in (comparison.outcome.variable, comparison.other.variable)
     )
     for (first, (low, high)), (second, (least, greatest)) in itertools.product(
-        enumerate(own), enumerate(theirs)
+        enumerate(spans), enumerate(theirs)
     ):
         verdicts = [holds(comparison, low, greatest), holds(comparison, high, least)]
         if low - greatest < comparison.value < high - least:  # somewhere between, the two sides are equal

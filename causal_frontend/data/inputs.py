@@ -59,7 +59,7 @@ def gather(
             for label, source in sources.items()
         ]
     )
-    recorded = {str(name): own for table in tables for name, own in table.states.items()}
+    recorded = {str(name): labels for table in tables for name, labels in table.states.items()}
     for variable in model.variables:
         if variable not in recorded and variable not in (*graph.latent, *graph.selected, *declared):
             raise InputError(
@@ -115,9 +115,9 @@ def _sample(table: Counts, do: tuple[str, ...], graph: Graph, label: str, states
 
 def _merged_states(model: CausalModel, states: Any) -> dict[str, tuple[Hashable, ...]]:
     declared = declared_states(states)
-    for name, own in declared.items():
+    for name, labels in declared.items():
         model.parents(name)
-        if model.structure.states.get(name, own) != own:
+        if model.structure.states.get(name, labels) != labels:
             raise InputError(
                 f"the model already gives {name!r} other states; change them there, or recode the table"
             )
@@ -154,14 +154,14 @@ def _read(
     ]
     # A table may lack a column that another has.
     needed = source.do or [variable for variable in measured if alone and variable not in graph.selected]
-    own = {name: getattr(source, name) for name in _OF_ONE_TABLE}
+    table_options = {name: getattr(source, name) for name in _OF_ONE_TABLE}
     try:
         table = read(
             source.data,
             needed,
             optional=measured,
             states={v: states[v] for v in measured if v in states},
-            **own,
+            **table_options,
         )
     except InputError as error:
         message = str(error)

@@ -35,12 +35,12 @@ def dependence_note(sample: Sample, deadline: Deadline) -> Doubt | None:
         contexts = np.zeros(len(counts.weights), np.intp)
         for name in given:
             contexts = _numbered(contexts * sizes[name] + column[name])
-        size, own = sizes[variable], column[variable]
+        size, codes = sizes[variable], column[variable]
         if len(contexts) * size > MAX_TABLE_CELLS // 4:
             continue
-        best = _log_likelihood(_tally(contexts, own, size, counts.weights))
+        best = _log_likelihood(_tally(contexts, codes, size, counts.weights))
         for other in others[-reach:]:
-            table = _tally(_numbered(contexts * sizes[other] + column[other]), own, size, counts.weights)
+            table = _tally(_numbered(contexts * sizes[other] + column[other]), codes, size, counts.weights)
             # The maximum is quicker to find than the average, and rules most pairs out.
             if _log_likelihood(table) - best > strongest and (gain := _log_average(table) - best) > strongest:
                 strongest, found = gain, (variable, given, other)

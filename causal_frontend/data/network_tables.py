@@ -21,18 +21,18 @@ def network_samples(
 ) -> tuple[States, frozenset[str], list[Sample]]:
     """The states, the variables whose states have an order, and the samples."""
     network, graph = model.network, model.structure.graph
-    own: dict[Hashable, tuple[Hashable, ...]] = {
+    labels: dict[Hashable, tuple[Hashable, ...]] = {
         str(name): network.states(name) for name in network.variables
     }
     # A file lists yes before no as often as not, so only numbers and truth values have a known order.
-    by_size = {name: _by_size(states) for name, states in own.items()}
-    states = {name: by_size[name] or own[name] for name in model.variables} | dict(declared)
+    by_size = {name: _by_size(states) for name, states in labels.items()}
+    states = {name: by_size[name] or labels[name] for name in model.variables} | dict(declared)
     samples = []
     for variable in network.variables:
         deadline.check("reading the network's tables")
         name, table = str(variable), _precise_table(network, variable)
         columns = (*map(str, network.parents(variable)), name)
-        listed = Probabilities(columns, own, frozenset(), np.argwhere(table), table[table > 0])
+        listed = Probabilities(columns, labels, frozenset(), np.argwhere(table), table[table > 0])
         counts = read_table(listed, columns, states={column: states[column] for column in columns})
         family = Graph({**dict.fromkeys(graph.parents[name], ()), name: graph.parents[name]})
         samples.append(Sample(counts, graph.parents[name], family, f"the network's table of {name}"))

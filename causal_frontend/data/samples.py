@@ -35,7 +35,8 @@ def sample_of(
     seen = drawing.project()
     # Contexts are numbered in the model's own order of parents.
     numbered = {
-        v: graph.parents[v] if set(own) == set(graph.parents[v]) else own for v, own in seen.parents.items()
+        v: graph.parents[v] if set(parents) == set(graph.parents[v]) else parents
+        for v, parents in seen.parents.items()
     }
     return Sample(counts, do, Graph(numbered, seen.hidden), label, selected)
 

@@ -66,8 +66,8 @@ class Merged:
         relaxations = {
             m: self._relaxed(m, readings[m].events, deadline)
             if m in self._several
-            else Relaxation(own.known, own.space)
-            for m, own in self.readers.items()
+            else Relaxation(reader.known, reader.space)
+            for m, reader in self.readers.items()
         }
         factors = [relaxations[members].factor(reading) for members, reading in readings.items()]
         found = solve(self._layout.problem(factors), dict, method="auto", deadline=deadline, seed=seed)
@@ -115,9 +115,9 @@ class Merged:
         ]
         grid = np.transpose(marks).reshape(*(sizes[cause] for cause in causes), -1)
         kept = np.ones(states.shape[1], bool)
-        for axis, own in enumerate(states):
+        for axis, cause_states in enumerate(states):
             slices = np.packbits(np.moveaxis(grid, axis, 0).reshape(grid.shape[axis], -1), axis=1)
-            kept = kept & np.isin(own[:, 0], np.unique(slices, axis=0, return_index=True)[1])
+            kept = kept & np.isin(cause_states[:, 0], np.unique(slices, axis=0, return_index=True)[1])
         tables = {variable: table[kept] for variable, table in tables.items()}
         responses = Responses(graph, (*members, *causes), sizes, tables)
         for variable, table in self._knowledge.components.mechanisms:

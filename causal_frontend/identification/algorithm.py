@@ -72,7 +72,7 @@ def _kernel(graph: Graph, part: Names, members: Names) -> Formula | None:
         if len(above) == len(members):
             return None
         formula, order = summed(formula, set(members) - above), [v for v in members if v in above]
-        members = next(own for own in induced(graph, above).components() if part[0] in own)
+        members = next(district for district in induced(graph, above).components() if part[0] in district)
         if len(members) < len(order):
             formula = product(
                 conditioned(summed(formula, order[count + 1 :]), (v,))
@@ -92,8 +92,8 @@ def estimand(graph: Graph, effect: Effect, sizes: Mapping[str, int], deadline: D
     if (whole := identify(graph, effect)) is None:
         return None
     found: Formula = whole
-    own = {*outcomes, *do, *given}
-    graph = induced(graph, graph.ancestors(own))
+    named = {*outcomes, *do, *given}
+    graph = induced(graph, graph.ancestors(named))
 
     def hide(spare: Sequence[str]) -> None:
         nonlocal graph, found
@@ -109,7 +109,7 @@ def estimand(graph: Graph, effect: Effect, sizes: Mapping[str, int], deadline: D
     before = math.inf
     while len(graph.parents) < before:
         before = len(graph.parents)
-        hide([v for v in graph.parents if v not in own])
+        hide([v for v in graph.parents if v not in named])
     return Estimand(found, None)
 
 

@@ -73,10 +73,12 @@ class Factors:
             rest = tuple(member for member in group if member != dropped)
             margin, districts = self._without(dropped, rest, table), induced(self._own, rest).components()
             parts = (
-                [margin] if len(districts) == 1 else [self._factor(own, rest, margin) for own in districts]
+                [margin]
+                if len(districts) == 1
+                else [self._factor(district, rest, margin) for district in districts]
             )
-            for own, part in zip(districts, parts, strict=True):
-                self._explore(own, part)
+            for district, part in zip(districts, parts, strict=True):
+                self._explore(district, part)
 
     def _compare(self, one: Floats, other: Floats) -> None:
         self.disagreement = float(np.fmax.reduce(np.abs(one - other), axis=None, initial=self.disagreement))

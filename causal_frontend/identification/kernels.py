@@ -55,7 +55,9 @@ def effect_of(group: Names, graph: Graph) -> Effect:
 
 def groups_of(members: Names, graph: Graph) -> list[Names]:
     """The whole component, and the smallest parts of it that hidden causes hold together."""
-    around = {v: {w for own in graph.hidden.values() if v in own for w in own} for v in members}
+    around = {
+        v: {w for children in graph.hidden.values() if v in children for w in children} for v in members
+    }
 
     def growing() -> Iterator[Names]:
         groups: Sequence[Names] = [(v,) for v in members]

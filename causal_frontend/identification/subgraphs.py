@@ -24,10 +24,10 @@ def latent_projection(graph: Graph, kept: Collection[str]) -> Graph:
 
 def induced(graph: Graph, kept: Collection[str]) -> Graph:
     """The graph with every other variable set from outside."""
-    shared = {cause: tuple(v for v in own if v in kept) for cause, own in graph.hidden.items()}
+    shared = {cause: tuple(v for v in children if v in kept) for cause, children in graph.hidden.items()}
     return Graph(
         {v: tuple(p for p in parents if p in kept) for v, parents in graph.parents.items() if v in kept},
-        {cause: own for cause, own in shared.items() if len(own) > 1},
+        {cause: children for cause, children in shared.items() if len(children) > 1},
     )
 
 

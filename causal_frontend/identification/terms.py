@@ -57,7 +57,7 @@ class Identified:
         for (outcomes, do, given), (formula, adjusted) in self.estimands.items():
             if not (do and outcomes):
                 continue
-            names = [", ".join(map(quote_name, own)) for own in (outcomes, do, given, adjusted or ())]
+            names = [", ".join(map(quote_name, group)) for group in (outcomes, do, given, adjusted or ())]
             effect = f"P({names[0]} | do({names[1]}){', ' * bool(given)}{names[2]})"
             if adjusted is None:
                 yield (

@@ -86,11 +86,11 @@ class Observed:
         for count in reversed(range(len(formula.factors))):
             factor = formula.factors[count]
             done = left.difference(*(earlier.variables for earlier in formula.factors[:count]))
-            own, left = self.of(factor), left - done
-            total = rest.times(own).without(done)
+            table, left = self.of(factor), left - done
+            total = rest.times(table).without(done)
             if done == set(factor.outcomes):
                 # Wherever the unplaced mass lies, it meets at least the least of the rest.
-                more = own.unplaced(done).times(rest.without(done, np.min))
+                more = table.unplaced(done).times(rest.without(done, np.min))
                 total = Table(total.axes, total.values + more.along(total.axes))
             rest = total
         return rest

@@ -58,9 +58,11 @@ class Component:
         constraints = []
         for level, cells, _ in self.observations:
             values = (level.masses[:, None] * level.frequencies).tolist()
-            for row, own, implied in zip(cells, values, level.frequencies.argmax(axis=1), strict=True):
+            for row, chances, implied in zip(cells, values, level.frequencies.argmax(axis=1), strict=True):
                 # A context's last state follows from the others. Zeros are kept, as they fix columns.
-                constraints += [Constraint(row[s], own[s], own[s]) for s in range(len(row)) if s != implied]
+                constraints += [
+                    Constraint(row[s], chances[s], chances[s]) for s in range(len(row)) if s != implied
+                ]
         return constraints
 
     @cached_property

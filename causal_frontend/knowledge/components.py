@@ -59,7 +59,7 @@ class Components(Mapping[Members, Component]):
     ) -> None:
         """`samples` are complete. `incomplete` says why they are not all the data, if they are not."""
         self._structure, self._graph, self._states = structure, structure.graph, states
-        self._sizes = {variable: len(own) for variable, own in states.items()}
+        self._sizes = {variable: len(labels) for variable, labels in states.items()}
         self._piles = {members: _Pile() for members in self._graph.components()}
         self._pile_of = {variable: pile for members, pile in self._piles.items() for variable in members}
         self._built: dict[Members, Component] = {}
@@ -100,7 +100,7 @@ class Components(Mapping[Members, Component]):
                 raise ContradictionError(
                     f"no listed mechanism of {variable!r} is otherwise allowed; list one that is"
                 )
-        levels = [level for sample, own in pile.samples for level in levels_of(sample, own, sizes)]
+        levels = [level for sample, district in pile.samples for level in levels_of(sample, district, sizes)]
         causes = self._structure.causes(members)
         return Component(members, causes, responses, sizes, levels, assumptions=pile.constraints)
 
@@ -159,7 +159,9 @@ class Components(Mapping[Members, Component]):
         fit = self._fits[key]
         if fit.clash and not may_clash:
             raise fit.clash
-        spanning = (link.spanning for link, own in zip(self.links, fit.targets, strict=True) if own is None)
+        spanning = (
+            link.spanning for link, target in zip(self.links, fit.targets, strict=True) if target is None
+        )
         if not partly and (reason := self.beyond or next(spanning, None)):
             raise InputError(
                 f"this needs a polytope for each component, but {reason}; ask for bounds instead"
@@ -191,9 +193,9 @@ class Components(Mapping[Members, Component]):
         linked = self._linked(fit.targets, fit.components, deadline)
         leaned_on = {
             m
-            for link, own in zip(self.links, fit.targets, strict=True)
+            for link, target in zip(self.links, fit.targets, strict=True)
             for m in link.components
-            if own not in (m, None)
+            if target not in (m, None)
         }
         held = ", ".join(str(self[members]) for members in sorted(leaned_on))
         for members, component in linked.items():

@@ -73,11 +73,11 @@ def _per_context(size: int) -> int:
     return 1 if size <= 2 else size  # with two states, one interval is the other
 
 
-def _excess(state: int, share: float, own: list[Linear], others: list[Linear]) -> Linear:
+def _excess(state: int, share: float, cells: list[Linear], others: list[Linear]) -> Linear:
     """P(context and state) - share * P(context)."""
     terms: Linear = {}
-    for each in range(len(own)):
-        cell, factor = (own[each], 1 - share) if each == state else (others[each], -share)
+    for each in range(len(cells)):
+        cell, factor = (cells[each], 1 - share) if each == state else (others[each], -share)
         for event, weight in cell.items():
             terms[event] = terms.get(event, 0) + factor * weight
     return terms

@@ -146,17 +146,17 @@ def misfit_of(component: Component, fitted: Floats, states: States) -> Misfit:
     """`fitted` has the probability of every cell of every observation, in order."""
     statistic, freedom, largest, worst, start = 0.0, 0, 0.0, [], 0
     for level, _, _ in component.observations:
-        own = fitted[start : start + level.counts.size].reshape(level.counts.shape)
-        own = own / own.sum(axis=1, keepdims=True)
+        best_fit = fitted[start : start + level.counts.size].reshape(level.counts.shape)
+        best_fit = best_fit / best_fit.sum(axis=1, keepdims=True)
         seen = level.counts > 0
-        statistic += 2 * level.counts[seen] @ np.log(level.frequencies[seen] / own[seen])
+        statistic += 2 * level.counts[seen] @ np.log(level.frequencies[seen] / best_fit[seen])
         freedom += level.counts.size - len(level.counts)
-        change = np.abs(own - level.frequencies)
+        change = np.abs(best_fit - level.frequencies)
         largest = max(largest, change.max())
         for row, state in enumerate(change.shape[1] - 1 - change[:, ::-1].round(12).argmax(axis=1)):
-            cell = start + row * own.shape[1] + state
+            cell = start + row * best_fit.shape[1] + state
             weight = change[row, state] ** 2 * level.counts[row].sum()
-            worst.append((weight, cell, level.frequencies[row, state], own[row, state]))
+            worst.append((weight, cell, level.frequencies[row, state], best_fit[row, state]))
         start += level.counts.size
     worst.sort(reverse=True)
     words = [

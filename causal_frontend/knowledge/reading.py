@@ -166,8 +166,8 @@ def _range_of(name: str, values: np.ndarray, given: tuple[float, float] | None) 
 def _numbers(option: str, example: str, given: object) -> Iterable[tuple[str, list[float]]]:
     if not isinstance(given, Mapping | None):
         raise InputError(f"{option} must map variables to numbers, as in {example}")
-    for name, own in (given or {}).items():
-        numbers = listed(own)
+    for name, values in (given or {}).items():
+        numbers = listed(values)
         if not numbers or not all(isinstance(n, Real) and abs(float(n)) < 1e100 for n in numbers):
             raise InputError(f"the {option} of {name!r} must be finite numbers, as in {example}")
         if (np.diff(np.array(numbers, float)) <= 0).any():

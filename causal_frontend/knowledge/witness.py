@@ -30,11 +30,13 @@ class Piece(NamedTuple):
 
 
 def model_of_pieces(model: CausalModel, states: States, pieces: Sequence[Piece]) -> SpecifiedModel:
-    distributions = {name: own for piece in pieces for name, own in piece.distributions.items()}
+    distributions = {name: chances for piece in pieces for name, chances in piece.distributions.items()}
     if model.structure.equations:
-        uniform = {name: np.full(len(own), 1 / len(own)) for name, own in model.structure.exogenous.items()}
+        uniform = {
+            name: np.full(len(labels), 1 / len(labels)) for name, labels in model.structure.exogenous.items()
+        }
         return model.specify(uniform | distributions)
-    every = dict(states) | {name: tuple(range(len(own))) for name, own in distributions.items()}
+    every = dict(states) | {name: tuple(range(len(chances))) for name, chances in distributions.items()}
     tables = {}
     for piece in pieces:
         for variable, (causes, table) in piece.equations.items():

@@ -39,10 +39,10 @@ def numbers_of(states: Sequence[object]) -> list[float] | None:
     return [0.0, 1.0] if values == [0, 1] else [1.0, 0.0] if values == [1, 0] else None
 
 
-def holds(comparison: Comparison, own: float, other: float = 0.0) -> bool:
+def holds(comparison: Comparison, value: float, other: float = 0.0) -> bool:
     """Rounding must not decide whether 0.3 - 0.1 reaches 0.2."""
-    excess = own - other - comparison.value
-    slack = 1e-13 * max(abs(own), abs(other)) if other and comparison.value else 0.0
+    excess = value - other - comparison.value
+    slack = 1e-13 * max(abs(value), abs(other)) if other and comparison.value else 0.0
     return RELATIONS[comparison.relation](excess if abs(excess) > slack else 0.0, 0.0)
 
 
@@ -104,10 +104,12 @@ def _ways(comparison: Comparison, states: Mapping[str, tuple]) -> Iterable[dict[
     outcome, other = comparison.outcome, comparison.other
     labels = states[outcome.variable]
     numbers = numbers_of(labels)
-    own = list(enumerate(numbers or range(len(labels))))
+    values = list(enumerate(numbers or range(len(labels))))
     if other is None or other == outcome:
-        return ({outcome: s} for s, value in own if holds(comparison, value, value if other else 0))
+        return ({outcome: s} for s, value in values if holds(comparison, value, value if other else 0))
     theirs = states[other.variable]
-    require_at_most(len(own) * len(theirs), 2 * MAX_TERMS, "the number of pairs that are compared", _ADVICE)
+    require_at_most(
+        len(values) * len(theirs), 2 * MAX_TERMS, "the number of pairs that are compared", _ADVICE
+    )
     others = list(enumerate((numbers and numbers_of(theirs)) or map(labels.index, theirs)))
-    return ({outcome: s, other: t} for s, a in own for t, b in others if holds(comparison, a, b))
+    return ({outcome: s, other: t} for s, a in values for t, b in others if holds(comparison, a, b))

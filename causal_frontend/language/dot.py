@@ -57,7 +57,10 @@ class DotParser(Scanner):
 
     def _names(self) -> dict[str, str]:
         """Programs number their nodes and name them by labels. People's labels are only descriptions."""
-        labels = {node: html.unescape(str(own.get("label", ""))) for node, (_, own) in self._nodes.items()}
+        labels = {
+            node: html.unescape(str(attributes.get("label", "")))
+            for node, (_, attributes) in self._nodes.items()
+        }
         numbered = all(_SERIAL.fullmatch(node) and label.strip() for node, label in labels.items())
         return labels if numbered and len(set(labels.values())) == len(labels) else {n: n for n in labels}
 

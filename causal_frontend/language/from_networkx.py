@@ -70,6 +70,9 @@ def from_gml(text: str, subject: str) -> Graph:
         raise InputError(
             f"{subject} is undirected; if its edges point from causes to effects, add 'directed 1'"
         )
-    names = {node: str(own.get("label", own.get("name", node))) for node, own in source.nodes(data=True)}
+    names = {
+        node: str(attributes.get("label", attributes.get("name", node)))
+        for node, attributes in source.nodes(data=True)
+    }
     with located(subject):
         return from_networkx(source, names)

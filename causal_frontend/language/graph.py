@@ -50,7 +50,7 @@ class Graph:
     def restricted(self, kept: Collection[str]) -> "Graph":
         """The graph of variables that include all their ancestors."""
         hidden = {cause: tuple(v for v in children if v in kept) for cause, children in self.hidden.items()}
-        parents = {variable: own for variable, own in self.parents.items() if variable in kept}
+        parents = {variable: inputs for variable, inputs in self.parents.items() if variable in kept}
         return Graph(parents, {cause: children for cause, children in hidden.items() if len(children) > 1})
 
     def components(self) -> list[tuple[str, ...]]:

@@ -150,9 +150,9 @@ def limits_of(query: Query) -> tuple[float, float]:
     """What holds whatever the model. Terms about the same outcomes exclude each other."""
     cells: dict[frozenset[Outcome], dict[frozenset, float]] = {}
     for term in query.terms:
-        own = cells.setdefault(frozenset(event.outcome for event in term.events), {})
-        own[frozenset(term.events)] = own.get(frozenset(term.events), 0) + term.weight
-    values = [[*own.values(), *[0.0] * bool(outcomes)] for outcomes, own in cells.items()]
+        weights = cells.setdefault(frozenset(event.outcome for event in term.events), {})
+        weights[frozenset(term.events)] = weights.get(frozenset(term.events), 0) + term.weight
+    values = [[*weights.values(), *[0.0] * bool(outcomes)] for outcomes, weights in cells.items()]
     return float(sum(map(min, values))), float(sum(map(max, values)))
 
 
@@ -165,8 +165,8 @@ def minimal(outcome: Outcome, graph: Graph) -> Outcome:
     settings = dict(outcome.settings)
     if not settings:
         return outcome
-    if isinstance(own := settings.get(outcome.variable), Outcome):
-        return minimal(own, graph)
+    if isinstance(setting := settings.get(outcome.variable), Outcome):
+        return minimal(setting, graph)
     reaching = reachable([outcome.variable], graph.parents, ends=settings)
     return potential_outcome(
         outcome.variable,

@@ -195,8 +195,8 @@ class Forms:
         required: dict[Outcome, int] = {}
         for event in (event for event in condition if isinstance(event, Event)):
             x = event.outcome.variable
-            own = dict(event.outcome.settings).get(x)
-            first = required.setdefault(event.outcome, own if isinstance(own, int) else event.state)
+            setting = dict(event.outcome.settings).get(x)
+            first = required.setdefault(event.outcome, setting if isinstance(setting, int) else event.state)
             if first != event.state:
                 raise ImpossibleEvidenceError(
                     f"the condition can never hold: it needs both {self._written(x, first)} and "

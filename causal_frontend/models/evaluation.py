@@ -54,8 +54,11 @@ def _probabilities(model: Structure, members: tuple[str, ...], events: Sequence[
             part for axis, cause in enumerate(causes) for part in (model.probabilities[cause], [axis])
         ]
         for variable, context, state in sorted(event):
-            own, table = model.equations[variable]
-            operands += [(table[..., context] == state).astype(float), [causes.index(cause) for cause in own]]
+            inputs, table = model.equations[variable]
+            operands += [
+                (table[..., context] == state).astype(float),
+                [causes.index(cause) for cause in inputs],
+            ]
         return float(contract(*operands, [], optimize="greedy"))
 
     return np.array([probability(event) for event in events])

@@ -160,7 +160,7 @@ def model_of_tables(states: States, tables: Mapping[str, tuple[tuple[str, ...], 
         )
         for cause in causes:
             children[cause].append(name)
-    hidden = {cause: tuple(own) for cause, own in children.items() if len(own) > 1}
+    hidden = {cause: tuple(acted_on) for cause, acted_on in children.items() if len(acted_on) > 1}
     model = CausalModel(Graph({name: parents[name] for name in order}, hidden), {v: states[v] for v in order})
     model.structure = replace(
         model.structure, equations=equations, exogenous={c: states[c] for c in children}
@@ -172,10 +172,10 @@ def declared_states(states: Mapping[str, int | Iterable[Hashable]] | None) -> di
     if not isinstance(states, Mapping | None):
         raise InputError("states must map variables to their states, as in {'Dose': ['low', 'high']}")
     declared = {}
-    for name, own in (states or {}).items():
-        if isinstance(own, str) or not isinstance(own, Integral | Iterable):
+    for name, labels in (states or {}).items():
+        if isinstance(labels, str) or not isinstance(labels, Integral | Iterable):
             raise InputError(f"the states of {name!r} must be a number of states or a list of their names")
-        listed = tuple(own) if isinstance(own, Iterable) else range(own)
+        listed = tuple(labels) if isinstance(labels, Iterable) else range(labels)
         require_at_most(len(listed), MAX_HIDDEN_STATES, f"the number of states of {name!r}", "merge some")
         if not listed or len(set(listed)) < len(listed):
             raise InputError(f"{name!r} needs at least one state, and no state twice")

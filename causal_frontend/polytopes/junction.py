@@ -75,10 +75,10 @@ class JunctionTree:
 
     def _configurations(self, clique: int, nodes: Iterable[int]) -> Ints:
         """For each column of a clique, the number of its configuration of some of the nodes."""
-        columns, own = np.arange(self._lengths[clique]), self._cliques[clique]
+        columns, inside = np.arange(self._lengths[clique]), self._cliques[clique]
         numbers = None
         for node in nodes:
-            stride = math.prod([self._sizes[other] for other in own[own.index(node) + 1 :]])
+            stride = math.prod([self._sizes[other] for other in inside[inside.index(node) + 1 :]])
             states = columns // stride % self._sizes[node]
             numbers = states if numbers is None else numbers * self._sizes[node] + states
         return 0 * columns if numbers is None else numbers
@@ -140,9 +140,9 @@ class JunctionTree:
                 sides.append((self._home[min(later, key=self._rank.__getitem__)], -1.0))
                 if sides[1][0] == clique:
                     continue
-            for own, sign in sides:
-                columns = np.arange(self._starts[own], self._starts[own + 1])
-                blocks.append((row + self._configurations(own, later), columns, np.full(len(columns), sign)))
+            for side, sign in sides:
+                columns = np.arange(self._starts[side], self._starts[side + 1])
+                blocks.append((row + self._configurations(side, later), columns, np.full(len(columns), sign)))
             targets += [0.0] * math.prod(self._sizes[other] for other in later) if later else [1.0]
         rows, columns, weights = (np.concatenate(part) for part in zip(*blocks, strict=True))
         matrix = matrix_of(rows, columns, weights, (len(sums) + len(targets), self.size))
@@ -155,8 +155,8 @@ class JunctionTree:
         weights, states = np.ones(1), np.zeros((1, len(self._sizes)), dtype=np.int32)
         for node, later in reversed(self._order):
             clique, size = self._home[node], self._sizes[node]
-            own = point[self._starts[clique] : self._starts[clique + 1]]
-            wanted = np.bincount(self._configurations(clique, (*later, node)), own)
+            marginal = point[self._starts[clique] : self._starts[clique + 1]]
+            wanted = np.bincount(self._configurations(clique, (*later, node)), marginal)
             keys = np.zeros(len(weights), dtype=np.intp)
             for other in later:
                 keys = keys * self._sizes[other] + states[:, other]

@@ -53,7 +53,7 @@ class Responses:
         distinct = list(state_of_mechanism(allowed).values())
         joined = {variable: table[distinct] for variable, table in allowed.items()}
         for node in nodes:
-            tables = {v: table for v, (own, table) in self.listed.items() if own == node}
+            tables = {v: table for v, (home, table) in self.listed.items() if home == node}
             shared = [variable for variable in tables if variable in allowed]
             matches: dict[bytes, list[int]] = {}
             for row, key in enumerate(mechanism_keys({v: tables[v] for v in shared})):

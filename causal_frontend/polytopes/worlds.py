@@ -173,14 +173,15 @@ class Layout:
             gathered.setdefault(home, []).append(term)
         inputs = {number: [i for i in copy.inputs if i >= 0] for number, copy in enumerate(self._copies)}
         groups = []
-        for copies, own in gathered.items():
-            group, seen = _Group(own, {}, {}), dict.fromkeys(self._sizes, 0)
+        for copies, together in gathered.items():
+            group, seen = _Group(together, {}, {}), dict.fromkeys(self._sizes, 0)
             for copy in sorted(reachable(copies, inputs)):
                 variable = self._copies[copy].variable
                 group.slots[copy] = variable, seen[variable]
                 seen[variable] += 1
                 wanted = {
-                    states.get(copy, -1) for states in ([condition] if condition else [t[1] for t in own])
+                    states.get(copy, -1)
+                    for states in ([condition] if condition else [t[1] for t in together])
                 }
                 group.allowed[copy] = range(self._sizes[variable]) if -1 in wanted else sorted(wanted)
             groups.append(group)
@@ -188,7 +189,9 @@ class Layout:
 
     def _reading(self, members: set[str]) -> Reading:
         owned = [[copy for copy, slot in group.slots.items() if slot[0] in members] for group in self._groups]
-        involved = [sorted({i for c in own for i in (c, *self._copies[c].inputs) if i >= 0}) for own in owned]
+        involved = [
+            sorted({i for c in copies for i in (c, *self._copies[c].inputs) if i >= 0}) for copies in owned
+        ]
         slots = dict.fromkeys(
             g.slots[c] for g, copies in zip(self._groups, involved, strict=True) for c in copies
         )
@@ -201,7 +204,9 @@ class Layout:
 
         events: dict[Event, int] = {}
         cells, which = [], []
-        for number, (group, own, copies) in enumerate(zip(self._groups, owned, involved, strict=True)):
+        for number, (group, members_copies, copies) in enumerate(
+            zip(self._groups, owned, involved, strict=True)
+        ):
             lengths = [len(group.allowed[copy]) for copy in copies]
             positions = _grid(lengths)
             states = {c: np.array(group.allowed[c])[row] for c, row in zip(copies, positions, strict=True)}
@@ -210,7 +215,7 @@ class Layout:
                 + np.array([strides[group.slots[c]] for c in copies], int) @ positions
             )
             possible, numbers = [], []
-            for entry, responses in enumerate(self._responses(own, states)):
+            for entry, responses in enumerate(self._responses(members_copies, states)):
                 event = frozenset(responses)
                 if len({response[:2] for response in event}) == len(event):
                     possible.append(entry)

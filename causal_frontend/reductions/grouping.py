@@ -161,8 +161,8 @@ class Grouping:
         tables = [sample for sample in people.samples if name in sample.counts.columns]
         if len(tables) > 1 or graph.selected or tables[0].graph.parents.keys() != graph.parents.keys():
             return None
-        own = people.source == list(people.samples).index(tables[0])
-        if any((people.cells[v][own] == GAP).any() for v in graph.parents if v not in self.uses):
+        rows = people.source == list(people.samples).index(tables[0])
+        if any((people.cells[v][rows] == GAP).any() for v in graph.parents if v not in self.uses):
             return None
         members = next(members for members in graph.components() if name in members)
         given = [*factorise(graph, [*(v for v in members if v != name), name])][-1].blanket

@@ -77,9 +77,11 @@ def relaxation(
         return Relaxation(known, Space(tree, polytope))
     cliques = list(tree.cliques())
     if rows := list(_product_rows(cliques, kernels, around, deadline)):
-        starts = np.cumsum([0, *(own.max() + 1 for own, _, _ in rows)])
-        numbers = np.concatenate([start + own for start, (own, _, _) in zip(starts, rows, strict=False)])
-        columns, weights = np.concatenate([own[1] for own in rows]), np.concatenate([own[2] for own in rows])
+        starts = np.cumsum([0, *(states.max() + 1 for states, _, _ in rows)])
+        numbers = np.concatenate(
+            [start + states for start, (states, _, _) in zip(starts, rows, strict=False)]
+        )
+        columns, weights = np.concatenate([row[1] for row in rows]), np.concatenate([row[2] for row in rows])
         zeros = np.zeros(starts[-1])
         polytope = polytope.restricted(
             matrix_of(numbers, columns, weights, (len(zeros), tree.size)), zeros, zeros
@@ -94,7 +96,10 @@ Clique = tuple[Ints, dict[tuple[str, int], Ints]]
 
 
 def _around(component: Component, graph: Graph) -> Around:
-    return {v: {v}.union(*(own for own in graph.hidden.values() if v in own)) for v in component.members}
+    return {
+        v: {v}.union(*(children for children in graph.hidden.values() if v in children))
+        for v in component.members
+    }
 
 
 def _apart(group: Iterable[str], around: Around) -> set[str]:
@@ -184,7 +189,9 @@ def _splits(cliques: Sequence[Clique], around: Around) -> Iterator[Split]:
     sides = {frozenset(_apart([v], around)) for v in around}
     while more := {one & other for one in sides for other in sides} - sides if len(sides) < 64 else None:
         sides |= more
-    pairs = {tuple(sorted([tuple(sorted(own)), tuple(sorted(_apart(own, around)))])) for own in sides if own}
+    pairs = {
+        tuple(sorted([tuple(sorted(side)), tuple(sorted(_apart(side, around)))])) for side in sides if side
+    }
     for pair in sorted(pairs):
         done: list[set] = []
         keys = [{key for key in responses if key[0] in (*pair[0], *pair[1])} for _, responses in cliques]

@@ -134,7 +134,10 @@ class Projections:
         joined = [v for members in graph.components() if above.intersection(members) for v in members]
         useful = {*joined, *(parent for v in joined for parent in graph.parents[v])}
         links = {v: set(parents) for v, parents in graph.parents.items()}
-        for group in (*graph.hidden.values(), *((v, p) for v, own in graph.parents.items() for p in own)):
+        for group in (
+            *graph.hidden.values(),
+            *((v, p) for v, parents in graph.parents.items() for p in parents),
+        ):
             for v in group:
                 links[v].update(group)
         found, rim = dict.fromkeys(self._asked), set(self._asked)

@@ -97,21 +97,21 @@ def _written_contrasts(forms: Forms, parts: Sequence[Query]) -> Iterator[_Contra
 
     def rank(outcome: Outcome) -> float:
         return sum(
-            rank(own)
-            if isinstance(own, Outcome)
-            else truth[own]
+            rank(setting)
+            if isinstance(setting, Outcome)
+            else truth[setting]
             if (truth := forms.truth_values(name))
-            else own
-            for name, own in outcome.settings
+            else setting
+            for name, setting in outcome.settings
         )
 
     asked = dict.fromkeys(event.outcome for part in parts for term in part.terms for event in term.events)
     for variable in dict.fromkeys(outcome.variable for outcome in asked if outcome.settings):
         worlds = [outcome for outcome in asked if outcome.variable == variable]
         if len(worlds) == 1:
-            (name, own), *others = worlds[0].settings
-            flips = not others and isinstance(own, int) and len(forms.states[name]) == 2
-            worlds.append(Outcome(variable, ((name, int(own == 0)),) if flips else ()))
+            (name, setting), *others = worlds[0].settings
+            flips = not others and isinstance(setting, int) and len(forms.states[name]) == 2
+            worlds.append(Outcome(variable, ((name, int(setting == 0)),) if flips else ()))
         baseline, *treated = sorted(worlds, key=lambda world: (bool(world.settings), rank(world)))
         try:
             values: Sequence[float | None] = forms.numbers(variable)
@@ -162,7 +162,9 @@ def _event(outcome: Outcome, state: int, states: Mapping[str, tuple]) -> str:
 
 def _outcome(outcome: Outcome, states: Mapping[str, tuple], nested: bool = False) -> str:
     settings = ", ".join(
-        _outcome(own, states, nested=True) if isinstance(own, Outcome) else _event(Outcome(name), own, states)
-        for name, own in outcome.settings
+        _outcome(setting, states, nested=True)
+        if isinstance(setting, Outcome)
+        else _event(Outcome(name), setting, states)
+        for name, setting in outcome.settings
     )
     return quote_name(outcome.variable) + (f"({settings})" if settings or nested else "")

@@ -56,7 +56,7 @@ class Findings:
         figure = ax.figure
         figure.clear()
         figure.set_size_inches(7, 4.4 * len(self.sweeps))
-        for own, (query, sweep) in zip(
+        for axes, (query, sweep) in zip(
             figure.subplots(len(self.sweeps), squeeze=False).flat, self.sweeps.items(), strict=True
         ):
-            sweep.plot(value=self.value(query), ax=own)
+            sweep.plot(value=self.value(query), ax=axes)

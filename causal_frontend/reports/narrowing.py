@@ -30,18 +30,18 @@ def comparisons(
     left = len(names) * len(results)
     for kept, name in names.items():
         fewer = None
-        for own, expression in zip(cases, expressions, strict=True):
+        for rows, expression in zip(cases, expressions, strict=True):
             share, left = deadline.share(1 / left), left - 1
             try:
                 deadline.check("comparing the assumptions")
                 fewer = fewer or knowledge.under([knowledge.assumptions[number] for number in kept], deadline)
-                own.append(Case(name, found := answer(fewer, expression, options, share)))
+                rows.append(Case(name, found := answer(fewer, expression, options, share)))
             except CredalNetError as error:
-                own.append(Case(name, error))
+                rows.append(Case(name, error))
                 continue
             if found.interrupted:
                 raise KeyboardInterrupt
-    return [[*own, Case("All", result)] for own, result in zip(cases, results, strict=True)]
+    return [[*rows, Case("All", result)] for rows, result in zip(cases, results, strict=True)]
 
 
 def narrower_by(found: Bounds | CredalNetError, without: Bounds | CredalNetError) -> float | None:

@@ -44,7 +44,7 @@ def by_columns(question: Question, deadline: Deadline, confidence: float | None)
     ]
     fit = knowledge.components.fit(deadline, refit=question.may_refit, only=tested)
     known = {m: fit.components[m].known(question.layout.readings[m].events) for m in others}
-    if any(np.isnan(own).any() for own in known.values()):
+    if any(np.isnan(chances).any() for chances in known.values()):
         return None
     component = knowledge.components[members]
     solve = partial(_solve, question, fit.components, known)

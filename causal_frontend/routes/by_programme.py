@@ -146,10 +146,10 @@ class _Formulation:
     def _nearest(self, case: SideConstraints, fit: Fit, deadline: Deadline, *, refit: bool) -> Bounds:
         case = without_data(case, deadline)
         require_consistent(case, deadline)
-        own = deadline.share(0.4).within(_LONG_FIT if refit else _SHORT_FIT)
+        share = deadline.share(0.4).within(_LONG_FIT if refit else _SHORT_FIT)
         try:
-            built = Built(case, self._objective, own)
-            model, misfit, proved = fitted(case, built, own, int(self._options.seed))
+            built = Built(case, self._objective, share)
+            model, misfit, proved = fitted(case, built, share, int(self._options.seed))
         except (NumericalError, TimeLimitError, TooLargeError) as failure:
             variables = tuple(dict.fromkeys(name for table in case.tables for name in table.columns))
             raise IncompatibleDataError(

@@ -45,7 +45,7 @@ def by_transport(question: Question, deadline: Deadline, confidence: float | Non
     # Two states are enough to tell which context each of the two outcomes is in.
     grids[name] = Grid(np.array([0.0, 1.0]), math.inf)
     states = knowledge.states_on(grids)
-    sizes = {variable: len(own) for variable, own in states.items()}
+    sizes = {variable: len(labels) for variable, labels in states.items()}
 
     def form(*events: Event | Comparison) -> Form:
         query = lowered(Expression("", "", Meaning((Claim(1.0, events),), (), "")), states)
@@ -73,8 +73,10 @@ def by_transport(question: Question, deadline: Deadline, confidence: float | Non
     for pair, share in shares.items():
         sides = []
         for context, shift in zip(pair, (asked.value, 0), strict=True):
-            own = values[contexts == context] - shift
-            sides.append((own if digits is None else own.round(digits), people.weights[contexts == context]))
+            shifted = values[contexts == context] - shift
+            sides.append(
+                (shifted if digits is None else shifted.round(digits), people.weights[contexts == context])
+            )
         above, below = sides if ">" in asked.relation else sides[::-1]
         ends += share * np.array(exceeding(above, below, strictly="=" not in asked.relation))
     low, high = sorted(weight * float(end) for end in np.clip(ends / whole, 0, 1))

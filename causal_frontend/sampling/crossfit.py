@@ -52,7 +52,7 @@ class CrossFitted:
         self._starts = starts_of(used)
         self.width = sum(factor.counts.size for factor in used) + 1
         self._behind = {factor: factors.behind(factor) for factor in used if factor.table is not None}
-        self._dividing = {each for own in self._behind.values() for each in own}
+        self._dividing = {each for behind in self._behind.values() for each in behind}
         self._weights = (
             people.weights
             / (np.bincount(people.source, people.weights) / np.bincount(people.source))[people.source]
@@ -66,7 +66,9 @@ class CrossFitted:
         self._splits = [_folds(knowledge, rng) for _ in range(self.splits)]
         wanted = [
             (factor, int(context))
-            for factor in dict.fromkeys((*self._behind, *(f for own in self._behind.values() for f in own)))
+            for factor in dict.fromkeys(
+                (*self._behind, *(f for behind in self._behind.values() for f in behind))
+            )
             for context in np.flatnonzero(factor.rows)
         ]
         self._predictions: dict[Factor, dict[int, Prediction]] = {}
@@ -144,9 +146,9 @@ class CrossFitted:
             return found
         shares = observed(factor)
         for context, prediction in self._predictions[factor].items():
-            own = prediction(rows) * (shares[context] > 0)
-            own = np.maximum(own, self._floor(shares[context]) if floored else 1e-9 * shares[context])
-            found[:, context] = own / own.sum(axis=1, keepdims=True)
+            chances = prediction(rows) * (shares[context] > 0)
+            chances = np.maximum(chances, self._floor(shares[context]) if floored else 1e-9 * shares[context])
+            found[:, context] = chances / chances.sum(axis=1, keepdims=True)
         return found
 
     def _prediction(self, factor: Factor, context: int) -> Prediction:
@@ -214,13 +216,13 @@ class _Neighbours:
         moves = repeats[which] < 0.05 * len(values)  # a common value, such as no earnings, stays put
         order = np.argsort(means[rows], kind="stable")
         for fold, table in enumerate(self._tables):
-            own = order[folds[rows[order]] != fold] if len(order) > 1 else order
-            own = own if len(own) else order
-            predicted = means[rows[own]]
-            width = min(len(own), max(30, int(3 * len(own) ** 0.75)))
+            others = order[folds[rows[order]] != fold] if len(order) > 1 else order
+            others = others if len(others) else order
+            predicted = means[rows[others]]
+            width = min(len(others), max(30, int(3 * len(others) ** 0.75)))
             for row, centre in zip(table, self._centres, strict=False):
-                start = np.clip(np.searchsorted(predicted, centre) - width // 2, 0, len(own) - width)
-                near = own[start : start + width : 1 + width // _MOST_NEIGHBOURS]
+                start = np.clip(np.searchsorted(predicted, centre) - width // 2, 0, len(others) - width)
+                near = others[start : start + width : 1 + width // _MOST_NEIGHBOURS]
                 moved = values[near] + moves[near] * (centre - means[rows[near]])
                 row[:] = grid.tally(np.clip(moved, grid.points[0], grid.top), weights[rows[near]])
 

@@ -33,11 +33,11 @@ def overlap_doubts(estimator: Estimator, states: Mapping[str, tuple]) -> Iterato
     for factor, chances in reach.items():
         shares = {}
         for context in np.flatnonzero(factor.rows).tolist():
-            own = chances[:, context]
-            if (rare := own < own.mean() / _RARER).any() and (
+            chance = chances[:, context]
+            if (rare := chance < chance.mean() / _RARER).any() and (
                 needed := _reliance(estimator, frequencies, factor, context)
             ).any():
-                magnified = needed * own.mean() > 0.5 * _RARER * needed.mean() * own
+                magnified = needed * chance.mean() > 0.5 * _RARER * needed.mean() * chance
                 shares[context] = float(needed[rare & magnified].sum() / needed.sum())
         if shares:
             where = _words(factor, max(shares, key=shares.__getitem__), estimator, states)
@@ -60,9 +60,9 @@ def _reliance(estimator: Estimator, frequencies: Floats, factor: Factor, context
     scorer, start = estimator.scorer, starts_of(estimator.family.factors)[factor]
     seen = np.flatnonzero(factor.counts[context])
     changes = np.zeros(frequencies.shape)
-    own = changes[:, start + context * factor.counts.shape[1] :]
-    own[:, seen[-1]] = 1
-    own[:, seen[0] if len(seen) > 1 else (seen[0] + 1) % factor.counts.shape[1]] -= 1
+    cells = changes[:, start + context * factor.counts.shape[1] :]
+    cells[:, seen[-1]] = 1
+    cells[:, seen[0] if len(seen) > 1 else (seen[0] + 1) % factor.counts.shape[1]] -= 1
     inputs = scorer.inputs(Sheet(np.zeros(len(changes)), frequencies, changes))
     return np.abs([each @ scorer.scores(each, inputs)[0] for each in estimator.used.values()]).sum(axis=0)
 

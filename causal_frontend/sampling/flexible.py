@@ -97,8 +97,10 @@ class Flexible:
                 tol=0,
                 random_state=self._seed,
             )
-            left, own = (y - fitted) / curvature, weights * curvature
-            forest.fit(ranks, left, sample_weight=None if own.min() == own.max() else own)
+            left, row_weights = (y - fitted) / curvature, weights * curvature
+            forest.fit(
+                ranks, left, sample_weight=None if row_weights.min() == row_weights.max() else row_weights
+            )
             losses = -forest.validation_score_
             if losses[-1] > losses[0] * (1 - max(0.002, 25 / len(y))):
                 break
@@ -109,7 +111,7 @@ class Flexible:
 
 def _ranks(x: np.ndarray, cuts: np.ndarray) -> np.ndarray:
     """The trees would bin the columns themselves, but with weights that takes longer than to grow them."""
-    return np.column_stack([np.searchsorted(own, column) for own, column in zip(cuts, x.T, strict=True)])
+    return np.column_stack([np.searchsorted(edges, column) for edges, column in zip(cuts, x.T, strict=True)])
 
 
 def _linear(basis: Floats, y: Floats, weights: Floats, binary: bool) -> tuple[Floats, float]:
@@ -206,12 +208,12 @@ def _columns(x: np.ndarray, terms: list[tuple[str, int, float]]) -> np.ndarray:
     """(term, row)."""
     found, x = np.empty((len(terms), len(x)), np.float32), np.ascontiguousarray(x.T) if terms else x
     for row, (kind, column, other) in zip(found, terms, strict=True):
-        own = x[column]
+        values = x[column]
         row[:] = (
-            own * x[int(other)]
+            values * x[int(other)]
             if kind == "product"
-            else np.maximum(own - other, 0)
+            else np.maximum(values - other, 0)
             if kind == "bend"
-            else own > other
+            else values > other
         )
     return found

@@ -42,8 +42,8 @@ class Fitter:
         if len(rows) < _LEAST_ROWS or len(seen) == 1:
             return lambda matrix: np.tile(counts / counts.sum(), (len(matrix), 1))
         if hasattr(classifier := self._learners.classifier, "predict_proba"):
-            own = self._own(classifier, rows, states, "predict_proba")
-            return lambda matrix: own(matrix) @ np.eye(size)[seen]
+            fitted = self._own(classifier, rows, states, "predict_proba")
+            return lambda matrix: fitted(matrix) @ np.eye(size)[seen]
         # One state after another, from the commonest: is it this one, given that it is none before?
         order, steps = seen[np.argsort(-counts[seen], kind="stable")], []
         for state in order[:-1].tolist():

@@ -119,8 +119,8 @@ def estimate_range_notes(
         grids = _by_quantiles(knowledge, uses, 6)
     with suppress(BeyondOnePolytopeError, ImpossibleEvidenceError):
         narrow, wide = (
-            _width(Estimator(knowledge, expression, own, deadline))
-            for own in (grids, widened(grids, names, uses))
+            _width(Estimator(knowledge, expression, each, deadline))
+            for each in (grids, widened(grids, names, uses))
         )
         if np.isclose(narrow, wide, rtol=1e-3):
             return []

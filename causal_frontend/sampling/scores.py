@@ -147,11 +147,11 @@ class Scorer:
         distance, parts = self.bases.distance, []
         distance.improve(np.ones((len(self._few.base), 1)), self._few.targets, self._deadline, tolerance=1e-3)
         for inputs in self._all_inputs():
-            own, slopes = _priced(
+            misses, slopes = _priced(
                 distance, self._chosen(distance, np.ones((len(inputs.base), 1)), inputs), inputs
             )
             # A constraint that the frequencies merely touch is no evidence.
-            parts.append((inputs.base * own[:, 0] + slopes[:, 0]) * (own[:, 0] > 1e-7))
+            parts.append((inputs.base * misses[:, 0] + slopes[:, 0]) * (misses[:, 0] > 1e-7))
         return self.source.estimate(np.concatenate(parts))
 
 

@@ -36,13 +36,13 @@ def residuals(
 
     `fitted` is (row, context, state), `reach` (row, context), and `into` (row, cell).
     """
-    own = np.flatnonzero(factors.people.source[rows] == factor.table)
-    contexts, (states, shares) = factors.contexts(factor, rows[own]), factors.states(factor, rows[own])
-    size, each = fitted.shape[2], np.arange(len(own))
-    found = -fitted[own, contexts]
+    inside = np.flatnonzero(factors.people.source[rows] == factor.table)
+    contexts, (states, shares) = factors.contexts(factor, rows[inside]), factors.states(factor, rows[inside])
+    size, each = fitted.shape[2], np.arange(len(inside))
+    found = -fitted[inside, contexts]
     found[each, states] += 1 - shares
     found[each, np.minimum(states + 1, size - 1)] += shares
-    into[own[:, None], contexts[:, None] * size + np.arange(size)] = found / reach[own, contexts, None]
+    into[inside[:, None], contexts[:, None] * size + np.arange(size)] = found / reach[inside, contexts, None]
 
 
 def observed(factor: Factor) -> Floats:

@@ -122,7 +122,7 @@ class Algebra:
     def _leaf(self, leaf: Laid) -> Sum:
         whole, readings = self._sum(leaf.layout), leaf.condition.readings if leaf.condition else {}
         if leaf.condition and all(
-            e in self.components[m].given for m, own in readings.items() for e in own.events
+            e in self.components[m].given for m, reading in readings.items() for e in reading.events
         ):
             return whole._replace(denominator=self._sum(leaf.condition).numerator)
         return whole

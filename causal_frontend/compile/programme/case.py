@@ -47,7 +47,10 @@ class SideConstraints:
         }
         for level in (level for link in links if isinstance(link.source, list) for level in link.source):
             wanted.setdefault(level.sample, set()).add(level.variable)
-        tables = [table_of(sample, own, knowledge.sizes, strict=strict) for sample, own in wanted.items()]
+        tables = [
+            table_of(sample, variables, knowledge.sizes, strict=strict)
+            for sample, variables in wanted.items()
+        ]
         sides = [
             (laid_out(lowered(s.expression, knowledge.states), knowledge, deadline), s.relation)
             for s in statements
@@ -75,15 +78,15 @@ class SideConstraints:
                 members in self.knowledge.components
                 and not (step.selected or table.free)
                 and set(step.given) == set(parents[members[0]])
-                and sum(members in own for own in readers) == 1
+                and sum(members in read for read in readers) == 1
                 and self.components[members].unconstrained
                 and not self.components[members].levels
             )
 
         idle = [replace(t, steps=[step for step in t.steps if is_idle(t, step)]) for t in self.tables]
         kept = [
-            replace(table, steps=[step for step in table.steps if step not in own.steps])
-            for table, own in zip(self.tables, idle, strict=True)
+            replace(table, steps=[step for step in table.steps if step not in unread.steps])
+            for table, unread in zip(self.tables, idle, strict=True)
         ]
         return replace(self, tables=kept), idle
 
@@ -131,8 +134,8 @@ class Built:
 
     def _pins(self, step: Step, contexts: np.ndarray, counts: np.ndarray) -> list[Constraint]:
         (variable,), pins = step.variables, []
-        for context, own in zip(contexts.tolist(), counts, strict=True):
+        for context, row in zip(contexts.tolist(), counts, strict=True):
             number = self._context(variable, dict(zip(step.given, context, strict=True)))
-            for state, share in enumerate((own / own.sum()).tolist() if own.any() else ()):
+            for state, share in enumerate((row / row.sum()).tolist() if row.any() else ()):
                 pins.append(Constraint({frozenset([(variable, number, state)]): 1.0}, share, share))
         return pins

@@ -139,14 +139,14 @@ class Spread:
         _, pair, whole = self._pairs(keys)
         masses = [Polynomial.of(value) for value in (least / units).tolist()]
         if len(loose := np.flatnonzero(~whole[pair])):
-            own, row = np.unique(keys[loose], return_inverse=True)
+            loose_keys, row = np.unique(keys[loose], return_inverse=True)
             # Summed apart, as a difference would lose a small weight beside a large one.
             first = np.unique(pair[loose], return_index=True)[1]
             room = np.bincount(row[first], self.cells.weights[loose[first]])
-            shape = len(own), self._polytope.size
+            shape = len(loose_keys), self._polytope.size
             image = matrix_of(row, self._column[loose], self.cells.weights[loose] / room[row], shape)
             for key, atom, size in zip(
-                own.tolist(), programme.linear(self._polytope, image), room.tolist(), strict=True
+                loose_keys.tolist(), programme.linear(self._polytope, image), room.tolist(), strict=True
             ):
                 masses[key] += atom * (size / float(units[key]))
         return masses

@@ -75,8 +75,8 @@ def _selection_steps(sample: Sample, selecting: set[str]) -> Iterator[Step]:
     inside = [variable for variable in sample.graph.parents if variable in selecting]
     free = tuple(variable for variable in inside if variable not in (*sample.selected, *sample.do))
     for variable in free if len(free) > 1 else ():
-        own = {members: scope for members, scope in factors.items() if variable in scope}
-        around = set().union(*own.values()).union(sample.selected) - {variable}
-        yield Step((variable,), tuple(v for v in inside if v in around), tuple(own), selected=True)
+        mentioning = {members: scope for members, scope in factors.items() if variable in scope}
+        around = set().union(*mentioning.values()).union(sample.selected) - {variable}
+        yield Step((variable,), tuple(v for v in inside if v in around), tuple(mentioning), selected=True)
     # Empty cells can part the table into islands, whose sizes only the joint frequencies relate.
     yield Step(free, tuple(v for v in inside if v not in free), tuple(factors), selected=True)

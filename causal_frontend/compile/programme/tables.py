@@ -60,18 +60,18 @@ class Table:
             algebra, Spread.of(self.rows.on(self.columns)[0]) if self.free else selecting
         )
         for step in self.steps:
-            own = selecting if step.selected else spread
-            cells = own.cells.cells(step.given, step.variables)
+            source = selecting if step.selected else spread
+            cells = source.cells.cells(step.given, step.variables)
             if (
                 step.selected
                 and len(step.variables) > 1
-                and own is not spread
-                and own.cells.weights.size == cells.states
+                and source is not spread
+                and source.cells.weights.size == cells.states
             ):
                 continue  # no cell is empty, so the steps of the single variables say it all
-            units = own.limits(cells.context, len(cells.contexts))[1]
-            wholes = own.masses(algebra.programme, cells.context, units)
-            masses = own.masses(algebra.programme, cells.cell, units.repeat(cells.states))
+            units = source.limits(cells.context, len(cells.contexts))[1]
+            wholes = source.masses(algebra.programme, cells.context, units)
+            masses = source.masses(algebra.programme, cells.cell, units.repeat(cells.states))
             for number, (chances, both) in enumerate(self._chances(algebra, step, cells, deadline)):
                 parts = masses[number * cells.states : (number + 1) * cells.states]
                 if any(part.degree for part in parts) or not both.degree:
@@ -87,7 +87,7 @@ class Table:
                 for chance, part, other, whole in pairs:
                     algebra.programme.require(chance * whole - other * part)
             if any(whole.degree for whole in wholes):
-                self._require_within(algebra, step, own, None, deadline)
+                self._require_within(algebra, step, source, None, deadline)
 
     def require_nearly(self, algebra: Algebra, spread: Spread, rate: float, deadline: Deadline) -> None:
         """Each frequency lies in the Clopper–Pearson interval of some filling of the gaps."""
@@ -146,7 +146,7 @@ class Table:
                 [algebra.responses(self.sample.graph, members, row) for members in step.factors]
                 for row in self._rows(step, context)
             ]
-            positive = [factor for own, weight in zip(factors, seen, strict=True) if weight for factor in own]
+            positive = [factor for row, weight in zip(factors, seen, strict=True) if weight for factor in row]
             algebra.programme.positive |= dict.fromkeys(
                 positive or [total(math.prod(f, start=ONE) for f in factors)]
             )

@@ -23,8 +23,8 @@ class _Signed(NamedTuple):
 
 
 def compound_ends(query: Compound, linear: Callable[[Query], Ends]) -> Ends:
-    def leaf(own: Query) -> _Signed:
-        return _Signed(linear(own), int(all(term.weight >= 0 for term in own.terms)))
+    def leaf(part: Query) -> _Signed:
+        return _Signed(linear(part), int(all(term.weight >= 0 for term in part.terms)))
 
     def number(value: float) -> _Signed:
         constant = total([(rational(value), ONE)])

@@ -88,8 +88,8 @@ class _Derivation:
         notes = [_GAPS] * (
             not ends.identified and any(isinstance(note, EmptyContext) for note in bounds.notes)
         )
-        for value, own in ((self._observed.of, notes), (self._fit, [*notes, _REFITTED])):
-            found = self._evaluated(ends, value, own)
+        for value, remarks in ((self._observed.of, notes), (self._fit, [*notes, _REFITTED])):
+            found = self._evaluated(ends, value, remarks)
             (low, high), close = found.values, partial(math.isclose, rel_tol=EXACT, abs_tol=EXACT)
             if not any(map(math.isnan, low + high)) and all(map(close, (max(low), min(high)), bounds.outer)):
                 return found

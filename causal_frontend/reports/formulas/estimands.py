@@ -46,7 +46,7 @@ class _Writer:
         if isinstance(formula, Frequency):
             return self._frequency(formula, states)
         if isinstance(formula, Conditional):
-            whole = total((1, self.at(formula.joint, own)) for own in self._cases(formula.outcomes, states))
+            whole = total((1, self.at(formula.joint, case)) for case in self._cases(formula.outcomes, states))
             return ratio(self.at(formula.joint, states), whole)
         if isinstance(formula, Anywhere):
             # An arm has no probability, and any one will do.
@@ -56,7 +56,7 @@ class _Writer:
         else:
             over, factors = formula.over, formula.factors  # type: ignore[assignment]
         return total(
-            (1, product(self.at(each, own) for each in factors)) for own in self._cases(over, states)
+            (1, product(self.at(each, case) for each in factors)) for case in self._cases(over, states)
         )
 
     def _frequency(self, formula: Frequency, states: Mapping[str, int]) -> Expression:

@@ -91,7 +91,7 @@ class _Part:
     def extremes(self, sums: Sequence[Vector], sign: int) -> list[list[Expression]] | None:
         """See `Measured.least`. A sign of -1 gives the greatest values."""
         found = self._space[0].least([plus({}, self._cost(each), sign) for each in sums], MOST_TERMS)
-        return None if found is None else [[self._written(form, sign) for form in own] for own in found]
+        return None if found is None else [[self._written(form, sign) for form in forms] for forms in found]
 
     def _cost(self, weights: Vector) -> Vector:
         cost: Vector = {}
@@ -108,7 +108,8 @@ class _Part:
 def _joint_ends(knowledge: Knowledge, layout: Layout, deadline: Deadline) -> Ends:
     products = _products(layout)
     parts = [
-        _Part(knowledge, knowledge.components[m], own.events, deadline) for m, own in layout.readings.items()
+        _Part(knowledge, knowledge.components[m], reading.events, deadline)
+        for m, reading in layout.readings.items()
     ]
     if not parts:
         constant = total([(products.get((), 0), ONE)])

@@ -27,13 +27,15 @@ def measurements(knowledge: Knowledge, component: Component) -> list[tuple[Expre
     found: list[tuple[Expression, Linear]] = []
     levels = [observation.level for observation in component.observations]
     for number, (level, cells, _) in enumerate(component.observations):
-        chain = [own for own in levels if own.sample is level.sample and own.variable in level.earlier]
+        chain = [
+            other for other in levels if other.sample is level.sample and other.variable in level.earlier
+        ]
         if number < len(component.levels):
             level = _with_every_context(level, chain, knowledge.sizes)
             cells = [[{event: 1.0} for event in row] for row in level.events(knowledge.sizes)]
         margins: dict[Chance, Linear] = {}
-        for context, own in zip(level.contexts.tolist(), cells, strict=True):
-            for state, cell in reversed(list(enumerate(own))):
+        for context, row_cells in zip(level.contexts.tolist(), cells, strict=True):
+            for state, cell in reversed(list(enumerate(row_cells))):
                 row = dict(zip((*level.given, level.variable), (*context, state), strict=True))
                 found.append((name := _named(knowledge, level, row), cell))
                 if isinstance(name, Chance) and len(name.events) > 1 and _is_whole(level, knowledge.sizes):
@@ -48,8 +50,8 @@ def _with_every_context(level: Level, chain: Sequence[Level], sizes: Mapping[str
     what = f"the number of cells in the table of {level.variable}"
     require_at_most(math.prod(shape) * sizes[level.variable], MOST_CELLS, what, "merge states")
     gaps = [
-        ([level.given.index(v) for v in own.given], set(map(tuple, own.gaps.tolist())))
-        for own in (*chain, level)
+        ([level.given.index(v) for v in each.given], set(map(tuple, each.gaps.tolist())))
+        for each in (*chain, level)
     ]
     contexts = [
         context
@@ -109,12 +111,12 @@ class Shares:
 
     def _counted(self, names: tuple[str, ...], set_first: int) -> Floats:
         """The tables that set the first few of these variables, and record the others, added up."""
-        own = (
+        samples = (
             s
             for s in self._knowledge.samples
             if {*s.do} == {*names[:set_first]} and {*names} <= {*s.graph.parents}
         )
-        return np.sum([sample.counts.table(names) for sample in own], axis=0)
+        return np.sum([sample.counts.table(names) for sample in samples], axis=0)
 
 
 def as_measured(knowledge: Knowledge, query: Query, frequencies: Shares) -> Expression | None:

@@ -21,14 +21,21 @@ def graph(knowledge: Knowledge) -> Iterator[Markup]:
     shape, covariates = knowledge.graph, _covariates(knowledge)
     node = f"{len(covariates):,} covariate{'s' * (len(covariates) > 1)}"
     if covariates and len(shape.parents) <= _FEW_VARIABLES and node not in (*shape.parents, *shape.hidden):
-        shape = replace(shape, parents={node: ()} | {v: (node, *own) for v, own in shape.parents.items()})
+        shape = replace(
+            shape, parents={node: ()} | {v: (node, *parents) for v, parents in shape.parents.items()}
+        )
     try:
         yield graph_picture(shape)
     except TooLargeError:
         yield tag("p", "The graph is too large to draw. These are its arrows:")
-        arrows = [f"{', '.join(own)} -> {variable}" for variable, own in shape.parents.items() if own]
+        arrows = [
+            f"{', '.join(parents)} -> {variable}" for variable, parents in shape.parents.items() if parents
+        ]
         yield listing(
-            [*arrows, *(f"{cause} (hidden) -> {', '.join(own)}" for cause, own in shape.hidden.items())]
+            [
+                *arrows,
+                *(f"{cause} (hidden) -> {', '.join(children)}" for cause, children in shape.hidden.items()),
+            ]
         )
     remarks = ["The graph is taken as true: where there is no arrow, there is no direct effect."]
     remarks += [f"Hidden common causes are {'dashed' if shape.hidden else 'ruled out'}."]
@@ -59,8 +66,8 @@ def data(knowledge: Knowledge) -> Iterator[Markup]:
         if people.weighted:
             size = f"{len(weights):,} rows, with a total weight of {_number(weights.sum())}"
         for name in (*map(str, counts.columns), *_covariates(knowledge)):
-            own = None if name in knowledge.ranges else knowledge.states[name]
-            margins.append({"Variable": name, "Values": _summary(people.cells[name][rows], weights, own)})
+            labels = None if name in knowledge.ranges else knowledge.states[name]
+            margins.append({"Variable": name, "Values": _summary(people.cells[name][rows], weights, labels)})
         shown = table(margins if knowledge.rows is not None or len(weights) > _MOST_ROWS else _cells(sample))
         title = f"Experiment that set {', '.join(sample.do)}" if sample.do else "Observations"
         notes = bullets(counts.notes) if counts.notes else tag("small", "No row was dropped.")

@@ -41,8 +41,10 @@ class Markup(str):
 def tag(name: str, *children: object, **attributes: object) -> Markup:
     """A child is markup, text, or any nesting of these. `class_` and `stroke_width` get their usual names."""
     values = {key: f"{value:.1f}" if isinstance(value, float) else value for key, value in attributes.items()}
-    own = "".join(f' {key.rstrip("_").replace("_", "-")}="{_text(value)}"' for key, value in values.items())
-    return Markup(f"<{name}{own}>{_joined(children)}</{name}>")
+    written = "".join(
+        f' {key.rstrip("_").replace("_", "-")}="{_text(value)}"' for key, value in values.items()
+    )
+    return Markup(f"<{name}{written}>{_joined(children)}</{name}>")
 
 
 def _joined(child: object) -> str:

@@ -58,7 +58,9 @@ def _points(points: Iterable[tuple[float, float]]) -> str:
 def graph_picture(shape: Graph) -> Markup:
     labels = {name: wrapped(printable(name), LABEL_WIDTH, 3).split("\n") for name in drawn_nodes(shape)}
     # The reader's font is unknown, so each letter gets the room of a wide one.
-    sizes = {n: (0.68 * FONT * max(map(width_of, own)), 1.2 * FONT * len(own)) for n, own in labels.items()}
+    sizes = {
+        n: (0.68 * FONT * max(map(width_of, lines)), 1.2 * FONT * len(lines)) for n, lines in labels.items()
+    }
     (width, height), boxes, arrows = arranged(shape, sizes)
     parts = []
     for (cause, _), points in arrows.items():

@@ -19,9 +19,11 @@ def _literal(value: object) -> str:
     if isinstance(value, os.PathLike):
         return repr(os.fspath(value))
     if isinstance(value, Experiment):
-        own = {field.name: getattr(value, field.name) for field in fields(value)}
+        arguments = {field.name: getattr(value, field.name) for field in fields(value)}
         return call(
-            "cf.Experiment", [own.pop("data")], {key: each for key, each in own.items() if each is not None}
+            "cf.Experiment",
+            [arguments.pop("data")],
+            {key: each for key, each in arguments.items() if each is not None},
         )
     if isinstance(value, dict):
         return "{" + ", ".join(f"{_literal(key)}: {_literal(each)}" for key, each in value.items()) + "}"

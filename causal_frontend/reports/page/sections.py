@@ -68,7 +68,7 @@ def _answers(results: Sequence[Bounds]) -> Parts:
     ]
     yield table([*rows, {"Question": "", "": pictures.axis(scale), "Interval": ""}], class_="wide")
     yield pictures.key(mark for each in results for mark in marks_of(each))
-    shown = [own for each in results for own in (each, each.plain) if own]
+    shown = [result for each in results for result in (each, each.plain) if result]
     meanings = {quality: STATUSES[quality] for quality in map(quality_of, shown)}
     if any(each.refitted for each in shown):
         meanings["refitted"] = (

@@ -148,12 +148,12 @@ class _Sweep:
             return None
         corners = self.curves[-1].corners or self.curves[0].corners
         shares = [(min(corners) + max(corners)) / 2] if corners else sorted(grid, key=lambda s: abs(s - 0.5))
-        for own in (self._read(self.t(share), deadline) for share in shares):
-            if own.outer is not None:
-                solved = self._solved(own.t, deadline.share(0.5))
-                pairs = [(own.outer, solved.outer), (own.plain, solved.plain)]
+        for read in (self._read(self.t(share), deadline) for share in shares):
+            if read.outer is not None:
+                solved = self._solved(read.t, deadline.share(0.5))
+                pairs = [(read.outer, solved.outer), (read.plain, solved.plain)]
                 agree = all(a == b or (a and b and np.allclose(a, b, 0, EXACT)) for a, b in pairs)
-                if agree and isinstance(checked := self.found[own.t], Bounds) and checked.exact:
+                if agree and isinstance(checked := self.found[read.t], Bounds) and checked.exact:
                     return checked
                 break
         self.curves = []

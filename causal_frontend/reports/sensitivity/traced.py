@@ -81,9 +81,9 @@ def traced(
     if any(link.components != [target] for link in (*asked, *moving[0])):
         return None
     # An assumption can tie a component's contexts together, so that each of them needs its interval.
-    own = knowledge.components[target]
+    component = knowledge.components[target]
     tied = knowledge.components.replacing(
-        {target: replace(own, assumptions=[*own.assumptions, Constraint({}, 0.0, 0.0)])}
+        {target: replace(component, assumptions=[*component.assumptions, Constraint({}, 0.0, 0.0)])}
     )
     wide = _curve(
         tied.widened(fit, asked[0].layouts[0], confidence, deadline), target, asked, moving, deadline
@@ -127,10 +127,10 @@ def _curve(
         for links in (asked, *moving)
     )
     tree, polytope = component.space(
-        [e for own in (costs, *rows) for row in own for e in row.terms], deadline
+        [e for group in (costs, *rows) for row in group for e in row.terms], deadline
     )
     (cost, *condition), first, last, between = (
-        dense(tree.matrix([r.terms for r in own])) for own in (costs, *rows)
+        dense(tree.matrix([r.terms for r in group])) for group in (costs, *rows)
     )
     if np.abs(first + _BETWEEN * (last - first) - between).max() > _SAME * np.abs([first, last]).max():
         return None
