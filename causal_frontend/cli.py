@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from causal_frontend.errors import IncompatibleDataError
-from causal_frontend.flags import NONE, items_in, lists_in, names_in, read_flags
+from causal_frontend.flags import NONE, names_in, read_flags
 from causal_frontend.models.model import CausalModel
 from causal_frontend.models.model_files import read_model
 from causal_frontend.options import AnswerOptions, Experiment, InputOptions, keywords_for
@@ -24,6 +24,8 @@ from credalnet.backend import (
     Deadline,
     Report,
     UnknownNameError,
+    items_in,
+    lists_in,
     print_json,
     print_lines,
     run_command,

@@ -2,16 +2,14 @@
 
 import argparse
 import contextlib
-import csv
 import math
 import os
 import re
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from causal_frontend.options import METHODS
 from causal_frontend.reports.ranking import MEASURES
-from credalnet import InputError
 from credalnet.backend import CommandParser
 
 _EXAMPLE = 'causal-bounds "Z -> X; Z -> Y; X -> Y" drug.csv "PNS(X, Y)" --count n'
@@ -200,37 +198,3 @@ def names_in(text: str, variables: Collection[str]) -> list[str]:
         return [text]
     items = [item.strip() for item in re.findall(r'(?:"(?:[^"\\]|\\.)*"|[^,])+', text)]
     return [item[1:-1] if item[1:-1] in variables and item[0] == '"' else item for item in items] or [text]
-
-
-def items_in(text: str) -> list[str]:
-    """The items between commas. One with a comma of its own stands in double quotes."""
-    return [item.strip() for item in next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True))]
-
-
-def lists_in(
-    flag: str, texts: Sequence[str], variables: Collection[str], what: str, example: str
-) -> dict[str, list[Hashable]]:
-    """Each `VAR=A,B,C` of a repeatable flag."""
-    declared: dict[str, list[Hashable]] = {}
-    for text in texts:
-        cuts = [at for at, char in enumerate(text) if char == "="]
-        cut = next((at for at in cuts if text[:at].strip() in variables), min(cuts, default=len(text)))
-        name, labels = text[:cut].strip(), items_in(text[cut + 1 :])
-        values = _typed(labels)
-        if not (labels and all(labels)) or (what == "numbers" and isinstance(values[0], str)):
-            raise InputError(f"{flag} {text!r} is not a list of {what}; write it as in {example}")
-        if name in declared:
-            raise InputError(f"{flag} names {name!r} twice; list all its {what} at once")
-        declared[name] = values
-    return declared
-
-
-def _typed(labels: list[str]) -> list[Hashable]:
-    """Numbers if all are, as in a table, so that the variable has a mean."""
-    for kind, pattern in (
-        (int, r"[-+]?\d{1,18}"),
-        (float, r"[-+]?(\d{1,18}(\.\d*)?|\.\d+)([eE][-+]?\d\d?)?"),
-    ):
-        if all(re.fullmatch(pattern, label) for label in labels):
-            return [kind(label) for label in labels]
-    return list(labels)

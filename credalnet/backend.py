@@ -6,6 +6,7 @@ Unlike `toolkit`, this is no promise to users: a name goes when it is no longer 
 from credalnet.arrays import Floats, Ints, Matrix, dense, matrix_of
 from credalnet.canvas import plot_axes, plot_labels, wrapped
 from credalnet.commands.console import print_json, print_lines, run_command
+from credalnet.commands.lists import items_in, lists_in
 from credalnet.commands.parser import CommandParser
 from credalnet.commands.report import Appendix, Report
 from credalnet.compound.arithmetic import (
@@ -160,10 +161,12 @@ __all__ = [
     "fraction",
     "interval",
     "is_network",
+    "items_in",
     "leaves",
     "likeliest",
     "likeliest_model",
     "listed",
+    "lists_in",
     "living_columns",
     "located",
     "mapped",

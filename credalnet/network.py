@@ -12,13 +12,19 @@ from numpy.typing import ArrayLike
 from credalnet.arrays import Floats
 from credalnet.errors import InputError
 from credalnet.inference import Asker
+from credalnet.inference.one_end import Settings
 from credalnet.limits import DEFAULT_SECONDS
 from credalnet.local_sets import local_sets, parent_states, state_names
 from credalnet.member import Member
 from credalnet.names import Name, State
 from credalnet.nodes import Nodes
+from credalnet.questions.answer import warn_unless
+from credalnet.questions.classification import Classification, classify
+from credalnet.questions.dominance import Undominated, undominated
+from credalnet.questions.explanation import Explanation, most_probable
 from credalnet.questions.influences import Influences
-from credalnet.result import Bounds, warn_about
+from credalnet.questions.robustness import Robustness, robustness
+from credalnet.result import EXACT, Bounds, warn_about
 from credalnet.sets import CredalSet
 
 if TYPE_CHECKING:
@@ -202,13 +208,83 @@ class CredalNetwork:
         method: str = "auto",
         time_limit: float | None = DEFAULT_SECONDS,
         seed: int = 0,
-    ) -> list[State]:
+    ) -> Undominated:
         """Credal classification: the states that no other is proved to beat.
 
         By "maximality" a state is beaten by one that is more probable in every model; by "interval",
         by one whose lower probability exceeds its upper one.
         """
-        return self._asker(given, method, time_limit, seed).undominated(variable, criterion)
+        found = undominated(
+            self._nodes, variable, given, criterion, Settings.checked(method, time_limit, seed)
+        )
+        warn_unless(found.exact, found)
+        return found
+
+    def classify(
+        self,
+        variable: Name,
+        cases: object,
+        *,
+        criterion: str = "maximality",
+        method: str = "auto",
+        time_limit: float | None = DEFAULT_SECONDS,
+        seed: int = 0,
+        missing: Iterable[State] = (),
+        encoding: str | None = None,
+        sheet: str | None = None,
+        decimal: str | None = None,
+    ) -> Classification:
+        """`undominated` for each row of a table, or each evidence in a list, within one time limit.
+
+        An empty cell is unobserved. The column of `variable` is no evidence: it holds the true states, for
+        the measures of accuracy. The last four options are those of `read_table`.
+        """
+        reading = {"missing": missing, "encoding": encoding, "sheet": sheet, "decimal": decimal}
+        settings = Settings.checked(method, time_limit, seed)
+        found = classify(self._nodes, variable, cases, criterion, settings, **reading)
+        doubtful = sum(not each.exact for each in found)
+        warn_unless(found.exact, f"in {doubtful:,} of the cases, a state that is listed may yet be dominated")
+        return found
+
+    def robustness(
+        self,
+        variable: Name,
+        given: Mapping[Any, Any] | None = None,
+        *,
+        variables: Name | Iterable[Name] | None = None,
+        tolerance: float = EXACT,
+        method: str = "auto",
+        time_limit: float | None = DEFAULT_SECONDS,
+        seed: int = 0,
+    ) -> Robustness:
+        """The largest contamination under which one state of `variable` stays the only undominated one.
+
+        With `variables`, only their tables are contaminated. The search stops once `broken` exceeds `safe`
+        by no more than the share `tolerance`.
+        """
+        settings = Settings.checked(method, time_limit, seed)
+        found = robustness(self._nodes, variable, given, variables, tolerance, settings)
+        warn_unless(found.exact or found.broken <= found.safe * (1 + tolerance), found)
+        return found
+
+    def most_probable(
+        self,
+        variables: Name | Iterable[Name] | None = None,
+        given: Mapping[Any, Any] | None = None,
+        *,
+        criterion: str = "maximax",
+        method: str = "auto",
+        time_limit: float | None = DEFAULT_SECONDS,
+        seed: int = 0,
+    ) -> Explanation:
+        """The states with the greatest upper ("maximax") or lower ("maximin") probability with the evidence.
+
+        Without `variables`, those of all unobserved ones. The others are summed out.
+        """
+        settings = Settings.checked(method, time_limit, seed)
+        found = most_probable(self._nodes, variables, given, criterion, settings)
+        warn_unless(found.exact, found.value_text())
+        return found
 
     def influences(
         self,

@@ -118,15 +118,19 @@ class Nodes(dict[Name, Node]):
         return copy
 
     def contaminated(self, epsilon: float, variables: Collection[Name]) -> Nodes:
-        epsilon, widened = contamination(epsilon), {}
+        epsilon, separate = contamination(epsilon), self.require_separate(variables)
+        return self.with_tables({name: rows.contaminated(epsilon) for name, rows in separate.items()})
+
+    def require_separate(self, variables: Collection[Name]) -> dict[Name, Rows]:
+        separate = {}
         for name in variables:
             if (rows := self[name].rows) is None:
                 raise InputError(
                     f"{name!r} is extensively specified; only separate rows can be contaminated, so list the "
                     "others in variables"
                 )
-            widened[name] = rows.contaminated(epsilon)
-        return self.with_tables(widened)
+            separate[name] = rows
+        return separate
 
     def replaced(
         self, name: Name, states: tuple[State, ...], parents: tuple[Name, ...], local: Rows | Floats

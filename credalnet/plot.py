@@ -10,14 +10,14 @@ import numpy as np
 
 from credalnet.canvas import plot_axes, plot_labels
 from credalnet.errors import InputError
-from credalnet.limits import require_at_most
-from credalnet.result import EXACT, Bounds, flattened, quality_of
+from credalnet.limits import require_at_most, whole_number
+from credalnet.result import EXACT, SIGNIFICANT, Bounds, figure, flattened, interval, quality_of
 from credalnet.sets import CredalSet
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["gap", "intervals", "triangle"]
+__all__ = ["gap", "intervals", "tornado", "triangle"]
 
 MAX_INTERVALS = 500
 
@@ -73,9 +73,7 @@ def draw_intervals(results: Any, labels: Iterable[object] | None, ax: Axes | Non
     if ax.get_xlim()[0] < 0 < ax.get_xlim()[1]:
         ax.axvline(0, color="0.6", linewidth=0.8, zorder=1)
     ax.locator_params(axis="x", nbins=6)
-    ax.tick_params(axis="y", length=0)
     ax.tick_params(axis="x", labeltop=resize and len(rows) > 30)
-    figures = ax.secondary_yaxis("right")
     captions = [
         each.ends_text()
         + (
@@ -85,8 +83,7 @@ def draw_intervals(results: Any, labels: Iterable[object] | None, ax: Axes | Non
         )
         for each in plain
     ]
-    figures.set_yticks(range(len(rows)), captions, fontsize="small", color="0.3")
-    figures.tick_params(length=0)
+    _captions(ax, captions)
     _legend_below(ax, dict(sorted(legend.items(), key=lambda item: item[0][0].isdigit())), 22)
     return ax
 
@@ -130,6 +127,47 @@ def _interval_inches(texts: list[str]) -> tuple[float, float]:
     lines = [text.split("\n") for text in texts]
     widest = max(len(line) for own in lines for line in own)
     return 6.5 + 0.085 * widest, 1.1 + len(texts) * (0.16 + 0.17 * max(map(len, lines)))
+
+
+def tornado(influences: Any, top: int = 10, *, ax: Axes | None = None) -> Axes:
+    """The first `top` rows of a frame from `CredalNetwork.influences`, as bars around the stated value."""
+    return draw_tornado(influences, top, ax, resize=ax is None)
+
+
+def draw_tornado(influences: Any, top: int, ax: Axes | None, *, resize: bool) -> Axes:
+    if (
+        not {"row", "lower", "upper"} <= set(getattr(influences, "columns", ()))
+        or "value" not in influences.attrs
+    ):
+        raise InputError("a tornado plot shows the frame that network.influences() returns; pass that")
+    rows = influences[influences["lower"] < influences["upper"]].head(whole_number("top", top, 1))
+    if rows.empty:
+        raise InputError(
+            "no row can move this probability, so there is nothing to draw; contaminate more tables"
+        )
+    require_at_most(len(rows), MAX_INTERVALS, "the number of rows in one plot", "draw fewer")
+    (*texts, title), style = plot_labels([*rows["row"], influences.attrs["query"]], _LABEL_WIDTH)
+    ax, value = plot_axes(ax, inches := _interval_inches(texts)), influences.attrs["value"]
+    if resize:
+        ax.figure.set(size_inches=(inches[0], inches[1] + 0.17 * title.count("\n")))
+    for end, colour in (("lower", _ATTAINED), ("upper", _CONFIDENCE)):
+        ax.barh(range(len(rows)), rows[end] - value, 0.6, value, color=colour)
+    ax.axvline(value, color=_PROVED, linewidth=1)
+    ax.use_sticky_edges = False
+    ax.set_yticks(range(len(rows)), texts, **style)
+    ax.set_ylim(len(rows) - 0.4, -0.6)
+    ax.set_xlabel(f"{title} = {figure(value, SIGNIFICANT)}", **style)
+    ax.locator_params(axis="x", nbins=5)
+    _captions(ax, [interval(*ends, SIGNIFICANT) for ends in zip(rows["lower"], rows["upper"], strict=True)])
+    return ax
+
+
+def _captions(ax: Axes, texts: list[str]) -> None:
+    """Each row's figures, on the right."""
+    ax.tick_params(axis="y", length=0)
+    figures = ax.secondary_yaxis("right")
+    figures.set_yticks(range(len(texts)), texts, fontsize="small", color="0.3")
+    figures.tick_params(length=0)
 
 
 def triangle(

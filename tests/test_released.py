@@ -46,7 +46,7 @@ def offered():
                 for member in {*dir(value), *getattr(value, "__dataclass_fields__", ())}:
                     if not member.startswith("_"):
                         yield from promises(f"{path}.{name}.{member}", getattr(value, member, None))
-    for command in ("causal-bounds", "credalnet query", "credalnet info", "credalnet convert"):
+    for command in ("causal-bounds", *(f"credalnet {name}" for name in credalnet.cli.COMMANDS)):
         program, *task = command.split()
         with contextlib.redirect_stdout(io.StringIO()) as shown, contextlib.suppress(SystemExit):
             COMMANDS[program]([*task, "--help"])

@@ -2,7 +2,7 @@
 
 import argparse
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, NoReturn
 
 from credalnet.commands.console import print_lines
@@ -22,9 +22,8 @@ class CommandParser(argparse.ArgumentParser):
     def add_version(self) -> None:
         self.add_argument("--version", action=_Version, nargs=0, help="print the version")
 
-    def add_result_options(self, methods: Iterable[str]) -> None:
-        add = self.add_argument_group("solving").add_argument
-        add("--method", default="auto", help=f"{', '.join(methods)} (default auto)")
+    @staticmethod
+    def add_time_limit(add: Callable[..., object]) -> None:
         add(
             "--time-limit",
             type=float,
@@ -32,7 +31,15 @@ class CommandParser(argparse.ArgumentParser):
             metavar="SECONDS",
             help="stop with the best bounds so far (default %(default)g; inf for never)",
         )
+
+    def add_solving_options(self, methods: Iterable[str]) -> None:
+        add = self.add_argument_group("solving").add_argument
+        add("--method", default="auto", help=f"{', '.join(methods)} (default auto)")
+        self.add_time_limit(add)
         add("--seed", type=_seed, default=0, help="for random starts (default 0)")
+
+    def add_result_options(self, methods: Iterable[str]) -> None:
+        self.add_solving_options(methods)
         add = self.add_argument_group("output").add_argument
         add("--explain", action="store_true", help="show how each answer came about")
         add("--json", action="store_true", help="print JSON")

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from credalnet.canvas import require_matplotlib
-from credalnet.commands.console import print_lines, print_results
+from credalnet.commands.console import print_json, print_lines, print_results
 from credalnet.display import printable
 from credalnet.errors import DataWarning, InexactWarning, InputError
 from credalnet.files.text import write_bytes, write_text
@@ -46,17 +46,7 @@ class Report:
         if options.csv and options.csv.lower().endswith((".xlsx", ".xls", ".ods")):
             raise InputError(f"--csv writes text, so {options.csv!r} would not open; end the name in .csv")
         drawn = [path for path in (options.plot, *pictures) if path is not None]
-        taken = {_real(path) for path in inputs if path is not None}
-        for path in (options.csv, *outputs, *drawn):
-            if path is None or path == "-" or path.startswith("/dev/"):
-                continue
-            if _real(path) in taken:
-                raise InputError(
-                    f"{path!r} is already an input or an output of this command; name another file"
-                )
-            if os.path.isdir(_real(path)) or not os.path.isdir(os.path.dirname(_real(path))):
-                raise InputError(f"cannot write {path!r}; name a file in a folder that exists")
-            taken.add(_real(path))
+        require_writable(inputs, [options.csv, *outputs, *drawn])
         for path in drawn:
             _picture_format(path)
             require_matplotlib()
@@ -71,12 +61,32 @@ class Report:
                 print_results(results, as_json=options.json, explain=options.explain, keys=keys)
                 print_lines(() if options.json else lines)
         finally:  # a closed pipe must not cost the files
-            if options.csv is not None:
-                self.save(options.csv, _csv_text(rows or list(map(_row, results))), marked=True)
-            if options.plot is not None:
-                self.draw(
-                    options.plot, painter or (lambda ax: draw_intervals(results, None, ax, resize=True))
-                )
+            painter = painter or (lambda ax: draw_intervals(results, None, ax, resize=True))
+            self._write_files(rows or list(map(_row, results)), painter)
+
+    def show(
+        self,
+        value: object,
+        lines: Sequence[str],
+        notes: Sequence[str] = (),
+        *,
+        rows: Sequence[Mapping[str, Any]] = (),
+        painter: Callable[[Any], object] = lambda ax: None,
+    ) -> None:
+        """Delivers an answer that is no interval: `value` as JSON or else `lines`, and `rows` as CSV."""
+        try:
+            if self._options.json:
+                print_json(value)
+            elif self._options.csv != "-":
+                print_lines(lines, notes=notes)
+        finally:
+            self._write_files(rows, painter)
+
+    def _write_files(self, rows: Sequence[Mapping[str, Any]], painter: Callable[[Any], object]) -> None:
+        if self._options.csv is not None:
+            self.save(self._options.csv, _csv_text(rows), marked=True)
+        if self._options.plot is not None:
+            self.draw(self._options.plot, painter)
 
     @staticmethod
     def save(path: str, text: str, *, marked: bool = False) -> None:
@@ -95,6 +105,23 @@ class Report:
         painter(figure.add_subplot())
         figure.savefig(stream, format=_picture_format(path), dpi=150)
         write_bytes(path, [stream.getvalue()])
+
+
+def require_writable(inputs: Iterable[str | None], outputs: Iterable[str | None]) -> None:
+    """Each output must be a file of its own, in a folder that exists."""
+    taken = [_real(path) for path in inputs if path is not None]
+    for path in outputs:
+        if path is None or path == "-" or path.startswith("/dev/"):
+            continue
+        if any(_is_same(_real(path), other) for other in taken):
+            raise InputError(f"{path!r} is already an input or an output of this command; name another file")
+        if os.path.isdir(_real(path)) or not os.path.isdir(os.path.dirname(_real(path))):
+            raise InputError(f"cannot write {path!r}; name a file in a folder that exists")
+        taken.append(_real(path))
+
+
+def _is_same(path: str, other: str) -> bool:
+    return path == other or (os.path.exists(path) and os.path.exists(other) and os.path.samefile(path, other))
 
 
 def _real(path: str) -> str:

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -12,20 +11,19 @@ import numpy as np
 
 from credalnet.arrays import Floats, numbers
 from credalnet.engine.solve import SOLVERS, checked_seed
-from credalnet.errors import ImpossibleEvidenceError, InexactWarning, InputError
+from credalnet.errors import ImpossibleEvidenceError, InputError
 from credalnet.inference.evidence import Evidence, event_of, findings_text, indicator
 from credalnet.inference.marginals import Marginals, read_off
 from credalnet.inference.methods import GRACE, Means
 from credalnet.inference.polytree import TwoU, UnfitError
 from credalnet.inference.reading import MakeMember, Reading
 from credalnet.limits import MAX_TABLE_CELLS, Deadline, require_at_most
-from credalnet.names import Name, State, unknown
+from credalnet.names import Name, unknown
 from credalnet.native.calls import kernel
 from credalnet.nodes import Nodes, by_configuration
 from credalnet.result import Bounds, BoundsDict, Resolution
 
 METHODS = (*SOLVERS, "tree", "2u")
-_TIE = 1e-9
 
 
 class Asker:
@@ -62,8 +60,8 @@ class Asker:
         for variable in variables or ():
             self._nodes.named(variable)
         reading = Reading(self._nodes, self._member, variables, self._evidence)
-        if (propagated := self._propagated(reading, joint=False)) is not None:
-            answers, inexact = read_off(propagated, propagated.all_ends(), self._condition), list[Bounds]()
+        if (two_u := propagated(reading, self._method, self._latest, joint=False)) is not None:
+            answers, inexact = read_off(two_u, two_u.all_ends(), self._condition), list[Bounds]()
         else:
             asked = variables or reading.names[: len(reading.names) - len(self._given.sensors)]
             marginals = Marginals(reading, self._condition, self._method, self._seed, self._deadline)
@@ -99,48 +97,11 @@ class Asker:
         answer = self._gamble(scope, gamble, self._deadline)
         return replace(answer, query=f"E({label}{self._condition})")
 
-    def undominated(self, variable: Name, criterion: str) -> list[State]:
-        if criterion not in ("maximality", "interval"):
-            raise unknown("criterion", criterion, ("maximality", "interval"))
-        states = self._nodes.named(variable).states
-        unit = np.eye(len(states))
-        each = [self._gamble([variable], own, self._deadline.share(0.5 / len(states))) for own in unit]
-        floor = max(bounds.outer[0] for bounds in each)
-        kept = [number for number, bounds in enumerate(each) if bounds.outer[1] >= floor - _TIE]
-        certain = all(bounds.exact for bounds in each)
-        # With two states the criteria agree.
-        pairs = list(itertools.combinations(kept, 2)) if criterion == "maximality" and len(states) > 2 else []
-        beaten = set()
-        for done, (first, second) in enumerate(pairs):
-            lead = self._gamble(
-                [variable], unit[first] - unit[second], self._deadline.share(1 / (len(pairs) - done))
-            )
-            beaten |= {second} if lead.outer[0] > _TIE else {first} if lead.outer[1] < -_TIE else set()
-            certain &= lead.exact
-        if not certain:
-            message = "some bounds were not proved exact, so a state that is listed may yet be dominated"
-            warnings.warn(message, InexactWarning, stacklevel=3)
-        return [states[number] for number in kept if number not in beaten]
-
-    def _propagated(self, reading: Reading, *, joint: bool) -> TwoU | None:
-        """2U's intervals, where it is asked for or is the best choice."""
-        if self._method not in ("auto", "2u"):
-            return None
-        reason = "the target is a joint one"
-        if not joint:
-            try:
-                return TwoU(reading, self._latest)
-            except UnfitError as error:
-                reason = str(error)
-        if self._method == "2u":
-            raise InputError(f"2U does not fit this query: {reason}; use method='auto'")
-        return None
-
     def _joint(self, target: Mapping[Any, Any]) -> Bounds:
         """Without a denominator, an event is just evidence whose probability is wanted."""
         event = Evidence(self._nodes, target)
         reading = Reading(event.nodes, self._member, (), event.observed)
-        self._propagated(reading, joint=True)
+        propagated(reading, self._method, self._latest, joint=True)
         try:
             return Means(reading, (), self._method, self._seed).bounds(None, self._deadline, self._latest)
         except ImpossibleEvidenceError:
@@ -152,22 +113,37 @@ class Asker:
 
     def _gamble(self, scope: Sequence[Name], gamble: Floats, deadline: Deadline) -> Bounds:
         reading = Reading(self._nodes, self._member, scope, self._evidence)
-        if (propagated := self._propagated(reading, joint=len(scope) != 1)) is not None:
-            return _from_two_u(propagated, scope[0], gamble)
+        if (two_u := propagated(reading, self._method, self._latest, joint=len(scope) != 1)) is not None:
+            return from_two_u(two_u, scope[0], gamble)
         scope, gamble = self._given.restricted(scope, gamble)
         return Means(reading, scope, self._method, self._seed).bounds(gamble, deadline, self._latest)
 
 
-def _from_two_u(propagated: TwoU, variable: Name, gamble: Floats) -> Bounds:
+def propagated(reading: Reading, method: str, deadline: Deadline, *, joint: bool) -> TwoU | None:
+    """2U's intervals, where it is asked for or is the best choice."""
+    if method not in ("auto", "2u"):
+        return None
+    reason = "the target is a joint one"
+    if not joint:
+        try:
+            return TwoU(reading, deadline)
+        except UnfitError as error:
+            reason = str(error)
+    if method == "2u":
+        raise InputError(f"2U does not fit this query: {reason}; use method='auto'")
+    return None
+
+
+def from_two_u(two_u: TwoU, variable: Name, gamble: Floats) -> Bounds:
     state, least, rise = int(gamble.argmax()), float(gamble.min()), float(np.ptp(gamble))
-    low, high = (least + rise * end for end in propagated.interval(variable, state))
-    first, second = (partial(propagated.witness, variable, state, end) for end in (0, 1))
+    low, high = (least + rise * end for end in two_u.interval(variable, state))
+    first, second = (partial(two_u.witness, variable, state, end) for end in (0, 1))
     return Bounds(
         lower=low,
         upper=high,
         outer=(low, high),
         method="2u",
-        plan=propagated.plan,
+        plan=two_u.plan,
         resolution=Resolution.of_mean(least, least + rise),
         _witnesses=(first, second),
     )

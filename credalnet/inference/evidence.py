@@ -1,7 +1,7 @@
 """What is known of some variables: a state, one of several, or a likelihood for each."""
 
 import math
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Hashable, Mapping, Sequence, Set
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -33,12 +33,12 @@ class Evidence:
     """All evidence as observed states, so that every method can take it.
 
     A likelihood becomes a precise child that is observed (Pearl's virtual evidence). `nodes` is the network
-    with those children, whose probability of `observed`, times `scale`, is that of the evidence.
+    with those children, whose probability of `observed` is that of the evidence over `exp(log_scale)`.
     """
 
     def __init__(self, nodes: Nodes, given: Mapping[Any, Any] | None) -> None:
         self.given = require_assignment({} if given is None else given, "given")
-        self.nodes, self.scale = nodes, 1.0
+        self.nodes, self.log_scale = nodes, 0.0
         self.observed: dict[Name, int] = {}
         self.sensors: list[Sensor] = []
         for variable, finding in self.given.items():
@@ -55,6 +55,27 @@ class Evidence:
             return f" | {len(self.given):,} observations"
         return f" | {findings_text(self.nodes, self.given)}" if self.given else ""
 
+    def about(self, subject: object) -> str:
+        return f"{subject}{self.condition.replace('|', 'given', 1)}"
+
+    def bearing_on(self, variable: Name) -> Hashable:
+        """The part of the evidence that is not separated from a variable by the rest."""
+        nodes, observed = self.nodes, self.observed
+        children: dict[Name, list[Name]] = {}
+        for name in nodes.ancestors([variable, *observed]):
+            for parent in nodes[name].parents:
+                children.setdefault(parent, []).append(name)
+        reached, waiting = {variable}, [variable]
+        for name in waiting:
+            for child in (name, *children.get(name, ())):
+                new = [member for member in (child, *nodes[child].parents) if member not in reached]
+                reached.update(new)
+                waiting += (member for member in new if member not in observed)
+        return frozenset(
+            (name, nodes[name].packed if isinstance(name, Sensor) else observed[name])
+            for name in reached.intersection(observed)
+        )
+
     def restricted(self, scope: Sequence[Name], values: Floats) -> tuple[list[Name], Floats]:
         """A function of some variables, as one of those whose state is not yet known."""
         known = [
@@ -64,7 +85,7 @@ class Evidence:
         return [variable for variable, state in zip(scope, known, strict=True) if state is None], values
 
     def _weigh(self, variable: Name, weights: Floats) -> None:
-        self.scale *= float(weights.max())
+        self.log_scale += math.log(weights.max())
         if np.count_nonzero(weights) == 1:
             self.observed[variable] = int(weights.argmax())
         elif weights.min() < weights.max():

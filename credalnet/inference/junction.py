@@ -95,6 +95,13 @@ class JunctionTree:
         _check(completed(lambda limit: kernel().centre_posterior(limit, *arguments), deadline, "propagating"))
         return out
 
+    def max_product(self, deadline: Deadline) -> tuple[list[int], float]:
+        """The likeliest states of all unobserved variables at the centre, and their weight's logarithm."""
+        states, logarithm = (c_int * len(self.reading.names))(), c_double()
+        arguments = self.handle, states, byref(logarithm)
+        _check(completed(lambda limit: kernel().best_world(limit, *arguments), deadline, "propagating"))
+        return list(states), logarithm.value
+
     def write_influences(self, event: Floats, sets: Any, out: Any, ends: Floats, deadline: Deadline) -> None:
         """See `influences` in native/source/kernel.cpp."""
         query = self.handle, self._variables, bool(self.reading.observed), event.tobytes()

@@ -58,6 +58,7 @@ _SIGNATURES = {
     "centre_marginals": "ppip",
     "centre_posterior": "ppip",
     "influences": "pppippppi",
+    "best_world": "pppp",
     "write_centre": "pp",
     "write_choice": "ppipippp",
     "two_u_intervals": "ppipp",

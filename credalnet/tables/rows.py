@@ -16,7 +16,7 @@ from credalnet.tables.decimals import MARKS
 from credalnet.tables.request import Request
 from credalnet.tables.states import Seen, warn_of_codes_among
 from credalnet.tables.tally import Tally
-from credalnet.tables.values import listed, meaning, plain
+from credalnet.tables.values import Value, listed, meaning, plain
 
 _MANY_VALUES = 256
 _MEASURED = math.inf  # stands among a column's values for all those that are held as floats
@@ -35,6 +35,7 @@ class Rows:
     ordered: frozenset[Name]
     counts: np.ndarray | None
     notes: tuple[str, ...] = ()
+    unread: tuple[Value, ...] = ()  # the titles of the table's other columns
 
     @property
     def columns(self) -> tuple[Name, ...]:
@@ -132,7 +133,9 @@ class RowCollector(Collector):
             if in_order:
                 ordered.add(seen.name)
         counted = None if self._request.count is None else counts[kept]
-        return Rows(cells, states, frozenset(ordered), counted, self._notes(lists_cells=False))
+        titles = (plain(title) for at, title in enumerate(self._header) if at not in self.positions)
+        unread = tuple(title for title in titles if str(title).strip())
+        return Rows(cells, states, frozenset(ordered), counted, self._notes(lists_cells=False), unread)
 
     def _measurements(self, seen: Seen, reading: Reading, codes: np.ndarray) -> np.ndarray:
         lookup = np.full(len(seen.codes), math.nan)

@@ -36,6 +36,10 @@ _SLIPS = re.compile(r"""[\u0300-\u036f\x00-\x1f]|^["']+|[.,;:"']+$|(?<=[^\W\d])[
 _DECLARE = "list the column's states in states (--states)"
 
 
+class UndeclaredStateError(InputError):
+    """A cell holds none of the states that were listed for its column."""
+
+
 class TooManyStatesError(TooLargeError):
     """A column holds measurements, or more values than a variable can have states."""
 
@@ -111,10 +115,10 @@ def match_declared(seen: Seen, used: Sequence[Value], mark: str, states: Sequenc
         if (found := _find(index, seen, value, mark)) is not None:
             result[value] = found
         elif value in seen.places:  # a category that no row uses need not be declared
-            raise InputError(
+            raise UndeclaredStateError(
                 f"column {seen.name!r} holds {seen.show(value)}, which is not among its declared states "
-                f"({listed(states)}); correct it, add it to states (--states), or name it in missing "
-                "(--missing)"
+                f"({listed(states)})",
+                "correct it, add it to states (--states), or name it in missing (--missing)",
             )
     return result
 

@@ -84,9 +84,9 @@ class Influences {
     vector<Odds> later_, certain_;
     vector<int> rows_, order_;
 
-    // A model in which the evidence is impossible does not count.
-    static void include(Odds odds, double* ends) {
-        if (odds.yes + odds.no == 0) return;
+    // A model in which the evidence is impossible does not count, and nor does a move that rounding explains.
+    void include(Odds odds, double* ends) const {
+        if (odds.yes + odds.no == 0 || std::abs(odds.probability() - value) <= 1e-12 * value) return;
         ends[0] = std::min(ends[0], odds.probability()), ends[1] = std::max(ends[1], odds.probability());
     }
 

@@ -2,6 +2,7 @@
 #include <cfenv>
 
 #include "influence.hpp"
+#include "max_product.hpp"
 #include "search.hpp"
 #include "two_u.hpp"
 
@@ -144,6 +145,11 @@ EXPORT int influences(const Limit* limit, const Query* query, const Variables* v
             if (int variable = query->tables.tables[table].variable; variable >= 0 && out[variable])
                 found.widen(table, sets[variable], out[variable]);
     });
+}
+
+EXPORT int best_world(const Limit* limit, const Query* query, int* states, double* logarithm) {
+    Clock clock;
+    return guarded(clock, limit, false, [&] { *logarithm = max_product(query->tables, *query->tree, states, clock); });
 }
 
 EXPORT void write_centre(const double* packed, double* table) {

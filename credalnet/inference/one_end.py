@@ -1,0 +1,121 @@
+"""One end of a mean, worked out only as far as a question needs: for some work, or until a sign is known."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from credalnet.arrays import Floats
+from credalnet.engine.solve import checked_seed
+from credalnet.errors import NumericalError, TimeLimitError, TooLargeError
+from credalnet.inference.asker import METHODS, from_two_u, propagated
+from credalnet.inference.junction import JunctionTree, OutOfRangeError, TreeSearch
+from credalnet.inference.methods import GRACE, Means, best_of
+from credalnet.inference.polytree import TwoU, UnfitError
+from credalnet.inference.reading import Reading
+from credalnet.limits import Deadline
+from credalnet.names import Name, unknown
+from credalnet.native.calls import kernel
+from credalnet.result import Bounds
+
+LOWER, UPPER = 0, 1
+GLANCE = 1.0  # so little work that a search stops after one climb and one try at a proof
+
+_SECOND_OPINION = 2e7  # the work after which wide sets go to the other solvers too
+_WIDE = 0.11
+
+
+def more_work(work: float) -> float:
+    """A search starts afresh each time, so its work must grow fast."""
+    return max(5 * work, 1e6)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How a whole question is solved. A first model may take until `latest`."""
+
+    method: str
+    seed: int
+    deadline: Deadline
+    latest: Deadline
+
+    @classmethod
+    def checked(cls, method: str, seconds: float | None, seed: int) -> "Settings":
+        if method not in METHODS:
+            raise unknown("method", method, METHODS)
+        kernel()  # a checkout compiles it on first use, which is no part of a query's time
+        deadline = Deadline(seconds)
+        return cls(method, checked_seed(seed), deadline, deadline.extended(GRACE / 2))
+
+
+class Finding(NamedTuple):
+    bounds: Bounds
+    final: bool  # more work would add nothing
+
+
+class OneEnd:
+    """Means of functions of `scope`, which has no observed variable, or the probability of the evidence."""
+
+    def __init__(self, reading: Reading, scope: Sequence[Name], settings: Settings) -> None:
+        self._reading, self._scope, self._settings = reading, scope, settings
+
+    def centre(self) -> tuple[Floats | None, bool]:
+        """The scope's distribution in one model, if the tree gives it; and whether all models agree."""
+        if self._two_u is None and self._tree is not None:
+            size = math.prod(len(self._reading.nodes[name].states) for name in self._scope)
+            with suppress(OutOfRangeError):
+                return self._tree.centre_posterior(size, self._settings.latest), not self._tree.rows
+        return None, False
+
+    def search(
+        self, values: Floats | None, end: int, level: float | None, work: float, deadline: Deadline
+    ) -> Finding:
+        """Stops once the end is known to lie on one side of `level`. The other end is of no use."""
+        if values is not None and self._two_u is not None:
+            return Finding(from_two_u(self._two_u, self._scope[0], values), True)
+        if self._tree is not None:
+            with suppress(OutOfRangeError):
+                return self._searched(self._tree, values, end, level, work, deadline)
+        found = self._both_ends(values, deadline)
+        return Finding(found, found.exact or not deadline.passed)
+
+    def _searched(
+        self,
+        tree: JunctionTree,
+        values: Floats | None,
+        end: int,
+        level: float | None,
+        work: float,
+        deadline: Deadline,
+    ) -> Finding:
+        started = deadline.elapsed
+        search = TreeSearch(tree, values, self._settings.seed, self._settings.latest)
+        search.aim(end, level)
+        search.run(deadline, work)
+        found, final = search.bounds(), search.finished
+        del search
+        if not final and self._settings.method == "auto" and work > _SECOND_OPINION and tree.width > _WIDE:
+            with suppress(TimeLimitError, TooLargeError, NumericalError):
+                found = best_of(found, self._both_ends(values, deadline.within(deadline.elapsed - started)))
+        return Finding(found, final or found.exact)
+
+    def _both_ends(self, values: Floats | None, deadline: Deadline) -> Bounds:
+        settings = self._settings
+        means = Means(self._reading, self._scope, settings.method, settings.seed)
+        return means.bounds(values, deadline, settings.latest)
+
+    @cached_property
+    def _two_u(self) -> TwoU | None:
+        method, latest = self._settings.method, self._settings.latest
+        return propagated(self._reading, method, latest, joint=False) if self._scope else None
+
+    @cached_property
+    def _tree(self) -> JunctionTree | None:
+        if self._settings.method in ("auto", "tree"):
+            with suppress(UnfitError, TooLargeError):
+                return JunctionTree(
+                    self._reading, self._scope, self._settings.latest, cancel=bool(self._scope)
+                )
+        return None

@@ -1,0 +1,216 @@
+"""Credal classification: the states of a variable that no other state beats.
+
+Only the sign of a difference matters, so each comparison stops at a counterexample or at a proof. All get a
+little work before any gets much, since an easy one often makes a hard one needless.
+"""
+
+import itertools
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from credalnet.arrays import Floats
+from credalnet.inference.evidence import Evidence
+from credalnet.inference.methods import Means
+from credalnet.inference.one_end import GLANCE, LOWER, UPPER, OneEnd, Settings, more_work
+from credalnet.inference.reading import Reading
+from credalnet.limits import Deadline
+from credalnet.member import Member
+from credalnet.names import Name, State, unknown
+from credalnet.nodes import Nodes
+from credalnet.questions.answer import Answer, Stop, pass_on_interrupt, progress
+
+CRITERIA = ("maximality", "interval")
+TIE = 1e-9  # a smaller lead is none, as sets of half-spaces are no more accurate
+
+Pair = tuple[int, int]  # a state, and one that it may beat
+
+
+class Undominated(list[State], Answer):
+    """The states that no other is proved to beat. Those in `doubtful` are not proved to be unbeaten."""
+
+    def __init__(
+        self,
+        states: Iterable[State] = (),
+        *,
+        query: str = "",
+        criterion: str = "maximality",
+        doubtful: Iterable[State] = (),
+        interrupted: bool = False,
+        notes: tuple[str, ...] = (),
+    ) -> None:
+        super().__init__(states)
+        self.query, self.criterion, self.doubtful = query, criterion, tuple(doubtful)
+        self.exact, self.interrupted, self.notes = not self.doubtful, interrupted, notes
+
+    def to_dict(self) -> dict[str, Any]:
+        """As plain values for JSON."""
+        states = {"undominated": list(self), "doubtful": list(self.doubtful)}
+        return {"query": self.query, "criterion": self.criterion} | states | self._standing()
+
+    def __repr__(self) -> str:
+        doubt = "" if self.exact else f" ({self.status}; {list(self.doubtful)} may yet be dominated)"
+        return super().__repr__() + doubt
+
+
+def checked_criterion(criterion: str) -> str:
+    if criterion not in CRITERIA:
+        raise unknown("criterion", criterion, CRITERIA)
+    return criterion
+
+
+def means_of(nodes: Nodes, evidence: Evidence, variable: Name, settings: Settings) -> OneEnd:
+    """Of an unobserved variable. `nodes` are the evidence's, without its sensors."""
+    return OneEnd(
+        Reading(evidence.nodes, partial(Member, nodes), [variable], evidence.observed), [variable], settings
+    )
+
+
+def require_possible(evidence: Evidence, settings: Settings) -> None:
+    """The mean of a constant costs one pass, and is refused if the evidence is impossible."""
+    reading = Reading(evidence.nodes, partial(Member, evidence.nodes), (), evidence.observed)
+    Means(reading, (), "auto", 0).bounds(np.zeros(()), settings.latest, settings.latest)
+
+
+def difference(size: int, first: int, second: int) -> Floats:
+    """The function whose mean is the lead of one state over another."""
+    values = np.zeros(size)
+    values[first], values[second] = 1, -1
+    return values
+
+
+class Contest:
+    """The comparisons of one variable's states under one case's evidence."""
+
+    def __init__(
+        self, nodes: Nodes, evidence: Evidence, variable: Name, criterion: str, settings: Settings
+    ) -> None:
+        self._nodes, self._evidence, self._variable, self._settings = nodes, evidence, variable, settings
+        self._criterion, self._states = criterion, nodes.named(variable).states
+        self.kept = list(range(len(self._states)))
+        self.open: list[Pair] | None = None  # once it has begun
+        self._stuck: set[Pair] = set()
+        self.centre: Floats | None = None
+
+    def play(self, work: float, deadline: Deadline) -> None:
+        """Gives this much work to each open comparison. No tree is kept, as there may be many cases."""
+        known = self._evidence.observed.get(self._variable, 0 if len(self._states) == 1 else None)
+        if known is not None:
+            require_possible(self._evidence, self._settings)
+            self.kept, self.open = [known], []
+            return
+        means = means_of(self._nodes, self._evidence, self._variable, self._settings)
+        if self.open is None:
+            self._begin(*means.centre())
+        assert self.open is not None
+        # With two states the criteria agree.
+        by_intervals = self._criterion == "interval" and len(self._states) > 2
+        waiting = self.workable
+        while waiting and not deadline.passed:
+            pair, turn = waiting[0], deadline.share(min(1, 2 / len(waiting)))
+            (self._compare_intervals if by_intervals else self._compare)(means, pair, work, turn)
+            waiting = [each for each in waiting[1:] if each[0] in self._alive and each[1] in self._alive]
+
+    @property
+    def workable(self) -> list[Pair]:
+        return [pair for pair in self.open or () if pair not in self._stuck]
+
+    def answer(self, stop: Stop, query: str) -> Undominated:
+        doubtful = self.kept if self.open is None else sorted({beaten for _, beaten in self.open})
+        return Undominated(
+            (self._states[state] for state in self.kept),
+            query=query,
+            criterion=self._criterion,
+            doubtful=(self._states[state] for state in doubtful),
+            interrupted=stop.interrupted and bool(doubtful),
+            notes=stop.notes(False) if doubtful else (),
+        )
+
+    def _begin(self, centre: Floats | None, precise: bool) -> None:
+        self.centre, size = centre, len(self._states)
+        if centre is None:
+            pairs = list(itertools.permutations(self.kept, 2))
+        elif precise:
+            self.kept, self.open = np.flatnonzero(centre >= centre.max() - TIE).tolist(), []
+            return
+        else:  # a state that trails in one model beats nothing ahead of it
+            order = (-centre).argsort(kind="stable").tolist()
+            pairs = [(a, b) for a, b in itertools.combinations(order, 2) if centre[a] > centre[b] + TIE]
+        # For each end and state: the most extreme probability that was found, and one that none passes.
+        self._attained = (
+            [[1.0] * size, [0.0] * size] if centre is None else [centre.tolist(), centre.tolist()]
+        )
+        self._proved = [[0.0] * size, [1.0] * size]
+        self._alive, self.open = set(self.kept), pairs
+
+    def _compare(self, means: OneEnd, pair: Pair, work: float, deadline: Deadline) -> None:
+        found, final = means.search(difference(len(self._states), *pair), LOWER, TIE, work, deadline)
+        if found.lower <= 1.1 * TIE or found.outer[0] > 0.9 * TIE:
+            self._close(pair, beaten=found.lower > 1.1 * TIE)
+        elif final and not found.interrupted:
+            self._stuck.add(pair)
+        pass_on_interrupt(found)
+
+    def _compare_intervals(self, means: OneEnd, pair: Pair, work: float, deadline: Deadline) -> None:
+        """Proves that a level lies between the two intervals. A counterexample moves the level."""
+        first, second = pair
+        attained, proved = self._attained, self._proved
+        while (room := attained[LOWER][first] - attained[UPPER][second]) > 1.1 * TIE:
+            if proved[LOWER][first] - proved[UPPER][second] > 0.4 * TIE:
+                return self._close(pair, beaten=True)
+            low, high = attained[LOWER][first] - 0.25 * room, attained[UPPER][second] + 0.25 * room
+            if proved[UPPER][second] > high + 0.05 * room:
+                end, state, level = UPPER, second, high
+            else:
+                end, state, level = LOWER, first, min(low, proved[UPPER][second] + 0.4 * room)
+            found, final = means.search(
+                1.0 * (np.arange(len(self._states)) == state), end, level, work, deadline
+            )
+            before = attained[end][state], proved[end][state]
+            further, nearer = (max, min) if end == UPPER else (min, max)
+            attained[end][state] = further(before[0], (found.lower, found.upper)[end])
+            proved[end][state] = nearer(before[1], found.outer[end])
+            pass_on_interrupt(found)
+            if not final:
+                return None
+            if before == (attained[end][state], proved[end][state]):
+                return self._stuck.add(pair)
+        return self._close(pair, beaten=False)
+
+    def _close(self, pair: Pair, *, beaten: bool) -> None:
+        """Whatever a beaten state beats is beaten by its victor too, so its own comparisons are needless."""
+        assert self.open is not None
+        if beaten:
+            self.kept.remove(pair[1])
+            self._alive.remove(pair[1])
+            self.open = [each for each in self.open if pair[1] not in each]
+        else:
+            self.open.remove(pair)
+
+
+def play_out(contests: Sequence[Contest], work: float, deadline: Deadline) -> None:
+    """Rounds of ever more work, until all is settled. No contest takes over twice its share of the time."""
+    while not deadline.passed and (waiting := [each for each in contests if each.workable]):
+        progress.info("%s comparisons of states are open", f"{sum(len(each.workable) for each in waiting):,}")
+        work = more_work(work)
+        for done, contest in enumerate(waiting):
+            contest.play(work, deadline.share(min(1, 2 / (len(waiting) - done))))
+
+
+def decided(
+    nodes: Nodes, evidence: Evidence, variable: Name, criterion: str, settings: Settings, stop: Stop
+) -> Contest:
+    contest = Contest(nodes, evidence, variable, checked_criterion(criterion), settings)
+    with stop.caught():
+        contest.play(GLANCE, settings.deadline)
+        play_out([contest], GLANCE, settings.deadline)
+    return contest
+
+
+def undominated(nodes: Nodes, variable: Name, given: Any, criterion: str, settings: Settings) -> Undominated:
+    evidence, stop = Evidence(nodes, given), Stop(settings.deadline)
+    return decided(nodes, evidence, variable, criterion, settings, stop).answer(
+        stop, evidence.about(variable)
+    )
