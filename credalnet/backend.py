@@ -57,6 +57,7 @@ from credalnet.limits import (
     require_at_most,
     whole_number,
 )
+from credalnet.linalg import eigh, nnls, qr
 from credalnet.local.constraints import Batch, Constraints
 from credalnet.local.contraction import SumProduct
 from credalnet.local.interior_point import InteriorPoint, LocalProblem
@@ -77,6 +78,7 @@ from credalnet.result import (
     warn_about,
     witnesses_of,
 )
+from credalnet.signals import reraise_if_callers
 from credalnet.tables import Counts, Rows, TooManyStatesError, align, read_rows
 from credalnet.tables.counts import GAP, Probabilities, merge_rows, renumber, representatives
 from credalnet.tables.gaps import KeptGaps
@@ -154,6 +156,7 @@ __all__ = [
     "covering_vertices",
     "dense",
     "edges_of",
+    "eigh",
     "exceeding",
     "figure",
     "find_state",
@@ -174,6 +177,7 @@ __all__ = [
     "matrix_of",
     "meaning",
     "merge_rows",
+    "nnls",
     "no_witnesses",
     "one_thread",
     "path_text",
@@ -185,6 +189,7 @@ __all__ = [
     "print_json",
     "print_lines",
     "printable",
+    "qr",
     "quality_of",
     "range_of",
     "rational",
@@ -196,6 +201,7 @@ __all__ = [
     "representatives",
     "require_at_most",
     "require_unicode",
+    "reraise_if_callers",
     "run_command",
     "solve",
     "solve_programme",

@@ -15,9 +15,9 @@ ROOT = Path(__file__).parent.parent
 
 # Each folder or module imports only from itself and from those before it.
 ORDER = {
-    "credalnet": """errors names limits xml_tree arrays display result geometry local tables engine compound
-        native sets rows nodes local_sets inference member questions network files learning generators
-        canvas plot commands cli toolkit backend __init__""",
+    "credalnet": """errors signals names limits xml_tree arrays linalg display result geometry local tables
+        engine compound native sets rows nodes local_sets inference member questions network files
+        learning generators canvas plot commands cli toolkit backend __init__""",
     "causal_frontend": """errors notes options language polytopes models data knowledge identification compile
         sampling reductions emcc routes plot reports credible generators study hardness flags cli __init__""",
 }
@@ -91,6 +91,12 @@ def test_nothing_reads_what_is_private_to_another(package):
         and ast.unparse(node.value) not in ("self", "cls", "super()")
     ]
     assert read == []
+
+
+@pytest.mark.parametrize("package", ORDER)
+def test_linear_algebra_that_can_fail_goes_through_one_module(package):
+    bare = re.compile(r"np\.linalg\.(?!norm|det)|numpy\.linalg|optimize import nnls")
+    assert {path.name for path, text in sources(package).items() if bare.search(text)} <= {"linalg.py"}
 
 
 @pytest.mark.parametrize("package", ["credalnet", "causal_frontend"])

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from credalnet import NumericalError
-from credalnet.backend import MAX_TABLE_CELLS, Floats, Ints, SumProduct, require_at_most
+from credalnet.backend import MAX_TABLE_CELLS, Floats, Ints, SumProduct, nnls, require_at_most
 
 
 def deterministic(
@@ -74,8 +74,6 @@ def _columns(draws: Ints, slopes: Floats, mask: Floats, length: int) -> Floats:
 
 def _sparse(columns: Floats, wanted: Floats) -> Floats:
     """Carathéodory's reduction: a distribution on few of the states that has the wanted mean."""
-    from scipy.optimize import nnls
-
     system, target = np.vstack([columns.T, np.ones(len(columns))]), np.append(wanted, 1)
     shares = nnls(system, target, maxiter=50 * len(columns) + 1_000)[0]
     if np.abs(system @ shares - target).max() > 1e-9:

@@ -7,7 +7,7 @@ the same with any executor, or none.
 import itertools
 from collections import deque
 from collections.abc import Generator, Iterator, Sequence
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor, Future, wait
 
 from causal_frontend.emcc.fitting import Fitter, fitter_of
 from causal_frontend.emcc.pool import Pool
@@ -46,13 +46,12 @@ def batches(
             if not waiting:
                 return
             span, future = waiting[0]
-            try:
-                results = future.result(timeout=min(deadline.remaining, 1e6))
-            except TimeoutError:
+            # Unlike `result(timeout=)`, this cannot be confused with a TimeoutError of the caller's.
+            if not wait([future], min(deadline.remaining, 0.5)).done and not future.cancelled():
                 deadline.check("running EMCC")
                 continue
             waiting.popleft()
-            yield span, results
+            yield span, future.result()
     finally:
         for _, future in waiting:
             future.cancel()

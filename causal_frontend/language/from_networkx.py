@@ -7,7 +7,7 @@ from typing import Any
 from causal_frontend.language.attributes import Attributes, Sketch
 from causal_frontend.language.graph import Graph
 from credalnet import InputError
-from credalnet.backend import listed, located, tidy
+from credalnet.backend import listed, located, reraise_if_callers, tidy
 
 GML_STARTS = re.compile(
     r"""(?:\s++|\#.*+|\w++[ \t]++(?:"[^"]*+"|[\d.]++))*+graph\s*+\["""
@@ -64,6 +64,7 @@ def from_gml(text: str, subject: str) -> Graph:
     try:
         source = networkx.parse_gml(_GML_PIECES.sub(plain, text), label=None)
     except Exception as error:  # besides its own, it lets several built-in ones through for a damaged file
+        reraise_if_callers(error)
         cause = tidy(str(error))[:120] if isinstance(error, networkx.NetworkXError) else "a misplaced value"
         raise InputError(f"{subject} is not valid GML ({cause}); correct it, or save it again") from None
     if not source.is_directed():

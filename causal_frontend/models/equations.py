@@ -9,7 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from credalnet import InputError
-from credalnet.backend import MAX_TABLE_CELLS, Ints, find_state, require_at_most, truth, unknown
+from credalnet.backend import (
+    MAX_TABLE_CELLS,
+    Ints,
+    find_state,
+    require_at_most,
+    reraise_if_callers,
+    truth,
+    unknown,
+)
 
 States = Mapping[str, tuple[Hashable, ...]]
 
@@ -84,6 +92,7 @@ def _output(variable: str, inputs: Sequence[str], rule: Any, configuration: tupl
             return rule(*configuration)
         return rule[configuration if configuration in rule or len(inputs) != 1 else configuration[0]]
     except Exception as error:
+        reraise_if_callers(error)
         at = ", ".join(f"{name}={state}" for name, state in zip(inputs, configuration, strict=True))
         raise InputError(f"the equation of {variable!r} gives no state for {at}: {error!r}") from error
 

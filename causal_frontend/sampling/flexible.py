@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from credalnet.backend import Floats
+from credalnet.backend import Floats, eigh
 
 _SCREEN_ROWS, _TREE_ROWS, _LEAST_TREE_ROWS = 10_000, 80_000, 400
 _MOST_TERMS, _MOST_CROSSED = 30, 24
@@ -119,7 +119,7 @@ def _linear(basis: Floats, y: Floats, weights: Floats, binary: bool) -> tuple[Fl
     centre, mean = weights @ basis / len(y), float(weights @ y) / len(y)
     root = np.sqrt(weights)
     scaled, target = (basis - centre) * root[:, None], (y - mean) * root
-    sizes, axes = np.linalg.eigh(scaled.T @ scaled)
+    sizes, axes = eigh(scaled.T @ scaled)
     sizes, along = np.maximum(sizes, 0), axes.T @ (scaled.T @ target)
     penalties = np.geomspace(0.1, 1e4, 21)[:, None]
     left = target @ target - (along**2 * (sizes + 2 * penalties) / (sizes + penalties) ** 2).sum(axis=1)
@@ -172,7 +172,7 @@ class _Terms:
             return False
         root = np.sqrt(np.maximum(weights, 1e-6)).astype(np.float32)
         known = np.column_stack([basis, np.ones(len(x))]) * root[:, None]
-        sizes, axes = np.linalg.eigh(known.T @ known)
+        sizes, axes = eigh(known.T @ known)
         kept = sizes > 1e-9 * sizes[-1]
         known = (known @ (axes[:, kept] / np.sqrt(sizes[kept]))).astype(np.float32)
         terms = _columns(x, candidates) * root

@@ -8,7 +8,7 @@ import numpy as np
 from causal_frontend.data.covariates import Learners
 from causal_frontend.sampling.flexible import Flexible
 from credalnet import InputError
-from credalnet.backend import Floats, Ints
+from credalnet.backend import Floats, Ints, reraise_if_callers
 
 Predictor = Callable[[np.ndarray], Floats]
 
@@ -87,6 +87,7 @@ class Fitter:
             try:
                 return getattr(model, step)(inputs[0].astype(float), *inputs[1:], **more)
             except (ValueError, TypeError, LookupError) as error:
+                reraise_if_callers(error)
                 raise InputError(f"the learner {name} failed on {len(rows):,} rows: {error}") from error
 
         def predict(matrix: np.ndarray) -> Floats:

@@ -14,7 +14,7 @@ from causal_frontend.compile.forms import LinearFamily
 from causal_frontend.sampling.crossfit import CrossFitted
 from causal_frontend.sampling.estimates import Estimate, critical
 from causal_frontend.sampling.sources import Sheet, Whole
-from credalnet.backend import Bases, Deadline, Floats, Ints
+from credalnet.backend import Bases, Deadline, Floats, Ints, qr
 
 _KEPT_CELLS = 3 * 10**7
 _SEARCHED_ROWS = 4000
@@ -132,7 +132,7 @@ class Scorer:
             # If nearly every draw had a formula of its own, only those draws have surely met their best.
             units = (parts[noisy] / errors[noisy, None]).T
             if len(scores) <= _NEAR_DRAWS / 4:
-                units = np.linalg.qr(units, mode="r")
+                units = qr(units, mode="r")
                 draws = self._rng.standard_normal((_DRAWS, len(units)))
             worst = (draws @ units).max(axis=1)
             bar = max(z, float(np.quantile(worst, (1 + confidence) / 2)))

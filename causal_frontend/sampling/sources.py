@@ -13,7 +13,7 @@ import numpy as np
 from causal_frontend.compile.cells import Factor, Frequencies
 from causal_frontend.compile.forms import starts_of
 from causal_frontend.sampling.estimates import Estimate
-from credalnet.backend import Floats, Ints
+from credalnet.backend import Floats, Ints, eigh
 
 _SHEET_CELLS = 2**20
 
@@ -101,6 +101,6 @@ class Whole:
 def root_of(covariance: Floats) -> Floats:
     """Rows whose products with themselves add up to the covariance."""
     scales = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
-    sizes, axes = np.linalg.eigh(covariance / np.outer(scales, scales))
+    sizes, axes = eigh(covariance / np.outer(scales, scales))
     kept = sizes > 1e-12
     return (axes[:, kept] * np.sqrt(sizes[kept])).T * scales

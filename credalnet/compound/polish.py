@@ -5,10 +5,12 @@ Steps and misses are relative, since a constraint among tiny probabilities matte
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
+from credalnet import linalg
 from credalnet.arrays import Floats, Matrix, dense, matrix_of, stacked
 from credalnet.compound.fractions import Fraction
 from credalnet.compound.polynomial import Polynomial
@@ -187,8 +189,9 @@ def _least_squares(system: Matrix, wanted: Floats) -> np.ndarray:
     """Damped (Levenberg and Marquardt): equations that agree on the solutions differ slightly beside them."""
     damping = float(np.clip(np.abs(wanted).max(initial=0), 1e-11, 0.3))
     if np.prod(system.shape) <= _DENSE_CELLS:
-        left, sizes, right = np.linalg.svd(dense(system), full_matrices=False)
-        return np.asarray((wanted @ left * sizes / (sizes**2 + damping**2)) @ right)
+        with suppress(NumericalError):
+            left, sizes, right = linalg.svd(dense(system), full_matrices=False)
+            return np.asarray((wanted @ left * sizes / (sizes**2 + damping**2)) @ right)
     from scipy.sparse.linalg import lsmr
 
     return np.asarray(lsmr(system, wanted, damp=damping, atol=1e-12, btol=1e-12, maxiter=2000)[0])

@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 
 from credalnet.arrays import Floats, Matrix, entries
+from credalnet.compound import scip_thread
 from credalnet.compound.polynomial import Polynomial
 from credalnet.compound.programme import Side
 from credalnet.compound.reduction import Block, Reduced
 from credalnet.limits import Deadline
+from credalnet.signals import reraise_if_callers
 
 TOLERANCE = 1e-9
 # Below a tolerance of 1e-7, SCIP's LP solver complains on the terminal. So variables run up to 100 instead.
@@ -63,6 +65,7 @@ class Scip:
 
         self._library, self._reduced, self._block = pyscipopt, reduced, block
         self._model = pyscipopt.Model()
+        scip_thread.free_with(self, self._model.freeProb)
         self._model.hideOutput()
         self._model.setParams({**_SETTINGS, "randomization/randomseedshift": seed % 2**31})
         self._ranges = {**reduced.ranges, **extra}
@@ -91,11 +94,7 @@ class Scip:
     def run(self, deadline: Deadline) -> None:
         """One slice of the search."""
         model = self._model
-        model.setParam("limits/time", model.getSolvingTime() + min(_SLICE, deadline.remaining + 0.01))
-        try:
-            with _quiet_errors(self._library):
-                model.optimize()
-        except Exception:  # pyscipopt has no class of its own for numerical trouble
+        if not scip_thread.call(lambda: self._optimised(deadline)):
             self.finished = self.failed = True
             return
         self.finished = model.getStatus() != "timelimit"
@@ -107,6 +106,17 @@ class Scip:
         """The best first."""
         for solution in () if self.failed else self._model.getSols():
             yield np.clip([self._model.getSolVal(solution, column) for column in self._columns], 0, 1)
+
+    def _optimised(self, deadline: Deadline) -> bool:
+        model = self._model
+        model.setParam("limits/time", model.getSolvingTime() + min(_SLICE, deadline.remaining + 0.01))
+        try:
+            with _quiet_errors(self._library):
+                model.optimize()
+        except Exception as error:  # pyscipopt has no class of its own for numerical trouble
+            reraise_if_callers(error)
+            return False
+        return True
 
     def _variable(self, lower: float, upper: float) -> Any:
         return self._model.addVar(lb=_finite(lower * _FULL), ub=_finite(upper * _FULL)) * (1 / _FULL)
@@ -213,7 +223,8 @@ def _quiet_errors(library: Any) -> Iterator[None]:
     try:
         native = ctypes.CDLL(library.scip.__file__)
         hush, restore = native.SCIPmessageSetErrorPrinting, native.SCIPmessageSetErrorPrintingDefault
-    except (OSError, AttributeError):
+    except (OSError, AttributeError) as error:
+        reraise_if_callers(error)
         yield
         return
     hush(None, None)

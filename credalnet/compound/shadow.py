@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.polynomial import Polynomial as Curve
 
+from credalnet import linalg
 from credalnet.arrays import Floats, dense
 from credalnet.compound.arithmetic import Tree, applied, leaves, mapped
 from credalnet.compound.found import Found
@@ -14,6 +15,8 @@ from credalnet.compound.fractions import Fraction, atoms_of, fraction
 from credalnet.compound.polynomial import Polynomial
 from credalnet.compound.programme import Sum
 from credalnet.compound.reduction import Block, Reduced
+from credalnet.errors import NumericalError
+from credalnet.geometry.lp import InfeasibleError
 from credalnet.geometry.polytope import Polytope
 from credalnet.limits import Deadline
 
@@ -23,7 +26,12 @@ _MOST_CELLS = 4_000_000
 
 def by_shadow(reduced: Reduced, tree: Tree[Sum], deadline: Deadline) -> Found | None:
     block = reduced.joined(reduced.blocks_of(atoms_of(tree)))
-    planar = _planar(reduced, tree, block, deadline)
+    try:
+        planar = _planar(reduced, tree, block, deadline)
+    except InfeasibleError:
+        raise
+    except NumericalError:
+        return None
     if planar is None:
         return None
     forms, (top, bottom) = planar
@@ -58,19 +66,19 @@ def _planar(
     rows, equal = dense(reduced.rows(linears, block)), polytope.lower == polytope.upper
     # What the equations fix is a number: so one minus a probability is no new form.
     equations = dense(polytope.matrix)[equal]
-    free = rows - np.linalg.lstsq(equations.T, rows.T)[0].T @ equations
+    free = rows - linalg.lstsq(equations.T, rows.T)[0].T @ equations
     free[np.abs(free).max(axis=1) < 1e-11 * np.abs(rows).max(axis=1)] = 0
     chosen: list[int] = []
     for row in np.flatnonzero(free.any(axis=1)).tolist():
         scaled = free[[*chosen, row]] / np.linalg.norm(free[[*chosen, row]], axis=1, keepdims=True)
-        if np.linalg.svd(scaled, compute_uv=False).min() > 1e-10:
+        if linalg.svd(scaled, compute_uv=False).min() > 1e-10:
             chosen.append(row)
         if len(chosen) > 2 or len(chosen) > polytope.size - 1:
             return None
     chosen = [*chosen, 0, 0][:2] if len(chosen) < 2 else chosen
     weights = np.zeros((len(linears), 2))
     used = 1 if chosen[0] == chosen[1] or not free[chosen[1]].any() else 2
-    weights[:, :used] = np.linalg.lstsq(free[chosen[:used]].T, free.T)[0].T
+    weights[:, :used] = linalg.lstsq(free[chosen[:used]].T, free.T)[0].T
     weights = np.where(np.abs(weights - weights.round()) < 1e-12, weights.round(), weights)
     point = polytope.point(deadline)
     shifts = rows @ point - weights @ (rows[chosen] @ point) + [each.constant for each in linears]

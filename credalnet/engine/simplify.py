@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from credalnet import linalg
 from credalnet.arrays import DENSE_CELLS, Floats, Ints, Matrix, dense, distinct_rows, entries, matrix_of
 from credalnet.engine.problem import Factor, Part, PartKey, Problem
 from credalnet.engine.table import SIDE, Origin, Program, Table
 from credalnet.engine.tensors import Scope, cells_of
+from credalnet.errors import NumericalError
 from credalnet.geometry.lp import NOISE, rare_ceilings
 from credalnet.geometry.polytope import Hull, Polytope
 from credalnet.geometry.projection import projected_vertices
@@ -196,7 +198,10 @@ def _constant_image(polytope: Polytope, image: Matrix) -> Floats | None:
     if (len(equal) + image.shape[0]) * polytope.size > 10 * DENSE_CELLS:
         return None
     equations, wanted = dense(polytope.matrix[equal]).T, dense(image).T
-    weights = np.linalg.lstsq(equations, wanted)[0]
+    try:
+        weights = linalg.lstsq(equations, wanted)[0]
+    except NumericalError:
+        return None
     if np.abs(equations @ weights - wanted).max() > 1e-11:
         return None
     values = polytope.lower[equal] @ weights

@@ -15,6 +15,7 @@ from credalnet import limits
 from credalnet.arrays import Floats
 from credalnet.errors import InputError
 from credalnet.limits import require_at_most
+from credalnet.signals import reraise_if_callers
 
 FilePath: TypeAlias = str | os.PathLike[str]
 
@@ -104,6 +105,7 @@ def write_bytes(path: FilePath, pieces: Iterable[bytes]) -> None:
     except InputError:
         raise
     except (OSError, ValueError) as error:
+        reraise_if_callers(error)
         raise InputError(f"cannot write {name!r}: {_reason(error)}; check the path") from None
 
 
@@ -143,6 +145,7 @@ def _read_bytes(name: str, limit: int) -> bytes:
     except InputError:
         raise
     except (OSError, ValueError, EOFError, zlib.error) as error:
+        reraise_if_callers(error)
         raise InputError(f"cannot read {name!r}: {_reason(error)}; check the path and the file") from None
     require_at_most(len(content), limit, f"{what}, so far,", advice)
     return content

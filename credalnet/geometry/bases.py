@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from credalnet import linalg
 from credalnet.arrays import Floats, Ints, distinct_rows
 from credalnet.errors import NumericalError
 from credalnet.geometry.lp import InfeasibleError, Solver
@@ -46,8 +47,8 @@ class Bases:
         self._matrix = matrix[rows]
         # Rows that repeat others are averaged with them, the surest counting most.
         spread = np.maximum(noise, 1e-3 * (noise.max() or 1))
-        repeats = np.linalg.solve(gram[np.ix_(rows, rows)], gram[rows]).T
-        self._merge = np.linalg.pinv(repeats / spread[:, None]) / spread
+        repeats = linalg.solve(gram[np.ix_(rows, rows)], gram[rows]).T
+        self._merge = linalg.pinv(repeats / spread[:, None]) / spread
         # A step into the interior makes the optimal duals a vertex, with no part of a ray in them.
         self._nudge = self._matrix @ self._rng.uniform(1e-8, 3e-8, matrix.shape[1])
         self._known: list[_Basis] = []
@@ -136,10 +137,15 @@ class Bases:
         basic = self._solver.basis()
         if basic.tobytes() in self._keys:
             return
-        self._keys.add(basic.tobytes())
         columns, rows = basic[basic >= 0], -1 - basic[basic < 0]  # HiGHS may keep a row's own slack
         square = np.hstack([self._matrix[:, columns], np.eye(len(basic))[:, rows]])
-        inverse = np.linalg.inv(square)[: len(columns)]
+        try:
+            inverse = linalg.inv(square)[: len(columns)]
+        except NumericalError:
+            if self._known:  # their bounds hold for this program too
+                return
+            raise
+        self._keys.add(basic.tobytes())
         duals = self._costs[:, columns] @ inverse
         reduced = self._costs - duals @ self._matrix
         reduced[np.abs(reduced) < 1e-12 * np.abs(self._costs).max(axis=1, keepdims=True)] = 0

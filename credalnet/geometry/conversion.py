@@ -8,11 +8,13 @@ import math
 
 import numpy as np
 
+from credalnet import linalg
 from credalnet.arrays import Floats, dense
 from credalnet.errors import NumericalError, TooLargeError
 from credalnet.geometry.polytope import Polytope
 from credalnet.geometry.pruning import affine_frame
 from credalnet.limits import DEFAULT_SECONDS, MAX_VERTICES, Deadline, require_at_most
+from credalnet.signals import reraise_if_callers
 
 _CDD_VERTICES = 1_000  # cddlib cannot be interrupted, and slows down quadratically
 
@@ -52,7 +54,8 @@ def to_vertices(polytope: Polytope) -> Floats:
     try:
         table = cdd.matrix_from_array(np.column_stack([ends, -sides]), rep_type=cdd.RepType.INEQUALITY)
         listed = np.array(cdd.copy_generators(cdd.polyhedron_from_matrix(table)).array)
-    except RuntimeError:  # its own report of a numerical inconsistency
+    except RuntimeError as error:  # its own report of a numerical inconsistency
+        reraise_if_callers(error)
         return walked
     found = listed.reshape(-1, polytope.size + 1)[:, 1:]
     kept: list[Floats] = []
@@ -74,7 +77,7 @@ def to_halfspaces(points: Floats) -> tuple[Floats, Floats]:
         "keep the set as vertices",
     )
     spanned = np.vstack([frame.T / np.linalg.norm(frame, axis=0)[:, None], np.ones(size)])
-    flat = np.linalg.svd(spanned)[2][rank + 1 :]
+    flat = linalg.svd(spanned)[2][rank + 1 :]
     matrix = np.vstack([flat, -flat, _facet_normals(coordinates) @ frame.T])
     matrix /= np.abs(matrix).max(axis=1, keepdims=True, initial=0)
     bounds = (points @ matrix.T).max(axis=0)
@@ -83,9 +86,8 @@ def to_halfspaces(points: Floats) -> tuple[Floats, Floats]:
 
 
 def distance_to_hull(points: Floats, point: Floats) -> float:
-    from scipy.optimize import nnls
-
-    return float(nnls(points.T, point, maxiter=100 * len(points))[1])  # distributions: the cone is enough
+    # These are distributions, so the cone is enough.
+    return float(linalg.nnls(points.T, point, maxiter=100 * len(points))[1])
 
 
 def _facet_normals(coordinates: Floats) -> Floats:
@@ -100,6 +102,7 @@ def _facet_normals(coordinates: Floats) -> Floats:
     try:
         normals = -np.array(cdd.copy_inequalities(cdd.polyhedron_from_matrix(table)).array)[:, 1:]
     except RuntimeError as error:
+        reraise_if_callers(error)
         raise NumericalError(
             f"cddlib could not find this set's facets ({error}); keep it as vertices"
         ) from None

@@ -12,6 +12,7 @@ from credalnet.arrays import Floats, Ints, Matrix, stacked
 from credalnet.errors import NumericalError
 from credalnet.geometry.polytope import Polytope, connected_components
 from credalnet.limits import Deadline
+from credalnet.linalg import nnls
 
 _CONVERGED = 1e-11  # the relative change of a cell in a Newton step
 _ACCURATE = 1e-7
@@ -88,8 +89,6 @@ class _Mixture:
 
     def improve(self, image: Floats, number: int) -> bool:
         """Takes a Newton step with one more point. False if there was nothing left to gain."""
-        from scipy.optimize import nnls
-
         fitted, before = self.fitted, self.change
         images, weights = np.column_stack([self._images, image]), np.append(self.weights, 0)
         # On the simplex, the quadratic model is the norm of `system @ w`. The last row stands for that
@@ -99,7 +98,7 @@ class _Mixture:
         norms = np.linalg.norm(system, axis=0)
         try:
             target = nnls(system / norms, np.eye(1, len(system), len(fitted))[0], maxiter=30 * len(norms))[0]
-        except RuntimeError:
+        except NumericalError:
             return False
         target = target / norms / (target / norms).sum()
         moves = images @ target / fitted - 1

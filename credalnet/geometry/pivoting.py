@@ -11,7 +11,9 @@ from functools import cache
 
 import numpy as np
 
+from credalnet import linalg
 from credalnet.arrays import Floats, Ints, distinct_rows
+from credalnet.errors import NumericalError
 from credalnet.geometry.lp import NOISE
 from credalnet.limits import Deadline
 
@@ -55,7 +57,10 @@ def vertices_of(
         bases = walked
     step = max(1, _CHUNK_CELLS // rank**2)
     chunks = [bases[first : first + step] for first in range(0, len(bases), step)]
-    values = np.concatenate([np.linalg.solve(_square(matrix, chunk), target) for chunk in chunks])
+    try:
+        values = np.concatenate([linalg.solve(_square(matrix, chunk), target) for chunk in chunks])
+    except NumericalError:
+        return None
     points = np.zeros((len(bases), size))
     points[np.arange(len(bases))[:, None], bases] = values
     points = points[values.min(axis=1) > -100 * _PERTURBATION]
@@ -89,8 +94,11 @@ def _basis_at(matrix: Floats, vertex: Floats) -> Ints:
 def _walk(matrix: Floats, target: Floats, first: Ints, limit: int, deadline: Deadline) -> Ints | None:
     rank, size = matrix.shape
     random = np.random.default_rng(0)
+    try:
+        values = np.maximum(linalg.solve(matrix[:, first], target), 0)
+    except NumericalError:
+        return None
     # Moving the first vertex off its degenerate facets leaves no ties in any ratio test.
-    values = np.maximum(np.linalg.solve(matrix[:, first], target), 0)
     system = np.column_stack(
         [matrix, matrix[:, first] @ (values + _PERTURBATION * random.uniform(0.1, 1, rank))]
     )
@@ -104,8 +112,8 @@ def _walk(matrix: Floats, target: Floats, first: Ints, limit: int, deadline: Dea
         bases, waiting = waiting[:step], waiting[step:]
         found.append(bases)
         try:
-            tableau = np.linalg.inv(_square(matrix, bases)) @ system
-        except np.linalg.LinAlgError:
+            tableau = linalg.inv(_square(matrix, bases)) @ system
+        except NumericalError:
             return None
         rates, values = tableau[..., :-1], tableau[..., -1:]
         if values.min() < -10 * _PERTURBATION:

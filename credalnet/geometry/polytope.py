@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from credalnet import linalg
 from credalnet.arrays import DENSE_CELLS, Floats, Ints, Matrix, dense, entries, matrix_of, stacked
 from credalnet.errors import NumericalError
 from credalnet.geometry.lp import NOISE, InfeasibleError, LinearProgram, Solution
@@ -135,7 +136,10 @@ class Polytope:
             rows = (np.minimum(self.upper - reached, reached - self.lower) < _SLOP).nonzero()[0]
             system, misses = self.matrix[rows][:, support], nearer[rows] - reached[rows]
             if isinstance(system, np.ndarray):
-                step = np.linalg.lstsq(system, misses)[0]
+                try:
+                    step = linalg.lstsq(system, misses)[0]
+                except NumericalError:
+                    break
             else:
                 from scipy.sparse.linalg import lsqr
 

@@ -6,6 +6,7 @@ linear program along each facet's normal either finds a further vertex or proves
 
 import numpy as np
 
+from credalnet import linalg
 from credalnet.arrays import DENSE_CELLS, Floats, Matrix, dense
 from credalnet.errors import NumericalError, TimeLimitError
 from credalnet.geometry.polytope import Polytope
@@ -58,7 +59,7 @@ class _Projection:
     def simplex(self) -> Floats:
         """The fewest points whose images span the whole image."""
         points = self.polytope.point(self._deadline)[None]
-        axes, strengths, _ = np.linalg.svd(self._image, full_matrices=False)
+        axes, strengths, _ = linalg.svd(self._image, full_matrices=False)
         untested = axes[:, strengths > 1e-9].T @ self._image
         while len(untested):
             found = self._beyond(untested[0], points)
@@ -68,7 +69,7 @@ class _Projection:
                 continue
             if len(points) == len(_MOST_POINTS):
                 raise _GiveUp
-            untested = np.linalg.svd((untested @ (found - points[0]))[None])[2][1:] @ untested
+            untested = linalg.svd((untested @ (found - points[0]))[None])[2][1:] @ untested
             points = np.vstack([points, found])
         return points
 
@@ -78,9 +79,9 @@ class _Projection:
         if not rank:
             return points
         edges = self._image @ (points[1:] - points[0]).T
-        if np.linalg.svd(edges, compute_uv=False)[-1] < 1e-7:
+        if linalg.svd(edges, compute_uv=False)[-1] < 1e-7:
             raise _GiveUp  # so thin a simplex gives coordinates that are mostly rounding
-        frame, settled = np.linalg.pinv(edges) @ self._image, set()
+        frame, settled = linalg.pinv(edges) @ self._image, set()
         while True:
             corners, normals = _hull(points @ frame.T)
             points = points[corners]

@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from credalnet import linalg
 from credalnet.arrays import Floats, Ints, distinct_rows
+from credalnet.errors import NumericalError
 
 _FLAT = 1e-13
 _DELICATE = 1e-6
@@ -15,8 +17,8 @@ _LEADERS = 48
 def affine_frame(points: Floats) -> tuple[Floats, Floats]:
     """Well-spread coordinates of the points in their affine hull, and the linear map that gives them."""
     centred = points - points.mean(axis=0)
-    reduced = np.linalg.qr(centred, mode="r") if len(points) > 4 * points.shape[1] else centred
-    axes = np.linalg.svd(reduced, full_matrices=False)[2].T
+    reduced = linalg.qr(centred, mode="r") if len(points) > 4 * points.shape[1] else centred
+    axes = linalg.svd(reduced, full_matrices=False)[2].T
     coordinates = centred @ axes
     extent = np.abs(coordinates).max(axis=0)
     wide = extent > _FLAT
@@ -84,7 +86,10 @@ def _extreme(points: Floats) -> Ints:
         if count <= _FEW:
             return np.arange(count)
     if width <= 256:
-        coordinates = affine_frame(points)[0]
+        try:
+            coordinates = affine_frame(points)[0]
+        except NumericalError:
+            return distinct_rows(points)
         rank = coordinates.shape[1]
         if rank == 0:
             return np.zeros(1, dtype=np.intp)

@@ -8,7 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from credalnet import linalg
 from credalnet.arrays import Floats
+from credalnet.errors import NumericalError
 from credalnet.limits import Deadline
 from credalnet.local.simplices import SimplexRows, Simplices
 
@@ -90,7 +92,7 @@ def _minimised(
         wanted, softness = loss.quadratic(values[active])
         curvature = system[:, diagonal, diagonal]
         system[:, diagonal, diagonal] += np.maximum(damping[active, None] * softness, 1e-14 * curvature)
-        multipliers = np.linalg.solve(system, wanted[:, :, None])
+        multipliers = _solved(system, wanted[:, :, None])
         growth = (multipliers.swapaxes(1, 2) @ centred)[:, 0] * metric
         trial = space.normalised(current * np.maximum(1 + growth, _SHRINK))
         reached = rows.values(trial)
@@ -104,3 +106,13 @@ def _minimised(
         moved = active[better]
         points[moved], values[moved], losses[moved] = trial[better], reached[better], after[better]
     return points
+
+
+def _solved(systems: Floats, targets: Floats) -> Floats:
+    """A singular system gives its run no step, after which the run is damped more."""
+    try:
+        return linalg.solve(systems, targets)
+    except NumericalError:
+        if len(systems) == 1:
+            return np.zeros_like(targets)
+    return np.concatenate([_solved(systems[[run]], targets[[run]]) for run in range(len(systems))])

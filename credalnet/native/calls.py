@@ -13,6 +13,7 @@ import numpy as np
 
 from credalnet.errors import CredalNetError, ImpossibleEvidenceError, TimeLimitError, TooLargeError
 from credalnet.limits import Deadline
+from credalnet.signals import reraise_if_callers
 
 _BRIEF = 0.1  # seconds for which a call may keep Ctrl-C waiting
 
@@ -73,6 +74,7 @@ def kernel() -> ctypes.CDLL:
     try:
         loaded = ctypes.CDLL(str(library()))
     except OSError as error:
+        reraise_if_callers(error)
         raise CredalNetError(f"the compiled kernel is missing ({error}); run `pip install .` again") from None
     for name, letters in _SIGNATURES.items():
         getattr(loaded, name).argtypes = [_TYPES[letter] for letter in letters]

@@ -14,6 +14,7 @@ import numpy as np
 from credalnet.errors import CredalNetError, DataWarning, InputError
 from credalnet.limits import Deadline, require_at_most
 from credalnet.names import Name, State
+from credalnet.signals import reraise_if_callers
 from credalnet.tables import arrow, frames, labelled, limits
 from credalnet.tables.collector import Collector
 from credalnet.tables.counts import GAP, Counts, recode
@@ -186,6 +187,7 @@ def _collect(source: object, request: Request) -> Collector:
             with open(path, "rb") as file:
                 return _read_file(file, path, request)
         except OSError as error:
+            reraise_if_callers(error)
             raise InputError(f"cannot read the table {path!r}: {error.strerror}; check the path") from None
         except UnicodeError:
             raise InputError(f"{path!r} is not a valid path; check its characters") from None
@@ -239,6 +241,7 @@ def _read_file(file: io.BufferedReader, path: str, request: Request) -> Collecto
     except CredalNetError:
         raise
     except Exception as error:  # each library has its own exceptions for a damaged file, and many of them
+        reraise_if_callers(error)
         cause = tidy(str(error))[:100] or type(error).__name__
         advice = "name its encoding (--encoding)" if re.search("encod|codec", cause) else "save it again"
         raise InputError(f"{path!r} is not a readable {kind} file ({cause}); {advice}") from error
