@@ -26,15 +26,19 @@ _PAGES = (
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
 
-def open_text(file: io.BufferedReader, start: bytes, encoding: str | None) -> io.TextIOWrapper:
-    """The file as text with \\n line ends. With no encoding known, what is not UTF-8 is left for CodePage."""
-    marked = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
+def known_encoding(encoding: str | None) -> str | None:
     if encoding is not None:
         try:
             "".encode(encoding)
         except (LookupError, TypeError, ValueError):
             raise InputError(f"unknown encoding: {encoding!r}; try 'utf-8' or 'cp1252'") from None
-    elif not marked and 8 * start.count(0) > len(start):
+    return encoding
+
+
+def open_text(file: io.BufferedReader, start: bytes, encoding: str | None) -> io.TextIOWrapper:
+    """The file as text with \\n line ends. With no encoding known, what is not UTF-8 is left for CodePage."""
+    marked = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
+    if known_encoding(encoding) is None and not marked and 8 * start.count(0) > len(start):
         encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     chosen = marked or encoding
     return io.TextIOWrapper(file, chosen or "utf-8", "strict" if chosen else "surrogateescape")

@@ -2,42 +2,84 @@
 
 import io
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any
+
+import numpy as np
 
 from credalnet.limits import require_at_most
 from credalnet.tables import frames, limits
-from credalnet.tables.collector import SAMPLE_ROWS, Collector
+from credalnet.tables.collector import SAMPLE_ROWS, Collector, Column
+from credalnet.tables.dates import with_dates
+from credalnet.tables.encodings import CodePage, known_encoding
 from credalnet.tables.labels import Labels
 from credalnet.tables.request import Request
 from credalnet.tables.rows import collector
 from credalnet.tables.values import Value, is_blank, plain
 
 _STATA_MISSING_FROM = 2_147_483_621
+_STATA_UNICODE_FROM = 118  # the format's version
 _WIDTH = ".0123456789"  # after the name of a SAS format, which cannot end in a digit
 
 
 def read_stata(file: io.BufferedReader, request: Request) -> Collector:
-    import pandas as pd
+    from pandas.io.stata import StataReader
 
-    reader = pd.read_stata(file, iterator=True, convert_categoricals=False, convert_dates=False)
-    with reader:
-        header = list(reader.variable_labels())
+    class Undecoded(StataReader):
+        """Gives a character for each byte, since pandas takes no encoding."""
+
+        def _set_encoding(self) -> None:
+            self._encoding = "latin-1"
+
+    with Undecoded(file, convert_categoricals=False, convert_dates=False) as reader:
+        names = list(reader.variable_labels())
+        header, decoded = _stata_text(names, reader._format_version, request)
         table = collector(request, header, "row")
+        rows = max(1, 8 * frames.BLOCK_ROWS // len(header))
+        # Once it has read the labels, pandas no longer looks for long strings (strL).
+        first = _next_rows(reader, rows)
+        sets = reader.value_labels()
         # pandas' own conversion fails on labels that repeat and varies by block when some are absent, and
-        # it has no public way to tell which set of labels a variable uses.
-        sets = {
-            key: _texts({code: text for code, text in own.items() if code < _STATA_MISSING_FROM})
-            for key, own in reader.value_labels().items()
-        }
-        table.label({position: Labels(sets.get(key, {})) for position, key in enumerate(reader._lbllist)})
+        # it has no public way to tell which set of labels or which format a variable uses.
+        labels = {}
+        for position in table.positions:
+            given = sets.get(reader._lbllist[position], {})
+            texts = _texts(
+                {code: decoded(text) for code, text in given.items() if code < _STATA_MISSING_FROM}
+            )
+            labels[position] = Labels(with_dates(texts, "dta", reader._fmtlist[position]))
+        table.label(labels)
 
-        def blocks() -> Iterator[list[Any]]:
-            while len(part := _next_rows(reader, max(1, 8 * frames.BLOCK_ROWS // len(header)))):
+        def blocks(part: Any) -> Iterator[list[Any]]:
+            while len(part):
                 table.sample = table.sample or part.head(SAMPLE_ROWS).to_numpy(object).tolist()
                 yield [part.iloc[:, position] for position in table.positions]
+                part = _next_rows(reader, rows)
 
-        return frames.add_blocks(table, blocks(), frames.pandas_column, request)
+        def column(series: Any) -> Column:
+            found = frames.pandas_column(series)
+            if isinstance(found.values, np.ndarray):
+                return found
+            return Column([decoded(v) if isinstance(v, str) else v for v in found.values], found.codes)
+
+        return frames.add_blocks(table, blocks(first), column, request)
+
+
+def _stata_text(names: list[str], version: int, request: Request) -> tuple[list[str], Callable[[str], str]]:
+    """The header, and what decodes other text. Stata 14 brought UTF-8, but keeps older bytes as they are."""
+    pages, encoding = CodePage(request), known_encoding(request.encoding)
+
+    def unicode(text: str) -> str:
+        content = text.encode("latin-1")
+        if encoding is None:
+            return content.decode("utf-8", "surrogateescape")
+        if version >= _STATA_UNICODE_FROM:
+            with suppress(UnicodeError):
+                return content.decode("utf-8")
+        return content.decode(encoding)
+
+    return pages.header([*map(unicode, names)]), lambda text: pages.cell(unicode(text))
 
 
 def _next_rows(reader: Any, rows: int) -> Any:
@@ -56,6 +98,7 @@ def read_with_readstat(path: str, kind: str, request: Request) -> Collector:
     import pyreadstat
 
     read, options = getattr(pyreadstat, f"read_{kind}"), dict[str, Any](encoding=request.encoding)
+    options["disable_datetime_conversion"] = True  # one number that is no date would stop it
     if kind == "sav":
         options["user_missing"] = True  # so that a message can show the code
     about = read(path, metadataonly=True, **options)[1]
@@ -73,7 +116,8 @@ def read_with_readstat(path: str, kind: str, request: Request) -> Collector:
     for position, name in zip(table.positions, names, strict=True):
         ranges = [(each["lo"], each["hi"]) for each in about.missing_ranges.get(name, ())]
         codes = frozenset(plain(low) for low, high in ranges if low == high)
-        labels[position] = Labels(_texts(texts.get(name, {})), codes, [r for r in ranges if r[0] != r[1]])
+        named = with_dates(_texts(texts.get(name, {})), kind, about.original_variable_types.get(name) or "")
+        labels[position] = Labels(named, codes, [r for r in ranges if r[0] != r[1]])
     table.label(labels)
     return frames.add_blocks(
         table, frames.sliced([frame[name] for name in names]), frames.pandas_column, request

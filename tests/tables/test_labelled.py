@@ -172,3 +172,78 @@ def test_categories_as_pandas_takes_them_from_stata():
 def test_a_lazy_frame_is_named():
     with pytest.raises(InputError, match=r"dask.*\.compute\(\)"):
         read_table(dask.dataframe.from_pandas(pd.DataFrame({"X": [0]}), npartitions=1), ["X"])
+
+
+def _cells(path, name, **options):
+    codes, states = read_rows(path, [name], **options).coded(name)
+    return [states[code] if code >= 0 else None for code in codes]
+
+
+@pytest.mark.parametrize("version", [117, 118, 119])
+@pytest.mark.parametrize("byteorder", ["<", ">"])
+def test_long_strings_of_stata_are_text_in_every_block(tmp_path, monkeypatch, version, byteorder):
+    monkeypatch.setattr("credalnet.tables.frames.BLOCK_ROWS", 1)
+    notes, path = ["mild", "x" * 3000, "", "severe"] * 5, tmp_path / "t.dta"
+    frame = pd.DataFrame({"G": [1, 2] * 10, "N": notes})
+    frame.to_stata(path, version=version, byteorder=byteorder, value_labels={"G": {1: "a", 2: "b"}})
+    assert _cells(path, "N", keep_missing=True) == [note or None for note in notes]
+    assert _cells(path, "G") == ["a", "b"] * 10
+
+
+@pytest.mark.parametrize(("version", "long"), [(114, False), (117, False), (117, True), (118, True)])
+def test_stata_text_in_a_code_page(tmp_path, version, long):
+    towns, path = ["Łódź", "Gdańsk"], tmp_path / "t.dta"
+    stand_ins = ["Q" * len(town) for town in towns]
+    options = {"convert_strl": ["T"]} if long else {}
+    labels = {"L": dict(enumerate(stand_ins))}
+    frame = pd.DataFrame({"T": stand_ins, "L": [0, 1]})
+    frame.to_stata(path, version=version, value_labels=labels, write_index=False, **options)
+    content = path.read_bytes().replace(b"Q" * 6, towns[1].encode("cp1250"))
+    path.write_bytes(content.replace(b"Q" * 4, towns[0].encode("cp1250")))
+    for name in "TL":
+        assert _cells(path, name, encoding="cp1250") == towns
+        assert _cells(path, name, states={name: towns}) == towns
+        with pytest.warns(DataWarning, match="read as cp1252"):
+            read_table(path, [name])
+    with pytest.raises(InputError, match="name its encoding"):
+        read_table(path, ["T"], encoding="ascii")
+
+
+def test_unicode_in_stata_stays_so_whatever_the_encoding(tmp_path):
+    pd.DataFrame({"město": ["Plzeň", "Třebíč"]}).to_stata(tmp_path / "t.dta", version=118)
+    for encoding in (None, "cp1251"):
+        assert _cells(tmp_path / "t.dta", "město", encoding=encoding) == ["Plzeň", "Třebíč"]
+
+
+@pytest.mark.parametrize("unit", ["td", "tc", "tw", "tm", "tq", "th"])
+def test_dates_of_stata_are_those_that_pandas_reads(tmp_path, unit):
+    moments, path = pd.to_datetime(["2021-11-17 08:30", "1955-03-09 00:00", None]), tmp_path / "t.dta"
+    pd.DataFrame({"D": moments}).to_stata(path, convert_dates={"D": unit})
+    wanted = [str(moment).removesuffix(" 00:00:00") for moment in pd.read_stata(path)["D"][:2]]
+    assert _cells(path, "D", keep_missing=True) == [*wanted, None]
+
+
+def test_many_dates_are_a_measurement(tmp_path):
+    frame = pd.DataFrame({"D": pd.date_range("1960-01-01", periods=400)})
+    frame.to_stata(tmp_path / "t.dta", convert_dates={"D": "td"})
+    assert read_rows(tmp_path / "t.dta", ["D"]).numbers("D").tolist() == list(range(400))
+
+
+@pytest.mark.parametrize(("kind", "day"), [("sav", 86400 * 141428.0), ("xport", 3653.0), ("dta", 3653.0)])
+def test_a_number_that_is_no_date(tmp_path, kind, day):
+    path, frame = str(tmp_path / "t"), pd.DataFrame({"X": [0.0, 1.0], "D": [day, 9e13]})
+    getattr(pyreadstat, f"write_{kind}")(
+        frame, path, variable_format={"D": "%td" if kind == "dta" else "DATE11"}
+    )
+    assert _cells(path, "X") == [0, 1]
+    assert _cells(path, "D", missing=[9e13], keep_missing=True) == ["1970-01-01", None]
+    with pytest.warns(DataWarning, match="only some codes"):
+        assert _cells(path, "D") == [day, 9e13]
+
+
+@pytest.mark.parametrize("kind", ["sav", "xport"])
+def test_dates_and_times_of_spss_and_sas(tmp_path, kind):
+    moment, path = pd.Timestamp("2019-02-03 04:05:06").to_pydatetime(), str(tmp_path / "t")
+    frame = pd.DataFrame({"D": [moment.date()], "M": [moment], "T": [moment.time()]})
+    getattr(pyreadstat, f"write_{kind}")(frame, path)
+    assert [_cells(path, name) for name in "DMT"] == [["2019-02-03"], ["2019-02-03 04:05:06"], ["04:05:06"]]
