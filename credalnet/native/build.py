@@ -40,6 +40,13 @@ def compiler() -> list[str] | None:
     return None
 
 
+def _users_flags() -> list[str]:
+    given = [os.environ.get(name, "") for name in ("CPPFLAGS", "CXXFLAGS", "LDFLAGS")]
+    # Proofs need infinities and the order of operations. -Ofast would also flush the process's tiny floats.
+    flags = ["-O3" if flag == "-Ofast" else flag for flag in shlex.split(" ".join(given))]
+    return [*flags, "-fno-fast-math"] if flags else []
+
+
 def compile_to(target: Path) -> None:
     """Raises OSError if that fails. Several processes may try at once."""
     command = compiler()
@@ -48,7 +55,7 @@ def compile_to(target: Path) -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=target.parent) as folder:
         made = Path(folder, target.name)
-        arguments = [*command, *_FLAGS, str(SOURCE / "kernel.cpp"), "-o", str(made)]
+        arguments = [*command, *_FLAGS, *_users_flags(), str(SOURCE / "kernel.cpp"), "-o", str(made)]
         done = subprocess.run(arguments, capture_output=True, text=True, errors="replace")
         if done.returncode:
             errors = [line for line in done.stderr.splitlines() if "error" in line]
