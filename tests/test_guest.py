@@ -22,29 +22,37 @@ from credalnet.tables import labelled, read_table
 
 THREADS = """
 import os, threading, warnings
-from tests.test_guest import case_control
+import numpy as np
+from credalnet.backend import Deadline, Polytope, Programme
+from credalnet.compound.reduction import Reduced
+from credalnet.compound.scip import Scip
 
-study, found, together = case_control(), [], threading.Barrier(66)
+programme, found, together = Programme(), [], threading.Barrier(66)
+a, b, _ = programme.linear(Polytope(np.ones((1, 3)), np.ones(1), np.ones(1)), np.eye(3))
+reduced = Reduced(programme, [a * b], [], Deadline(None))
 
-def ask(wait):
+def solve(wait):
+    scip = Scip(reduced, reduced.block_of(0), {}, 0, lifted=False)
+    scip.maximise(a * b, 0.01)
     wait()
-    found.append(study.bounds("ATE(X, Y)"))
+    while not scip.finished:
+        scip.run(Deadline(None))
+    found.append(scip.bound)
 
 def on_threads(count, wait):
-    threads = [threading.Thread(target=ask, args=[wait]) for _ in range(count)]
+    threads = [threading.Thread(target=solve, args=[wait]) for _ in range(count)]
     [thread.start() for thread in threads]
     [thread.join() for thread in threads]
 
-ask(int)
+solve(int)
 on_threads(66, together.wait)
+assert len(found) == 67 and all(0.249 < bound < 0.261 for bound in found), found
 warnings.simplefilter("ignore")
 if hasattr(os, "fork"):
     if not os.fork():
         on_threads(1, int)
         os._exit(len(found) - 68)
     assert os.wait()[1] == 0
-assert len(found) == 67 and all(each.exact and "scip" in each.method for each in found), found[0].method
-assert max(abs(each.upper - found[0].upper) for each in found) < 1e-6
 """
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs SIGUSR1")
 
