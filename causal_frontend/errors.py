@@ -25,3 +25,13 @@ class IncompatibleDataError(CredalNetError):
     ) -> None:
         super().__init__(message, remedy)
         self.component, self.statistic, self.p_value = component, statistic, p_value
+
+
+class FitNotFoundError(IncompatibleDataError):
+    """No search found a model of the frequencies. This is evidence against the model, but no proof."""
+
+
+def unproved(error: IncompatibleDataError) -> FitNotFoundError:
+    """For a refutation that rests on a solver's verdict, and not on a certificate."""
+    message = f"a search suggests, but does not prove, that {error}"
+    return FitNotFoundError(message, error.component, error.statistic, error.p_value)

@@ -56,7 +56,7 @@ def _parser() -> CommandParser:
         nargs="?",
         help="a graph or its file (DAGitty, DOT, GML), a Bayesian network, or a CAUSAL UAI file",
     )
-    add("data", metavar="DATA", nargs="?", help=f"a table of observations, or {NONE} with experiments alone")
+    add("data", metavar="DATA", nargs="?", help=f"a table of observations, or {NONE} if there are none")
     add("queries", metavar="QUERY", nargs="*", help='such as "PNS(X, Y)" or "P(Y(X=0)=0 | X=1, Y=1)"')
     parser.add_version()
     add = parser.add_argument_group("other tasks").add_argument

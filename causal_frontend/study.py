@@ -190,8 +190,8 @@ def bounds(
     """The tightest interval for a counterfactual query that a model and data allow.
 
     `model` is graph text, a file (a graph, or `CAUSAL` UAI), a networkx graph or a `CausalModel`. `data` is
-    a file or a frame, or None with experiments alone; `count` names its column of counts, if it has one.
-    Raises `IncompatibleDataError` if the model cannot produce the data.
+    a file or a frame, or None with experiments or published figures alone; `count` names its column of
+    counts, if it has one. Raises `IncompatibleDataError` if the model cannot produce the data.
 
     Zaffalon, Antonucci, Cabañas, Huber and Azzimonti, "Efficient computation of counterfactual bounds".
     """

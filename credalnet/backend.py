@@ -41,7 +41,7 @@ from credalnet.geometry.columns import Columns, Round
 from credalnet.geometry.couplings import exceeding
 from credalnet.geometry.independent import Split, affordable, with_cut
 from credalnet.geometry.likelihood import covering_vertices, likeliest
-from credalnet.geometry.lp import InfeasibleError, Solver
+from credalnet.geometry.lp import InfeasibleError, ProvedEmptyError, Solver
 from credalnet.geometry.parametric import Moving
 from credalnet.geometry.polytope import Polytope
 from credalnet.geometry.rational import Vector, plus, rational
@@ -68,9 +68,11 @@ from credalnet.local.threads import one_thread
 from credalnet.names import unknown
 from credalnet.plot import Mark, edges_of, marks_of
 from credalnet.result import (
+    DECIMALS,
     EXACT,
     STATUSES,
     BoundsList,
+    Resolution,
     figure,
     interval,
     no_witnesses,
@@ -86,6 +88,7 @@ from credalnet.tables.states import refuse_continuous
 from credalnet.tables.values import StateIndex, find_state, listed, meaning, plain, tidy, truth
 
 __all__ = [
+    "DECIMALS",
     "DEFAULT_SECONDS",
     "EXACT",
     "GAP",
@@ -135,7 +138,9 @@ __all__ = [
     "Probabilities",
     "Problem",
     "Programme",
+    "ProvedEmptyError",
     "Report",
+    "Resolution",
     "Round",
     "Rows",
     "SimplexRows",

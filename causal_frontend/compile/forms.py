@@ -1,11 +1,13 @@
 """Sums of counterfactual probabilities, as linear programs whose costs and targets are products of cells."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from causal_frontend.compile.cells import BeyondOnePolytopeError, Chain, Factor, Frequencies
+from causal_frontend.errors import ContradictionError, IncompatibleDataError
 from causal_frontend.knowledge.component import Component
 from causal_frontend.knowledge.links import Members
 from causal_frontend.polytopes.junction import JunctionTree
@@ -131,6 +133,10 @@ def starts_of(factors: Iterable[Factor]) -> dict[Factor, int]:
 
 def _block(component: Component, sums: list[Linear], factors: Frequencies, deadline: Deadline) -> _Block:
     evidence, assumed = factors.evidence(component.members), component.assumptions
+    if assumed and component.space([], deadline).polytope.is_empty(deadline):
+        raise ContradictionError(
+            f"the assumptions on {component} contradict each other or the equations", "drop one"
+        )
     rows = [{each.event: 1.0} for each in evidence] + [constraint.terms for constraint in assumed]
     tree = JunctionTree(component.responses, [event for terms in (*sums, *rows) for event in terms], deadline)
     lower = [0.0] * len(evidence) + [constraint.lower for constraint in assumed]
@@ -147,6 +153,9 @@ def _block(component: Component, sums: list[Linear], factors: Frequencies, deadl
     matrix = np.hstack([dense(polytope.matrix), slack])
     costs = np.hstack([dense(tree.matrix(sums)), np.zeros((len(sums), slack.shape[1]))])
     alive = living_columns(matrix, scales == 0)
+    if not alive.any():
+        cause = f"the assumptions on {component} rule out all that its data show"
+        raise IncompatibleDataError(cause, component.members, math.inf, 0.0, remedy="revise the model")
     kept = np.flatnonzero(matrix[:, alive].any(axis=1) | (scales != 0))
     return _Block(
         matrix[kept][:, alive], [chains[row] for row in kept], scales[kept].tolist(), costs[:, alive]

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from causal_frontend.compile.question import Question
 from causal_frontend.knowledge.component import Component, Space
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.knowledge.links import Members
@@ -39,21 +40,20 @@ def factor_of(reading: Reading, component: Component, space: Space | None) -> Fa
 
 
 def mapped_bounds(
-    every: Iterable[Members],
+    question: Question,
     components: Mapping[Members, Component],
-    layout: Layout,
     spaces: Mapping[Members, Space],
-    method: str,
     deadline: Deadline,
-    seed: int,
     build: Callable[[dict[Members, Located]], object],
 ) -> Bounds:
     """The bounds with one hidden cause for each component. `build` makes a witness of an end's points."""
+    layout, options = question.layout, question.options
     factors = [factor_of(reading, components[m], spaces.get(m)) for m, reading in layout.readings.items()]
     trees = {m: (number, spaces[m].tree) for number, m in enumerate(layout.readings) if m in spaces}
     witness = partial(_witness, build, trees)
-    answer = solve(layout.problem(factors), witness, method=method, deadline=deadline, seed=seed)
-    return replace(answer, plan=(*_plan(every, layout, spaces), *answer.plan))
+    problem = layout.problem(factors, question.resolution)
+    answer = solve(problem, witness, method=options.method, deadline=deadline, seed=options.seed)
+    return replace(answer, plan=(*_plan(question.knowledge.components, layout, spaces), *answer.plan))
 
 
 def _witness(

@@ -15,7 +15,7 @@ from causal_frontend.language.query import Compound, Expression, Query
 from causal_frontend.options import AnswerOptions
 from causal_frontend.polytopes.worlds import Layout
 from credalnet import Bounds, TooLargeError
-from credalnet.backend import Deadline
+from credalnet.backend import Deadline, Resolution
 
 
 class Kind(Enum):
@@ -34,6 +34,7 @@ class Question:
     options: AnswerOptions
     deadline: Deadline
     refit: bool
+    resolution: Resolution
     fitted: dict[Members, Component] = field(default_factory=dict, init=False)
     """The components that have been tested against their data, or refitted to them."""
 

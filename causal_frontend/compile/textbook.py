@@ -168,6 +168,8 @@ def _sub_mechanisms(knowledge: Knowledge, submodel: Any) -> Iterator[tuple[Membe
 
 def _endogenous_counts(knowledge: Knowledge) -> dict[str, tuple[list[str], Floats]]:
     """Each variable's parents in the endogenous network, and its counts."""
+    if not knowledge.tables:
+        raise InputError("the endogenous network needs observational data", "give a table")
     graph, sample = knowledge.graph, knowledge.tables[0]
     if (
         not knowledge.is_discrete

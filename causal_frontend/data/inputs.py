@@ -45,7 +45,7 @@ def gather(
     if not sources and isinstance(model, NetworkModel):
         return Tables(*network_samples(model, declared, deadline))
     if not sources:
-        raise InputError("there are no data; give a table, or at least one experiment")
+        return _without_tables(model, declared, options)
     declared = dict.fromkeys(graph.selected, (0, 1)) | declared
     shared = {
         "drop_missing": options.drop_missing,
@@ -73,6 +73,23 @@ def gather(
         for (label, source), table in zip(sources.items(), tables, strict=True)
     ]
     return Tables({v: found[v] for v in model.variables}, ordered, samples)
+
+
+def _without_tables(model: CausalModel, declared: States, options: InputOptions) -> Tables:
+    """Published figures, given as assumptions, may be all that is known."""
+    if not listed(options.assume):
+        raise InputError(
+            "there are no data",
+            "give a table, an experiment, or published figures in assume (--assume), as in 'P(Y(X=1)=1) "
+            "= 0.64'",
+        )
+    for variable in model.variables:
+        if variable not in declared:
+            raise InputError(
+                f"without a table, the states of {variable!r} are not known",
+                f"give them in states (--states {variable}=0,1)",
+            )
+    return Tables({variable: declared[variable] for variable in model.variables}, frozenset(declared), [])
 
 
 def revealed(model: CausalModel, states: Any) -> CausalModel:

@@ -6,7 +6,7 @@ Merging each component's causes only adds models, so the exact bounds of that mo
 Zaffalon, Antonucci, Cabañas, Huber and Azzimonti, "Efficient computation of counterfactual bounds".
 """
 
-from causal_frontend.emcc.pool import FitNotFoundError
 from causal_frontend.emcc.record import Runs, runs_of
+from causal_frontend.errors import FitNotFoundError
 
 __all__ = ["FitNotFoundError", "Runs", "runs_of"]

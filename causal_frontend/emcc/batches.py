@@ -68,7 +68,7 @@ def first_fit(knowledge: Knowledge, component: Component, deadline: Deadline, *,
             if batch.accepted.any() or pool.hopeless:
                 break
     except TimeLimitError:
-        if not len(pool.points):
+        if not (len(pool.points) and pool.refuted):  # that too few runs failed says nothing
             raise
     pool.settle(knowledge, deadline, refit=refit)
     return pool

@@ -16,8 +16,7 @@ from credalnet.backend import Deadline, Floats, InteriorPoint, LocalProblem, sol
 
 State = dict[Members, Choice]  # a whole model, as far as the query reads it
 
-_CLOSED = 2e-8
-_SLACK = 5e-7  # a value further than this outside the proved interval is rounding in a rare condition
+_CLOSED = 0.04  # of an end's slack
 _SWEEPS = 30
 _STAGE = 5  # interior-point steps between two updates of the cost
 _LEAST_BARRIER = 1e-9  # where a solve ends
@@ -31,6 +30,7 @@ _GRACE = 0.5  # seconds to turn the end of a solve into a model
 class End:
     sign: int  # -1 for the lower end, 1 for the upper
     bound: float  # proved
+    slack: float  # a value further than this outside the proved interval is rounding in a rare condition
     state: State | None = None
     score: float = -math.inf  # the best value so far, times the sign
 
@@ -41,15 +41,15 @@ class End:
     @property
     def met(self) -> bool:
         """Close enough to be called exact, though a push could still gain a digit."""
-        return self.gap <= _SLACK
+        return self.gap <= self.slack
 
     def offer(self, state: State, score: float) -> None:
-        if self.score < score <= self.sign * self.bound + _SLACK:
+        if self.score < score <= self.sign * self.bound + self.slack:
             self.state, self.score = state, score
 
     def prove(self, bound: float) -> None:
         """A bound that a model already beats rests on rounding, and is passed over."""
-        if self.score - _SLACK <= self.sign * bound < self.sign * self.bound:
+        if self.score - self.slack <= self.sign * bound < self.sign * self.bound:
             self.bound = bound
 
 
@@ -85,7 +85,7 @@ class Pusher:
         for _ in range(_SWEEPS):
             before = score
             for members in order:
-                if end.gap <= _CLOSED:
+                if end.gap <= _CLOSED * end.slack:
                     return
                 deadline.check("pushing EMCC runs outwards")
                 cost = self._cost(state, members, end.sign)
@@ -135,7 +135,7 @@ class Pusher:
                 if self.score(state, end.sign) + width * (300 * barrier + 0.01) < end.score:
                     return
                 decay = min(decay, (decay + _FAST_DECAY) / 2)
-        deadline = Deadline(deadline.remaining + _GRACE)
+        deadline = deadline.extended(_GRACE)
         for members, method in methods.items():
             if (choice := self.movers[members].restored(method.problem, method.point, deadline)) is None:
                 return

@@ -1,6 +1,6 @@
 """The whole model with each component's hidden causes merged, whose bounds lie outside the true ones.
 
-Unlike the floor's smaller problems, it keeps every equation, experiment and assumption.
+Unlike a latent projection, it keeps every equation, experiment and assumption.
 """
 
 from collections.abc import Mapping, Sequence

@@ -7,7 +7,7 @@ import numpy as np
 
 from causal_frontend.data.factorisation import cells_of
 from causal_frontend.emcc.fitting import Fitter
-from causal_frontend.errors import IncompatibleDataError
+from causal_frontend.errors import FitNotFoundError
 from causal_frontend.identification.factors import MOST_CELLS, ROUNDING, Factors
 from causal_frontend.knowledge.fit import Misfit, misfit_of, pinned
 from causal_frontend.knowledge.knowledge import Knowledge
@@ -19,10 +19,6 @@ _progress = logging.getLogger("credalnet.progress.emcc")
 _ROUNDING = 2e-7  # weights typed to seven digits can miss an equality by this much
 _SAME_LIKELIHOOD = 1e-7  # for each individual
 _CHUNK, _STARTS = 16, 96
-
-
-class FitNotFoundError(IncompatibleDataError):
-    """No EMCC run reproduced the frequencies. This is evidence against the model, but no proof."""
 
 
 class NoModelError(NumericalError):
@@ -78,6 +74,8 @@ class Pool:
         self._accept(near, deadline)
         if self.accepted.any():
             return
+        if not self.refuted:  # a fit that was cut short says nothing about the data
+            deadline.check("looking for the likeliest model")
         fitter, leader = self.fitter, likelihoods.argmax()
         fitted = self.family.rows(fitter.cells).values(self.points[[leader]])[0, : len(fitter.cells)]
         misfit = misfit_of(self.component, fitted, knowledge.states)

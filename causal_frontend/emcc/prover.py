@@ -1,4 +1,4 @@
-"""The proofs that close in on the models from outside: the floor, the merged model, and a global search."""
+"""The proofs that close in from outside: latent projections, the merged model, and a global search."""
 
 import contextlib
 from collections.abc import Sequence
@@ -21,15 +21,17 @@ _FAILURES = ImpossibleEvidenceError, NumericalError, TimeLimitError, TooLargeErr
 
 
 class Prover:
-    def __init__(self, ends: Sequence[End], merged: Merged, floor: Projections | None, seed: int) -> None:
-        self._ends, self._merged, self._floor, self._seed = ends, merged, floor, seed
+    def __init__(
+        self, ends: Sequence[End], merged: Merged, projections: Projections | None, seed: int
+    ) -> None:
+        self._ends, self._merged, self._projections, self._seed = ends, merged, projections, seed
         self._whole: Proof | None = None
         self._words: dict[int, str] = {}
 
     def start(self, deadline: Deadline) -> None:
-        if self._floor is not None:
-            self._floor.start(Deadline(_GRACE + deadline.remaining / 10))
-            self._keep_floor()
+        if self._projections is not None:
+            self._projections.start(deadline.share(0.1).extended(_GRACE))
+            self._keep_projections()
 
     def merge(self, deadline: Deadline) -> None:
         if all_met(self._ends):
@@ -37,7 +39,7 @@ class Prover:
         try:
             self._whole = self._merged.proof(self._seed, deadline)
         except (NumericalError, TimeLimitError, TooLargeError):
-            if self._floor is None:
+            if self._projections is None:
                 raise
             return
         words = "holds with one hidden cause for each component, and what their independence implies linearly"
@@ -48,15 +50,18 @@ class Prover:
         return self._whole is not None and self._whole.closed
 
     def grow(self, deadline: Deadline) -> None:
-        if self._floor is not None and not all_met(self._ends):
-            # An end that is met needs no proof of the floor's.
+        if self._projections is not None and not all_met(self._ends):
+            # An end that is met needs no proof from a projection.
             lower, upper = (end.sign * (float("inf") if end.met else end.score) for end in self._ends)
-            self._floor.grow(_finite(deadline), (lower, upper))
-            self._keep_floor()
+            self._projections.grow(_finite(deadline), (lower, upper))
+            self._keep_projections()
 
     def cut(self, pusher: Pusher, deadline: Deadline) -> None:
         """Adds the causes' independence to whichever problem has proved the most of each end."""
-        proofs = [*filter(None, [self._whole]), *(self._floor.proofs.values() if self._floor else ())]
+        proofs = [
+            *filter(None, [self._whole]),
+            *(self._projections.proofs.values() if self._projections else ()),
+        ]
         proofs = [proof for proof in proofs if products_of(proof)]
         chosen: dict[int, list[End]] = {}
         for end in self._ends if proofs else ():
@@ -83,7 +88,7 @@ class Prover:
         ):
             return
         state, starts = dict(end.state), {}
-        deadline = Deadline(deadline.remaining + _GRACE)
+        deadline = deadline.extended(_GRACE)
         for members, point in located.items():
             if members not in pusher.movers:
                 state[members] = self._merged.readers[members].at(point)
@@ -133,11 +138,11 @@ class Prover:
     def plan(self) -> list[str]:
         return proved_by(*(self._words.get(end.sign, "is the query's own limit") for end in self._ends))
 
-    def _keep_floor(self) -> None:
-        assert self._floor is not None
-        for end, bound in zip(self._ends, self._floor.outer, strict=True):
-            if end.sign in self._floor.proofs:
-                self._keep(end, bound, self._floor.words(end.sign))
+    def _keep_projections(self) -> None:
+        assert self._projections is not None
+        for end, bound in zip(self._ends, self._projections.outer, strict=True):
+            if end.sign in self._projections.proofs:
+                self._keep(end, bound, self._projections.words(end.sign))
 
     def _keep_both(self, outer: tuple[float, float], words: str) -> None:
         for end, bound in zip(self._ends, outer, strict=True):

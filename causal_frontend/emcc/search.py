@@ -16,10 +16,11 @@ from causal_frontend.emcc.merged import Merged
 from causal_frontend.emcc.models import whole_model
 from causal_frontend.emcc.moves import Choice, Mover, Reader
 from causal_frontend.emcc.objective import Objective
-from causal_frontend.emcc.pool import FitNotFoundError, NoModelError, Pool
+from causal_frontend.emcc.pool import NoModelError, Pool
 from causal_frontend.emcc.prover import Prover
 from causal_frontend.emcc.record import PROBABILITY, TOLERANCE, BoundsWithRuns, Runs
 from causal_frontend.emcc.rounds import Rounds, standing
+from causal_frontend.errors import FitNotFoundError
 from causal_frontend.identification.sources import fitted_sources
 from causal_frontend.knowledge.component import Component
 from causal_frontend.knowledge.knowledge import Knowledge
@@ -28,7 +29,15 @@ from causal_frontend.language.query import Query
 from causal_frontend.polytopes.worlds import Layout
 from causal_frontend.reductions.projection import Projections
 from credalnet import NumericalError, TimeLimitError, TooLargeError
-from credalnet.backend import EXACT, MAX_TABLE_CELLS, Deadline, Floats, one_thread, require_at_most
+from credalnet.backend import (
+    EXACT,
+    MAX_TABLE_CELLS,
+    Deadline,
+    Floats,
+    Resolution,
+    one_thread,
+    require_at_most,
+)
 
 _progress = logging.getLogger("credalnet.progress.emcc")
 _MOST_CUTTING = 5.0  # seconds, on a bare graph, where the search does not keep all that independence implies
@@ -41,6 +50,8 @@ class Settings:
     runs: int | None
     seed: int
     refit: bool
+    resolution: Resolution
+    time_limit: float | None  # for building a witness later
     widened: bool = False  # the constraints are confidence intervals, so no likelihood is the maximum
 
 
@@ -64,12 +75,15 @@ class Search:
         kept = (settings.runs or 0) * sum(pool.family.size for pool in self.pools.values())
         require_at_most(kept, 4 * MAX_TABLE_CELLS, "the size of the EMCC runs", "ask for fewer runs")
         self._movers = {m: Mover(pool, layout.readings[m].events) for m, pool in self.pools.items()}
-        self._ends = [End(sign, bound) for sign, bound in zip((-1, 1), layout.limits, strict=True)]
+        self._ends = [
+            End(sign, bound, settings.resolution.absolute / 2)
+            for sign, bound in zip((-1, 1), layout.limits, strict=True)
+        ]
         self._query = query
         self._fitting = deadline.share(1 if settings.runs or self._plain else 0.8)
         self._prover: Prover | None = None
         self._held: State = {}  # the components without runs
-        self._made = 0
+        self._made, self._hurried = 0, False
         self._stop = "early"
         self._remarks: list[str] = []
 
@@ -107,7 +121,7 @@ class Search:
     def _run(self, executor: Executor | None) -> None:
         settings, fitters = self._settings, [pool.fitter for pool in self.pools.values()]
         finished = "as asked" if settings.runs else "at the cap, as the stopping rule was not met"
-        # The pushes need time too, and so do a refit or the floor if no run fits.
+        # The pushes need time too, and so do a refit or the projections if no run fits.
         patience = self._deadline.share(0.9 if self._plain else 0.6 if settings.runs else 0.35)
         stream = batches(fitters, settings.runs or MOST_RUNS, settings.seed, self._fitting, executor)
         with contextlib.closing(stream):
@@ -123,7 +137,7 @@ class Search:
                     finished = reason
                     break
                 if patience.passed and self._made < (settings.runs or MOST_RUNS):
-                    finished = "for lack of time"
+                    finished, self._hurried = "for lack of time", True
                     self._remarks.append(f"The time limit allowed only {self._made:,} EMCC runs.")
                     break
         self._stop = finished
@@ -143,7 +157,7 @@ class Search:
 
     @property
     def _graph_alone(self) -> bool:
-        """Whether the floor knows all that the merged model does, which then only has more room."""
+        """Whether a projection knows all that the merged model does, which then only has more room."""
         known, settings = self._knowledge, self._settings
         more = known.model.structure.equations or known.assumptions or len(known.samples) > 1
         return not (more or settings.widened or settings.method != "auto" or settings.runs)
@@ -160,6 +174,11 @@ class Search:
                         "does; try more runs, or method='auto'"
                     )
                 del self.pools[members], self._movers[members]
+            elif not pool.accepted.any() and self._hurried and (self._settings.widened or not pool.refuted):
+                raise TimeLimitError(
+                    f"the time limit ran out before an EMCC run fitted {pool.component}",
+                    "raise time_limit (--time-limit)",
+                )
             elif not pool.accepted.any() and self._settings.widened:
                 if not pool.family.complete:
                     raise NoModelError(
@@ -185,10 +204,14 @@ class Search:
         )
         # Confidence intervals on other frequencies would need an error rate of their own.
         sources = (
-            None if settings.widened else fitted_sources(self._knowledge, self._components, layout.readings)
+            None
+            if settings.widened
+            else fitted_sources(
+                self._knowledge, self._components, layout.readings, self._deadline.extended(1)
+            )
         )
-        floor = sources and Projections(self._knowledge, self._query, sources)
-        self._prover = Prover(self._ends, merged, floor or None, settings.seed)
+        projections = sources and Projections(self._knowledge, self._query, sources)
+        self._prover = Prover(self._ends, merged, projections or None, settings.seed)
         self._pusher = Pusher(layout, self._objective, merged.readers, self._movers, self._random)
         self._rounds = Rounds(
             self._pusher, self._ends, layout.limits, self._random, solving=settings.method == "auto"
@@ -263,7 +286,7 @@ class Search:
                 prover.merge(deadline.share(0.3))
             rounds.more(starts, deadline)
             if auto:
-                prover.cut(self._pusher, Deadline(min(deadline.remaining, _MOST_CUTTING) + 1e-9))
+                prover.cut(self._pusher, deadline.within(_MOST_CUTTING))
         if not all_met(self._ends):
             deadline.check("pushing EMCC runs outwards")
 
@@ -300,7 +323,9 @@ class Search:
         ends = sorted(self._ends, key=lambda end: end.sign * end.score)  # rounding can cross them
         lower, upper = (min(max(end.sign * end.score, least), most) + 0.0 for end in ends)
         runs, notes = self._runs(), [pool.note for pool in self.pools.values() if pool.note]
-        build = partial(whole_model, self._knowledge, self._components, self._settings.refit)
+        build = partial(
+            whole_model, self._knowledge, self._components, self._settings.refit, self._settings.time_limit
+        )
         first, second = (
             partial(
                 build,
@@ -321,6 +346,7 @@ class Search:
             plan=tuple(self._plan(runs)),
             interrupted=interrupted,
             refitted=bool(notes),
+            resolution=self._settings.resolution,
             _witnesses=(first, second),
             runs=runs,
         )

@@ -24,7 +24,10 @@ def raw_sources(knowledge: Knowledge) -> list[Source]:
 
 
 def fitted_sources(
-    knowledge: Knowledge, components: Mapping[Members, Component], read: Collection[Members]
+    knowledge: Knowledge,
+    components: Mapping[Members, Component],
+    read: Collection[Members],
+    deadline: Deadline,
 ) -> list[Source]:
     """What every model of the components that a query reads gives. A sample differs from it by noise."""
     graph, sizes = knowledge.graph, knowledge.sizes
@@ -35,7 +38,7 @@ def fitted_sources(
         if cells_of(members, graph, sizes) > MOST_CELLS:
             return False
         component = components.get(members) or knowledge.components[members]
-        return len(members) == 1 or Factors(component, graph, Deadline(None)).disagreement <= ROUNDING
+        return len(members) == 1 or Factors(component, graph, deadline).disagreement <= ROUNDING
 
     @cache
     def factors(members: Members) -> list[Table]:

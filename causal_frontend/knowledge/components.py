@@ -261,7 +261,7 @@ class Components(Mapping[Members, Component]):
         self, components: Mapping[Members, Component], confidence: float, deadline: Deadline
     ) -> None:
         for members, component in components.items():
-            if not component.unconstrained and not component.space([], deadline).polytope.has_point(deadline):
+            if not component.unconstrained and component.space([], deadline).polytope.is_empty(deadline):
                 raise IncompatibleDataError(
                     f"the model cannot produce the data of component {component}, even anywhere within their "
                     f"{100 * confidence:g}% confidence intervals; revise the model",

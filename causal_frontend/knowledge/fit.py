@@ -16,6 +16,7 @@ from credalnet.backend import Deadline, Floats, Matrix, Polytope, covering_verti
 
 _ROUNDING = 1e-7  # weights typed to seven digits can miss an equality by this much
 _RARE = 1e-4
+_PROVED = 1e-11  # a distance from the data that the duals prove, beyond their own rounding
 _WAY_ON = (
     "revise the model, or bound under the likeliest distribution that it allows with "
     "on_incompatible='nearest' (--on-incompatible nearest)"
@@ -74,7 +75,7 @@ def settle(
         return component, None
     cells = [cell for _, rows, _ in component.observations for row in rows for cell in row]
     tree, allowed = component.space([event for cell in cells for event in cell], deadline, with_data=False)
-    if not allowed.has_point(deadline):
+    if allowed.is_empty(deadline):
         raise ContradictionError(
             f"the assumptions on {component} contradict each other or the equations; drop one"
         )
@@ -83,10 +84,10 @@ def settle(
     wanted = np.concatenate([(level.masses[:, None] * level.frequencies).ravel() for level in levels])
     if (point := _within_rounding(allowed, matrix, wanted, levels, deadline)) is not None:
         return pinned(component, cells, matrix @ point), None
-    point, floor = allowed.nearest(matrix, wanted, wanted, deadline)
+    point, distance = allowed.nearest(matrix, wanted, wanted, deadline)
     misses = np.abs(matrix @ point - wanted)
     # Among rare cells a real misfit can be as small, and the likelihood shows it.
-    if floor <= 1e-11 and wanted[wanted > 0].min() > _RARE:
+    if distance <= _PROVED and wanted[wanted > 0].min() > _RARE:
         raise NumericalError(
             f"the test of {component} was inconclusive: its linear program found no model, but could not "
             "prove that there is none",
@@ -107,7 +108,7 @@ def settle(
     try:
         fitted = matrix @ likeliest(allowed, matrix[observed], counts[observed], start, deadline)
     except (NumericalError, TimeLimitError) as failure:
-        if refit:
+        if refit or distance <= _PROVED:
             raise
         message = (
             f"{_refuted(component.members)}, such as {_cell_words(component, int(misses.argmax()), states)} "

@@ -158,8 +158,10 @@ class Knowledge:
         states = self.states_on(grids)
         return replace(self, states=states, tables=tables, rows=None, covariates=None, deadline=deadline)
 
-    def require_individuals(self) -> None:
-        for sample in self.tables:
+    def require_a_sample(self) -> None:
+        if not self.tables:
+            raise InputError("there is no table, so there is no sampling error", "leave out confidence")
+        for sample in () if self.weighted else self.tables:
             if not sample.counts.whole_counts:
                 raise InputError(
                     "confidence needs counts of individuals, but the weights of "

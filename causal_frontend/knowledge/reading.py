@@ -1,5 +1,7 @@
 """Reads a study's inputs into what the routes need: counts where those are enough, and otherwise rows."""
 
+import itertools
+import math
 from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -17,12 +19,25 @@ from causal_frontend.data.missing_arrows import dependence_note
 from causal_frontend.data.people import People
 from causal_frontend.data.samples import Sample, complete_part
 from causal_frontend.knowledge.knowledge import Knowledge
+from causal_frontend.language.graph import Graph
 from causal_frontend.language.query import Range
 from causal_frontend.models.equations import States
 from causal_frontend.models.model import CausalModel, declared_states
+from causal_frontend.notes import Doubt
 from causal_frontend.options import InputOptions, listed
 from credalnet import InputError
-from credalnet.backend import GAP, MAX_STATES, Deadline, TooManyStatesError, figure, require_at_most
+from credalnet.backend import (
+    GAP,
+    MAX_STATES,
+    Deadline,
+    Floats,
+    Ints,
+    TooManyStatesError,
+    figure,
+    require_at_most,
+)
+
+_MOST_EXPANDED = 500_000  # cells
 
 
 def prepare(model: CausalModel, data: object, options: InputOptions, deadline: Deadline) -> Knowledge:
@@ -69,7 +84,7 @@ def _by_row(
     reader = RowReader(model, names, options.weights, ranges.keys(), bins, declared)
     drawn = {name: declared[name] for name in options.states or () if name not in names}
     found, ordered, tables = gather(model, data, replace(options, states=drawn), deadline, reader.read)
-    if len(reader.tables) != len(tables):
+    if not reader.tables:
         raise InputError("covariates, weights, ranges and bins are for columns of a table; give the data")
     people, states = _people(reader, tables, found)
     numeric = [name for name in people.cells if name not in states]
@@ -79,6 +94,9 @@ def _by_row(
     tested = [] if names else people.counted({name: thirds(people.cells[name]) for name in numeric})
     notes = [*_table_notes(tables, tested, numeric, deadline), *remarks]
     notes += [_bin_note(name, cuts) for name, cuts in bins.items()]
+    notes += [
+        doubt for name in bins if name not in names for doubt in _bin_doubts(name, model.structure.graph)
+    ]
     covariates = None
     if names:
         columns = {name: _as_fitted(people.cells[name], states[name], name in declared) for name in names}
@@ -122,9 +140,9 @@ def _people(reader: RowReader, samples: Sequence[Sample], known: States) -> tupl
     source = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
     weights = np.concatenate(reader.weights)
     if names and any(table.counts is not None for table in tables):
-        rows = _individuals(weights, len(cells))
+        rows, weights = _individuals(weights, len(cells))
         cells = {name: column[rows] for name, column in cells.items()}
-        source, weights = source[rows], np.ones(len(rows))
+        source = source[rows]
     sampled = np.array([reader.weighted in table.columns for table in tables])[source]
     design = Design(np.where(sampled, 1.0, weights))
     return People(samples, source, cells, weights, design, bool(sampled.any())), states
@@ -137,15 +155,19 @@ def _as_fitted(cells: np.ndarray, states: Sequence[Hashable], declared: bool) ->
     return np.where(cells == GAP, np.nan, np.array(states, float)[cells])
 
 
-def _individuals(counts: np.ndarray, columns: int) -> np.ndarray:
+def _individuals(counts: np.ndarray, columns: int) -> tuple[Ints, Floats]:
+    """Rows to share out among folds, and their counts: one each, unless there would be very many rows."""
     if (counts != np.rint(counts)).any():
         raise InputError(
             "covariates need individuals, but the counts are not whole numbers; if they are sampling "
             "weights, name their column in weights (--weights)"
         )
-    what = "the number of individuals times columns"
-    require_at_most(counts.sum() * columns, 10**8, what, "draw the covariates in the graph instead")
-    return np.repeat(np.arange(len(counts)), counts.astype(np.intp))
+    together = math.ceil(counts.sum() / max(_MOST_EXPANDED // columns, 2 * len(counts)))
+    copies = np.ceil(counts / together).astype(np.intp)
+    rows = np.repeat(np.arange(len(counts)), copies)
+    place = np.arange(len(rows)) - (np.cumsum(copies) - copies)[rows]
+    whole, extra = np.divmod(counts, copies)
+    return rows, whole[rows] + (place < extra[rows])
 
 
 def _range_of(name: str, values: np.ndarray, given: tuple[float, float] | None) -> tuple[float, float]:
@@ -204,3 +226,26 @@ def _bin_note(name: str, cuts: Sequence[float]) -> str:
     parts = [f"0 below {cuts[0]:.15g}", *(f"{n} from {cut:.15g}" for n, cut in enumerate(cuts, start=1))]
     shown = parts if len(parts) <= 8 else [*parts[:4], "…", parts[-1]]
     return f"{name!r} was cut into states: {', '.join(shown)}. Values in one state count as the same."
+
+
+def _bin_doubts(name: str, graph: Graph) -> Iterator[Doubt]:
+    """What the graph says given a variable need not hold given its bin."""
+    children = [child for child, parents in graph.parents.items() if name in parents]
+    for child in children:
+        for parent in graph.parents[name]:
+            if parent not in graph.parents[child]:
+                yield Doubt(
+                    f"{parent} can move {name} within one of its bins, and so act on {child} past them, "
+                    "which the "
+                    f"graph rules out; the bounds may be far off, so add {parent} -> {child}, or use "
+                    "finer bins"
+                )
+                return
+    for first, second in itertools.combinations(children, 2):
+        if not any({first, second} <= set(confounded) for confounded in graph.hidden.values()):
+            yield Doubt(
+                f"{name} still varies within its bins, and so confounds {first} and {second}, which the "
+                "graph "
+                "rules out; use finer bins, or name it in covariates (--covariates)"
+            )
+            return

@@ -45,11 +45,13 @@ def model_of_pieces(model: CausalModel, states: States, pieces: Sequence[Piece])
     return model_of_tables(every, tables).specify(distributions)
 
 
-def polytope_piece(model: CausalModel, component: Component, located: Located | None) -> Piece:
+def polytope_piece(
+    model: CausalModel, component: Component, located: Located | None, deadline: Deadline
+) -> Piece:
     """For a component with one hidden cause. Without a point of its polytope, any will do."""
     if located is None:
-        tree, polytope = component.space([], Deadline(None))
-        located = tree, polytope.point(Deadline(None))
+        tree, polytope = component.space([], deadline)
+        located = tree, polytope.point(deadline)
     members, mixture = component.members, located[0].mixture(located[1])
     if model.structure.equations:
         return Piece(dict.fromkeys(component.causes, _exogenous_distribution(model, members, mixture)), {})

@@ -18,6 +18,7 @@ from causal_frontend.language.graph import Graph, reachable
 from causal_frontend.polytopes.responses import Event, without_residue
 from credalnet import ImpossibleEvidenceError
 from credalnet.backend import (
+    DECIMALS,
     MAX_TABLE_CELLS,
     Deadline,
     Factor,
@@ -26,6 +27,7 @@ from credalnet.backend import (
     Matrix,
     Part,
     Problem,
+    Resolution,
     require_at_most,
 )
 
@@ -100,8 +102,10 @@ class Layout:
         self.readings = {c: self._reading(set(c)) for c in graph.components() if used.intersection(c)}
         self._objective()
 
-    def problem(self, factors: Sequence[Factor]) -> Problem:
-        return Problem(self.sizes, factors, self.scope, self.numerator, self.denominator, self.limits)
+    def problem(self, factors: Sequence[Factor], resolution: Resolution = DECIMALS) -> Problem:
+        return Problem(
+            self.sizes, factors, self.scope, self.numerator, self.denominator, self.limits, resolution
+        )
 
     def products(self, most: int) -> list[tuple[float, tuple[int, ...]]]:
         """The numerator multiplied out: each weight, with the number of an event of every reading."""

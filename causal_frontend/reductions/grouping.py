@@ -16,12 +16,11 @@ from causal_frontend.notes import noted
 from causal_frontend.reductions.results import outer_only
 from causal_frontend.sampling.resolution import guessed_in, range_notes, refined, widened
 from credalnet import Bounds, InputError, TimeLimitError, TooLargeError
-from credalnet.backend import EXACT, GAP, Deadline
+from credalnet.backend import GAP, Deadline
 
 Grids = Mapping[str, Grid]
 
 _FEW_VALUES, _LISTED_VALUES, _MOST_VALUES, _MOST_COMPARED = 30, 100, 600, 48
-_ROUNDING = 1e-9
 _GROUPED = "the values of a numeric outcome were grouped"
 
 
@@ -72,7 +71,7 @@ class Grouping:
     ) -> Bounds | None:
         if (grids := choice(deadline)) is None:
             return None
-        found = self._closed(self._between(grids, deadline))
+        found = self._between(grids, deadline)
         self.grids = grids
         return found
 
@@ -127,22 +126,14 @@ class Grouping:
                 return proved
             least, most = self.on(*self._contracted(grids), deadline)
         lower, upper = most.lower, least.upper
-        if not (least.attained and most.attained) or least.refitted or lower > upper + EXACT:
+        if (
+            not (least.attained and most.attained)
+            or least.refitted
+            or not proved.resolution.near(upper, lower)
+        ):
             return proved
         outer = min(proved.outer[0], lower), max(proved.outer[1], upper)
         return replace(proved, lower=min(lower, upper), upper=upper, outer=outer, attained=True)
-
-    def _closed(self, found: Bounds) -> Bounds:
-        """A solver's tolerance is a share of the largest value, so in large units it looks like a gap."""
-        spans = [np.abs(self.knowledge.ranges[name]).max() for name, use in self.uses.items() if use.mean]
-        (low, high), rounding = found.outer, _ROUNDING * max(spans, default=0)
-        if found.exact or not isinstance(self.question.expression.tree, Meaning):
-            return found
-        if high - low <= rounding:
-            low = high = (low + high) / 2
-        elif not (found.attained and max(found.lower - low, high - found.upper) <= rounding):
-            return found
-        return replace(found, lower=low, upper=high, outer=(low, high))
 
     def _lossless(self, named: tuple[str, Grid]) -> bool:
         name, grid = named
@@ -206,7 +197,9 @@ class Grouping:
             least, most = self.on(widened(self.grids, names, self.uses), self.knowledge.people, deadline)
         except (TimeLimitError, TooLargeError):
             return range_notes(self.knowledge, names)
-        same = np.allclose((least.outer[0], most.outer[1]), found.outer, rtol=1e-7, atol=EXACT)
+        same = np.allclose(
+            (least.outer[0], most.outer[1]), found.outer, rtol=1e-7, atol=found.resolution.absolute
+        )
         return [] if same else range_notes(self.knowledge, names)
 
     def covering(self, _: Question, deadline: Deadline, confidence: float | None) -> Bounds:

@@ -4,6 +4,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
+from causal_frontend.compile.digits import CHANCE, resolution_of, searched
 from causal_frontend.compile.question import Question, Solve
 from causal_frontend.language.query import Compound, Query, expression_of
 from causal_frontend.models.evaluation import query_value
@@ -19,16 +20,24 @@ def by_parts(solve: Solve, question: Question, deadline: Deadline, confidence: f
     level = confidence and 1 - (1 - confidence) / len(waiting)  # Bonferroni's
     for position, leaf in enumerate(waiting):
         share = deadline.share(0.9 / (len(waiting) - position))
-        parts[leaf] = solve(
-            replace(question, expression=expression_of(leaf), deadline=deadline), share, level
+        expression, options = (
+            expression_of(leaf),
+            replace(question.options, time_limit=max(share.remaining, 0.1)),
         )
+        resolution = resolution_of(expression, question.knowledge.states)
+        part = replace(
+            question, expression=expression, options=options, deadline=deadline, resolution=resolution
+        )
+        parts[leaf] = solve(part, share, level)
         if parts[leaf].interrupted:
             raise KeyboardInterrupt
     found = Found(list(range_of(asked.tree, lambda leaf: parts[leaf].outer)))
-    for part in parts.values() if not found.outer[1] - found.outer[0] <= 1e-9 else ():
-        for end in ("argmin", "argmax") if part.attained else ():
+    coarse = any(each.resolution == searched(CHANCE) for each in parts.values())
+    resolution = searched(question.resolution) if coarse else question.resolution
+    for answer in () if resolution.near(*found.outer) else parts.values():
+        for end in ("argmin", "argmax") if answer.attained and not deadline.passed else ():
             with suppress(CredalNetError):
-                model = getattr(part, end)
+                model = getattr(answer, end)
                 found.offer(query_value(model.structure, asked), model)
     attained = found.models[0] is not None
     lower, upper = found.values if attained else found.outer
@@ -44,6 +53,7 @@ def by_parts(solve: Solve, question: Question, deadline: Deadline, confidence: f
         ),
         refitted=any(part.refitted for part in parts.values()),
         attained=attained,
+        resolution=resolution,
         _witnesses=witnesses if attained else no_witnesses("its parts were bounded one at a time"),
     )
 

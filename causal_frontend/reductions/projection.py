@@ -11,6 +11,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
+from causal_frontend.compile.digits import CHANCE
 from causal_frontend.compile.question import Question
 from causal_frontend.identification.algorithm import Effect
 from causal_frontend.identification.formula import Formula, Names, frequencies
@@ -50,7 +51,7 @@ from credalnet import (
     TimeLimitError,
     TooLargeError,
 )
-from credalnet.backend import DEFAULT_SECONDS, EXACT, Deadline, no_witnesses, solve
+from credalnet.backend import DEFAULT_SECONDS, EXACT, Deadline, Resolution, no_witnesses, solve
 
 _MOST_CELLS = 2**11  # of one kernel
 _MOST_COLUMNS, _MOST_FIRST_COLUMNS = 2**13, 2**17
@@ -89,7 +90,7 @@ class Projections:
     @property
     def closed(self) -> bool:
         (low, high), (lower, upper) = self.outer, self._attained
-        return min(high - low, max(lower - low, high - upper)) <= EXACT / 2
+        return high - low <= CHANCE.at(high) or max(lower - low, high - upper) <= EXACT / 2
 
     def start(self, deadline: Deadline) -> None:
         """On the query's own variables."""
@@ -196,7 +197,9 @@ class Projections:
                 raise NumericalError(f"no model of {component} has these frequencies")
             relaxations[members] = found
         factors = [relaxations[members].factor(reading) for members, reading in layout.readings.items()]
-        bounds = solve(layout.problem(factors), dict, method="auto", deadline=deadline)
+        bounds = solve(
+            layout.problem(factors, Resolution(EXACT, 1e-9)), dict, method="auto", deadline=deadline
+        )
         if bounds.interrupted:
             raise KeyboardInterrupt
         return Proof(tuple(small.parents), bounds.outer, layout, relaxations, bounds.exact, assumed)
@@ -284,23 +287,24 @@ def by_projections(question: Question, deadline: Deadline, confidence: float | N
             "Some frequencies fit no model of the graph exactly, by sampling noise or because the graph is "
             "wrong. The proved interval does without them."
         )
-    return replace(_proved(proofs), notes=(*notes, *proofs.unused()), interrupted=interrupted)
+    return replace(_proved(proofs, question), notes=(*notes, *proofs.unused()), interrupted=interrupted)
 
 
 def by_fitted_projection(question: Question, deadline: Deadline, confidence: float | None) -> Bounds:
     """Where a search was cut short, the query's own variables may prove more than it did."""
-    sources = fitted_sources(question.knowledge, question.fitted, question.layout.readings)
+    sources = fitted_sources(question.knowledge, question.fitted, question.layout.readings, deadline)
     proofs = Projections(question.knowledge, question.query, sources)
     proofs.start(deadline)
-    return _proved(proofs)
+    return _proved(proofs, question)
 
 
-def _proved(proofs: Projections) -> Bounds:
+def _proved(proofs: Projections, question: Question) -> Bounds:
     return Bounds(
         lower=proofs.outer[0],
         upper=proofs.outer[1],
         outer=proofs.outer,
         method="floor",
+        resolution=question.resolution,
         plan=tuple(proofs.plan()),
         attained=False,
         _witnesses=no_witnesses("none was found"),

@@ -4,13 +4,16 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from credalnet import Bounds
-from credalnet.backend import EXACT, Interval, no_witnesses, witnesses_of
+from credalnet.backend import Interval, no_witnesses, witnesses_of
 
 
 def outer_only(found: Bounds, reason: str, outer: Interval | None = None) -> Bounds:
     """As a plain `Bounds`, since what a route records of its search is about the other problem."""
     low, high = outer or found.outer
-    kept = {name: getattr(found, name) for name in ("method", "notes", "plan", "interrupted", "refitted")}
+    kept = {
+        name: getattr(found, name)
+        for name in ("method", "notes", "plan", "interrupted", "refitted", "resolution")
+    }
     return Bounds(
         lower=low, upper=high, outer=(low, high), attained=False, _witnesses=no_witnesses(reason), **kept
     )
@@ -44,7 +47,8 @@ def intersected(first: Bounds, second: Bounds) -> Bounds:
     if not models:
         return replace(both, lower=low, upper=high, outer=(low, high))
     reached = around(replace(both, outer=(low, high)), models[-1])
-    if low > reached.lower + EXACT or high < reached.upper - EXACT:  # a model outweighs a proof against it
+    near = reached.resolution.near
+    if not (near(reached.lower, low) and near(high, reached.upper)):  # a model outweighs a proof against it
         return replace(models[0], interrupted=interrupted)
     return reached
 

@@ -43,8 +43,11 @@ class Findings:
         if formula := self.formulas.get(query):
             yield "formula", formula.to_dict()
         if sweep := self.sweeps.get(query):
-            value = self.value(query)
-            yield "sensitivity", sweep.to_dict() | {"value": value, "breakdown": sweep.breakdown(value)}
+            earliest, latest = sweep.bracket(value := self.value(query))
+            yield (
+                "sensitivity",
+                sweep.to_dict() | {"value": value, "breakdown": earliest, "bracket": [earliest, latest]},
+            )
 
     def _texts(self, latex: bool) -> Iterator[str]:
         for formula in self.formulas.values():

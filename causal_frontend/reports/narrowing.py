@@ -8,7 +8,7 @@ from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.options import AnswerOptions
 from causal_frontend.routes.planner import answer
 from credalnet import Bounds, CredalNetError
-from credalnet.backend import EXACT, Deadline
+from credalnet.backend import Deadline
 
 
 class Case(NamedTuple):
@@ -53,4 +53,4 @@ def narrower_by(found: Bounds | CredalNetError, without: Bounds | CredalNetError
     ]
     if len(widths) < 2 or not all(map(math.isfinite, widths)):
         return None
-    return 1 - widths[0] / widths[1] if widths[1] > EXACT else 0.0
+    return 0.0 if isinstance(without, Bounds) and without.identified else 1 - widths[0] / widths[1]

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from causal_frontend.compile.digits import searched
 from causal_frontend.compile.fitted import with_notes_on
 from causal_frontend.compile.generated import Generated
 from causal_frontend.compile.question import Question
@@ -114,7 +115,13 @@ def _solve(
         {**known, members: np.zeros(len(layout.readings[members].events))}, members
     )
     ends = generated.ends(sides, layout.limits, deadline)
-    build = partial(whole_model, question.knowledge, {**fitted, members: component}, question.may_refit)
+    build = partial(
+        whole_model,
+        question.knowledge,
+        {**fitted, members: component},
+        question.may_refit,
+        question.options.time_limit,
+    )
     first, second = (partial(build, {members: end.model}) for end in ends)
     lower, upper = sorted(end.value for end in ends)
     found = Bounds(
@@ -122,6 +129,7 @@ def _solve(
         upper=upper,
         outer=(min(ends[0].bound, lower), max(ends[1].bound, upper)),
         method="columns",
+        resolution=searched(question.resolution),
         plan=(
             f"The polytope of {component} is too large to build, so {generated.columns.generated:,} of its "
             f"mechanisms were generated, in {generated.columns.rounds:,} rounds.",

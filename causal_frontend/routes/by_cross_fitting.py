@@ -37,7 +37,7 @@ def by_cross_fitting(question: Question) -> Bounds:
     shown = ", ".join(names if len(names) <= 12 else [*names[:10], f"{len(names) - 10:,} more"])
     models = " and ".join(sorted(source.models)) or "plain frequencies"
     notes = [
-        f"Estimated from {source.size:,} rows, given {shown}. This relies on there being no other "
+        f"Estimated from {source.individuals:,} rows, given {shown}. This relies on there being no other "
         f"confounding than the graph shows, on overlap, and on models ({models}) that are close to the "
         "truth.",
         *method_notes(knowledge, estimator),
@@ -49,7 +49,7 @@ def by_cross_fitting(question: Question) -> Bounds:
         f"Frequencies given the covariates were cross-fitted in {FOLDS} folds{repeats}.",
         *plan_of(estimator),
     ]
-    plain = estimated((ends[0].value, ends[1].value), "cross-fitting", notes, plan)
+    plain = estimated(question, (ends[0].value, ends[1].value), "cross-fitting", notes, plan)
     if options.confidence is None:
         return plain
     thin = thin_notes(estimator, knowledge.states)

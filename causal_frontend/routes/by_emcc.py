@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from causal_frontend.compile.digits import searched
 from causal_frontend.compile.fitted import fit_for, widened_for, with_notes_on
 from causal_frontend.compile.question import Question
 from causal_frontend.data.factorisation import cells_of
@@ -54,5 +55,13 @@ def _search(
 ) -> Search:
     options = question.options
     runs = None if options.runs is None else int(options.runs)
-    settings = Settings(options.method, runs, int(options.seed), question.may_refit, widened)
+    settings = Settings(
+        options.method,
+        runs,
+        int(options.seed),
+        question.may_refit,
+        searched(question.resolution),
+        options.time_limit,
+        widened,
+    )
     return Search(question.knowledge, components, question.query, question.layout, settings, deadline)

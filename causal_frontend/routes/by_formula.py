@@ -7,7 +7,7 @@ from causal_frontend.identification.values import Observed
 from causal_frontend.knowledge.testing import merged_note, testable, untested_note
 from causal_frontend.language.query import limits_of
 from credalnet import Bounds
-from credalnet.backend import EXACT, Deadline, no_witnesses
+from credalnet.backend import Deadline, no_witnesses
 
 
 def by_formula(
@@ -27,7 +27,7 @@ def by_formula(
     ).tolist()
     if confidence is not None:
         plan.append("Each frequency has an exact interval, and all hold together.")
-    elif high - low > EXACT:
+    elif not question.resolution.near(low, high):
         notes.append(
             "Some cells that the formula reads have no data; nothing was filled in, so it is a range."
         )
@@ -43,5 +43,6 @@ def by_formula(
         notes=tuple(notes),
         plan=tuple(plan),
         attained=False,
+        resolution=question.resolution,
         _witnesses=no_witnesses("it comes from a formula in the frequencies"),
     )

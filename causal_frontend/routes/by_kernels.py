@@ -40,7 +40,7 @@ def by_kernels(question: Question, factors: Mapping[Members, Factors], deadline:
         quick_fit(knowledge, knowledge.components[members], deadline) for members in tiny
     ):
         return None
-    witness = partial(whole_model, knowledge, fit.components, question.refit, {})
+    witness = partial(whole_model, knowledge, fit.components, question.refit, question.options.time_limit, {})
     value = solve(layout.problem(tables), dict, method="auto", deadline=deadline).lower
     notes = [*(misfit.note() for misfit in fit.misfits.values()), *question.formula[0].words()]
     return Bounds(
@@ -55,6 +55,7 @@ def by_kernels(question: Question, factors: Mapping[Members, Factors], deadline:
         ),
         plan=(POOLED,),
         refitted=bool(fit.misfits),
+        resolution=question.resolution,
         attained=len(tiny) == len(factors),
         _witnesses=(witness, witness),
     )

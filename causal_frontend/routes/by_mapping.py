@@ -27,11 +27,9 @@ def by_mapping(question: Question, deadline: Deadline, confidence: float | None)
         )
 
     def solved(components: Mapping[Members, Component], spaces: Mapping[Members, Space] | None) -> Bounds:
-        build = partial(whole_model, knowledge, components, question.may_refit)
+        build = partial(whole_model, knowledge, components, question.may_refit, options.time_limit)
         spaces = spaces or spaces_for(layout, components, deadline)
-        return mapped_bounds(
-            knowledge.components, components, layout, spaces, options.method, deadline, options.seed, build
-        )
+        return mapped_bounds(question, components, spaces, deadline, build)
 
     if confidence is not None:
         return solved(widened_for(question, deadline, confidence), None)

@@ -8,12 +8,14 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from causal_frontend.compile.digits import CHANCE
 from causal_frontend.compile.programme.algebra import laid_out, read_by
 from causal_frontend.compile.programme.case import Built, SideConstraints
 from causal_frontend.compile.programme.nearest import fitted, require_consistent, without_data
 from causal_frontend.compile.question import Question
 from causal_frontend.emcc.models import whole_model
-from causal_frontend.errors import IncompatibleDataError
+from causal_frontend.errors import IncompatibleDataError, unproved
+from causal_frontend.identification.factors import ROUNDING
 from causal_frontend.knowledge.components import Fit
 from causal_frontend.knowledge.confidence import frequencies_of, widened
 from causal_frontend.knowledge.knowledge import Knowledge
@@ -25,9 +27,9 @@ from causal_frontend.notes import noted
 from causal_frontend.options import AnswerOptions
 from causal_frontend.reductions.results import intersected, outer_only, without_models
 from credalnet import Bounds, NumericalError, TimeLimitError, TooLargeError
-from credalnet.backend import Deadline, InfeasibleError, Model, solve_programme
+from credalnet.backend import Deadline, InfeasibleError, Model, ProvedEmptyError, solve_programme
 
-_SHORT_FIT, _LONG_FIT = 2.0, 8.0  # seconds for the likeliest model: to word an error, and to go on from
+_SHORT_FIT = 2.0  # seconds for the likeliest model, where it only words an error
 _UNMET = (
     "The graph's independences were not used to narrow down what the gaps hold: no filling meets them "
     "exactly, which is usual in a sample."
@@ -48,7 +50,7 @@ def by_programme(question: Question, deadline: Deadline, confidence: float | Non
 
 
 def require_a_model(knowledge: Knowledge, deadline: Deadline) -> None:
-    nothing = Question(knowledge, expression_of(chance_of(())), AnswerOptions(), deadline, refit=False)
+    nothing = Question(knowledge, expression_of(chance_of(())), AnswerOptions(), deadline, False, CHANCE)
     if not _Formulation(nothing, knowledge.components, deadline).plain(deadline, refit=False).attained:
         deadline.check("looking for a model of the data")
 
@@ -60,6 +62,7 @@ class _Formulation:
         """Components that nothing reads are tested against the data only if they are `testable`."""
         self._knowledge = knowledge = question.knowledge
         self._options, self._may_refit = question.options, question.may_refit
+        self._resolution = question.resolution
         self._objective = laid_out(question.asked, knowledge, deadline)
         self._whole = SideConstraints.of(
             knowledge, knowledge.components, knowledge.components.links, deadline
@@ -85,8 +88,10 @@ class _Formulation:
                 found = self._solved(loose, deadline)
             else:
                 found = self._tightest(loose, strict, deadline)
-        except InfeasibleError:
-            return self._nearest(loose, fit, deadline, refit=refit)
+        except InfeasibleError as empty:
+            return self._nearest(
+                loose, fit, deadline, refit=refit, proved=isinstance(empty, ProvedEmptyError)
+            )
         notes = (*(misfit.note() for misfit in fit.misfits.values()), *fit.notes, *found.notes)
         return replace(found, refitted=bool(fit.misfits), notes=notes)
 
@@ -104,14 +109,15 @@ class _Formulation:
         components = ChainMap(wide, fit.components, knowledge.components)  # type: ignore[arg-type]
         try:
             return self._solved(replace(self._whole, components=components, rate=rate), deadline)
-        except InfeasibleError:
+        except InfeasibleError as empty:
             require_consistent(without_data(self._whole, deadline), deadline)
             variables = tuple(variable for members in read for variable in members)
-            raise IncompatibleDataError(
+            cause = (
                 f"the model cannot produce the data of {', '.join(variables)}, even anywhere within their "
-                f"{100 * confidence:g}% confidence intervals; revise the model",
-                variables,
-            ) from None
+                f"{100 * confidence:g}% confidence intervals"
+            )
+            error = IncompatibleDataError(cause, variables, remedy="revise the model")
+            raise (error if isinstance(empty, ProvedEmptyError) else unproved(error)) from None
 
     def _fit(self, deadline: Deadline, *, refit: bool, may_clash: bool) -> Fit:
         components = self._knowledge.components
@@ -143,14 +149,19 @@ class _Formulation:
             return intersected(found, outer_only(self._solved(loose, deadline, found.outer), _UNMET))
         return found
 
-    def _nearest(self, case: SideConstraints, fit: Fit, deadline: Deadline, *, refit: bool) -> Bounds:
+    def _nearest(
+        self, case: SideConstraints, fit: Fit, deadline: Deadline, *, refit: bool, proved: bool
+    ) -> Bounds:
+        """`proved` says that a certificate shows that no model has the tables as they are."""
         case = without_data(case, deadline)
         require_consistent(case, deadline)
-        share = deadline.share(0.4).within(_LONG_FIT if refit else _SHORT_FIT)
+        share = deadline.share(0.4).within(_SHORT_FIT) if proved and not refit else deadline.share(0.6)
         try:
             built = Built(case, self._objective, share)
-            model, misfit, proved = fitted(case, built, share, int(self._options.seed))
+            model, misfit, best = fitted(case, built, share, int(self._options.seed))
         except (NumericalError, TimeLimitError, TooLargeError) as failure:
+            if not proved or (refit and isinstance(failure, TimeLimitError)):
+                raise
             variables = tuple(dict.fromkeys(name for table in case.tables for name in table.columns))
             raise IncompatibleDataError(
                 f"the model cannot produce the data of {', '.join(variables)} (there is no refit, as "
@@ -158,11 +169,14 @@ class _Formulation:
                 variables,
                 remedy="revise the model, or allow for sampling error with confidence (--confidence)",
             ) from None
-        if not refit:
-            raise misfit.error()
+        rounded = not proved and misfit.largest <= ROUNDING
+        if not (proved or best or rounded):
+            share.check("looking for the likeliest model")
+        if not (refit or rounded):
+            raise misfit.error() if proved else unproved(misfit.error())
         notes = [each.note() for m, each in fit.misfits.items() if set(m).isdisjoint(misfit.component)]
         notes += [misfit.note()] + ["That fit is the best found, and is not proved to be the best."] * (
-            not proved
+            not best
         )
         try:
             found = self._bounded(case, built, deadline, starts=[model])
@@ -170,6 +184,8 @@ class _Formulation:
             raise NumericalError(
                 "the refitted table could not be met accurately", "use confidence instead"
             ) from None
+        if rounded:
+            return replace(found, refitted=bool(fit.misfits))
         return replace(found, refitted=True, notes=(*notes, *found.notes))
 
     def _solved(
@@ -182,10 +198,11 @@ class _Formulation:
         found = solve_programme(
             built.programme,
             built.objective,
-            partial(_witness, self._knowledge, built, self._may_refit),
+            partial(_witness, self._knowledge, built, self._may_refit, options.time_limit),
             deadline=deadline,
             method=options.method,
             seed=int(options.seed),
+            resolution=self._resolution,
             **known,
         )
         sizes = (
@@ -199,6 +216,8 @@ class _Formulation:
         return without_models(found, reason)
 
 
-def _witness(knowledge: Knowledge, built: Built, refit: bool, model: Model) -> SpecifiedModel:
+def _witness(
+    knowledge: Knowledge, built: Built, refit: bool, time_limit: float | None, model: Model
+) -> SpecifiedModel:
     components, chosen = built.located(model)
-    return whole_model(knowledge, components, refit, chosen)
+    return whole_model(knowledge, components, refit, time_limit, chosen)

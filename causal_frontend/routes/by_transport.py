@@ -85,6 +85,7 @@ def by_transport(question: Question, deadline: Deadline, confidence: float | Non
         upper=high,
         outer=(low, high),
         method="transport",
+        resolution=question.resolution,
         plan=("The data give both distributions, so the ends are Makarov's.",),
         _witnesses=no_witnesses("the values of a numeric outcome were grouped"),
     )

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
 
+from causal_frontend.compile.digits import digit_notes, resolution_of, to_its_digits
 from causal_frontend.compile.question import Attempt, Kind, Question, has_side_constraints
 from causal_frontend.emcc.batches import first_fit
 from causal_frontend.emcc.pool import NoModelError
@@ -68,7 +69,10 @@ def answer(
 ) -> Bounds:
     if options.asymptotic and options.confidence is None:
         options = replace(options, confidence=0.95)
-    question = Question(knowledge, expression, options, deadline, knowledge.refit)
+    resolution = resolution_of(expression, knowledge.states)
+    question = Question(knowledge, expression, options, deadline, knowledge.refit, resolution)
+    if options.confidence is not None:
+        knowledge.require_a_sample()
     if knowledge.covariates:
         found = by_cross_fitting(question)
     elif options.confidence is None:
@@ -95,7 +99,6 @@ def solve(question: Question, deadline: Deadline, confidence: float | None) -> B
 
 def _finite_sample(question: Question, confidence: float) -> Bounds:
     """The plain bounds, and then the same ways again with intervals in place of the frequencies."""
-    question.knowledge.require_individuals()
     first, plain = _Plan(question, question.deadline.share(0.4), None), None
     try:
         plain = first.bounds()
@@ -118,8 +121,6 @@ def _finite_sample(question: Question, confidence: float) -> Bounds:
 
 def _large_sample(question: Question) -> Bounds:
     knowledge, deadline, options = question.knowledge, question.deadline, question.options
-    if not knowledge.weighted:
-        knowledge.require_individuals()
     # A sample may miss the model by noise, which is no error here.
     plain = replace(question, options=replace(options, confidence=None, asymptotic=False), refit=True)
     has_formula = knowledge.is_discrete and not knowledge.beyond_polytopes and isinstance(plain.asked, Query)
@@ -223,7 +224,8 @@ class _Plan:
     def _keep(self, found: Bounds) -> None:
         if self.best is None and self.setbacks and not (found.attained or found.exact):
             found = noted(found, [f"No model was found, as {self._reason()}."])
-        self.best = found if self.best is None else intersected(self.best, found)
+        found = to_its_digits(found)
+        self.best = found if self.best is None else to_its_digits(intersected(self.best, found))
         self.answers += 1
 
     def _reason(self) -> CredalNetError:
@@ -245,7 +247,7 @@ def _labelled(bounds: Bounds, question: Question) -> Bounds:
         bounds,
         query=question.expression.text,
         words=question.expression.words,
-        notes=tuple(dict.fromkeys([*knowledge.notes, *bounds.notes])),
+        notes=tuple(dict.fromkeys([*knowledge.notes, *bounds.notes, *digit_notes(bounds)])),
         plan=(kind, *bounds.plan),
         plain=bounds.plain and _labelled(bounds.plain, question),
     )

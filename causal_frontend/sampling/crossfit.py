@@ -59,7 +59,7 @@ class CrossFitted:
         )
         self._base = (people.source == 0).astype(float)
         self._shares = self._weights / (self._weights @ self._base)
-        self.size = len(people)
+        self.size, self.individuals = len(people), int(people.design.individuals.sum())
         # In a small sample the luck of one split shows, so the predictions of several are averaged.
         own_learner, rng = self._covariates.learner != Learners(), np.random.default_rng(seed)
         self.splits = 1 if own_learner else int(np.clip(_REPEATED_ROWS // self.size, 1, _MOST_SPLITS))

@@ -7,10 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from causal_frontend.compile.cells import BeyondOnePolytopeError
+from causal_frontend.compile.digits import searched
 from causal_frontend.compile.fractions import Fractions
 from causal_frontend.compile.question import Question
 from causal_frontend.data.grids import Grid
 from causal_frontend.data.people import People
+from causal_frontend.errors import IncompatibleDataError
 from causal_frontend.identification.values import Observed
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.language.query import limits_of
@@ -19,8 +21,8 @@ from causal_frontend.sampling.ends import Estimator
 from causal_frontend.sampling.estimates import Ends, covering
 from causal_frontend.sampling.resampling import numerical_ends
 from causal_frontend.sampling.resolution import grids_to_estimate
-from credalnet import Bounds, CredalNetError, InputError, TooLargeError
-from credalnet.backend import Deadline, Interval, no_witnesses
+from credalnet import Bounds, CredalNetError, ImpossibleEvidenceError, InputError, TooLargeError
+from credalnet.backend import Interval, no_witnesses
 
 _FAR_WIDER = 2.0  # times the excess width
 _FEW_ROWS = 64
@@ -84,10 +86,14 @@ def resampled_interval(
 
     def ends_at(people: People) -> Interval:
         # The scale keeps the weights from passing for counts.
-        least, most = solve_on(grids, replace(people, weights=people.weights / people.weights.sum()))
+        try:
+            least, most = solve_on(grids, replace(people, weights=people.weights / people.weights.sum()))
+        except (IncompatibleDataError, ImpossibleEvidenceError):  # which says nothing of the user's own data
+            raise refusal from None
         if least.interrupted or most.interrupted:
             raise KeyboardInterrupt
         if not (least.exact and most.exact):
+            deadline.check("solving the problem again for its sampling error")
             raise refusal
         return least.outer[0], most.outer[1]
 
@@ -98,7 +104,9 @@ def resampled_interval(
     )
     limits = -np.inf, np.inf
     with suppress(TooLargeError):
-        limits = Fractions(knowledge.under((), deadline), question.expression, grids, Deadline(None)).limits
+        limits = Fractions(
+            knowledge.under((), deadline.extended(0.5)), question.expression, grids, deadline.extended(0.5)
+        ).limits
     plan = [f"The bounds were solved for {solves} times, under other weights."]
     return with_interval(question, plain, ends, limits, "resampling", plan)
 
@@ -122,11 +130,13 @@ def with_interval(
         notes.append(
             "What the query reads does not vary in the sample, so its sampling error cannot be estimated."
         )
-    found = estimated((min(low, plain.lower), max(high, plain.upper)), method, notes, plan)
+    found = estimated(question, (min(low, plain.lower), max(high, plain.upper)), method, notes, plan)
     return replace(found, confidence=confidence, plain=plain)
 
 
-def estimated(ends: Interval, method: str, notes: Iterable[str], plan: Iterable[str]) -> Bounds:
+def estimated(
+    question: Question, ends: Interval, method: str, notes: Iterable[str], plan: Iterable[str]
+) -> Bounds:
     return Bounds(
         lower=ends[0],
         upper=ends[1],
@@ -135,6 +145,7 @@ def estimated(ends: Interval, method: str, notes: Iterable[str], plan: Iterable[
         notes=tuple(dict.fromkeys(notes)),
         plan=tuple(plan),
         estimated=True,
+        resolution=searched(question.resolution) if max(map(abs, ends)) > 1e-3 else question.resolution,
         _witnesses=no_witnesses("they are estimates"),
     )
 

@@ -96,11 +96,11 @@ class Scorer:
         if self.bases is not None:
             costs = self._costs(multipliers, inputs)
             chosen = self._chosen(self.bases, costs, inputs) if basis is None else np.full(len(costs), basis)
-            own, slopes = _priced(self.bases, chosen, inputs)
+            priced, slopes = _priced(self.bases, chosen, inputs)
             weights, moves = (each[:, family.weight_of] for each in (inputs.weights, inputs.weight_changes))
             into = np.eye(len(values))[:, family.form_of]
-            values = values + into @ (weights * own).T
-            changes = changes + into @ (weights * slopes + moves * own).T
+            values = values + into @ (weights * priced).T
+            changes = changes + into @ (weights * slopes + moves * priced).T
         return np.array([inputs.base * values + changes, inputs.base * values])
 
     def guarded(self, multipliers: Floats, confidence: float) -> tuple[Totals, float]:

@@ -18,7 +18,7 @@ from credalnet.compound.reduction import Reduced
 from credalnet.compound.search import Search
 from credalnet.errors import TimeLimitError
 from credalnet.geometry import likelihood
-from credalnet.geometry.lp import InfeasibleError
+from credalnet.geometry.lp import ProvedEmptyError
 from credalnet.geometry.polytope import Polytope
 from credalnet.limits import Deadline
 
@@ -52,7 +52,7 @@ def likeliest_model(
 def _concave(allowed: Polytope, cells: Matrix, weights: Floats, deadline: Deadline) -> Floats:
     start, never = likelihood.covering_vertices(allowed, cells, deadline)
     if len(never):
-        raise InfeasibleError("no model makes every count possible")
+        raise ProvedEmptyError("no model makes every count possible")
     return likelihood.likeliest(allowed, cells, weights, start, deadline)
 
 

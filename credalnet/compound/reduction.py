@@ -16,7 +16,7 @@ from credalnet.compound.binomials import Binomials
 from credalnet.compound.polynomial import Polynomial
 from credalnet.compound.programme import Model, Programme, Side
 from credalnet.errors import ImpossibleEvidenceError
-from credalnet.geometry.lp import NOISE, InfeasibleError
+from credalnet.geometry.lp import NOISE, ProvedEmptyError
 from credalnet.geometry.polytope import Polytope
 from credalnet.limits import Deadline
 
@@ -156,7 +156,8 @@ class Reduced:
             polytope = block.polytope.restricted(
                 self.rows(polynomials, block), np.array(lower), np.array(upper)
             )
-            polytope.point(self._deadline)
+            if polytope.is_empty(self._deadline):
+                raise ProvedEmptyError("the linear constraints cannot all hold")
             self.blocks |= dict.fromkeys(block.starts, Block(polytope, block.starts))
 
     def _simplest(self, side: Side) -> Iterator[Side]:
@@ -166,7 +167,7 @@ class Reduced:
         polynomial -= shift
         if not polynomial.terms:
             if lower > _MISS or upper < -_MISS:
-                raise InfeasibleError("a side constraint cannot hold")
+                raise ProvedEmptyError("a side constraint cannot hold")
             return
         if (polynomial * -1.0).non_negative:
             polynomial, lower, upper = polynomial * -1.0, -upper, -lower
@@ -177,7 +178,7 @@ class Reduced:
                 if not (rest := tuple(sorted(set(monomial) - self._positive))):
                     if self._needed.intersection(monomial):
                         raise ImpossibleEvidenceError(IMPOSSIBLE)
-                    raise InfeasibleError("a product cannot be zero")
+                    raise ProvedEmptyError("a product cannot be zero")
                 yield Side(Polynomial({rest: 1.0}), 0.0, 0.0)
             return
         if not any(end for end in (lower, upper) if math.isfinite(end)):

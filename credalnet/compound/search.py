@@ -19,7 +19,7 @@ from credalnet.compound.scip import Scip
 from credalnet.errors import ImpossibleEvidenceError, NumericalError
 from credalnet.geometry.lp import InfeasibleError
 from credalnet.limits import Deadline
-from credalnet.result import EXACT, interval
+from credalnet.result import interval
 
 _progress = logging.getLogger("credalnet.progress")
 _HUGE = 1e6  # a ratio that can pass this is taken for unbounded
@@ -151,7 +151,9 @@ class Search:
                             break
                 bound, sign = _bound(runs), 1 if end else -1
                 # A bound that a model beats is SCIP's mistake.
-                if not margin and sign * found.best(end) - EXACT < bound < _HUGE * (1 - 1e-6) * _size(tree):
+                if not margin and sign * found.best(end) - found.tolerance(end) < bound < _HUGE * (
+                    1 - 1e-6
+                ) * _size(tree):
                     found.prove((-math.inf, bound) if end else (-bound, math.inf))
                     _progress.info("searching: proved %s", interval(found.outer[0], found.outer[1]))
                 self._local_search(tree, found, end, deadline.share(0.3))
@@ -222,7 +224,7 @@ class Search:
         sign, huge = 1.0 if end else -1.0, _HUGE * _size(tree)
         low, high = sorted(sign * min(max(limit, -huge), huge) for limit in found.outer)
         if math.isfinite(found.best(end)):
-            low = min(max(low, sign * found.best(end) - EXACT), high)
+            low = min(max(low, sign * found.best(end) - found.tolerance(end)), high)
         score = Polynomial({(_SCORE,): 1.0})
         extra[_SCORE] = low, high
         if implied := self._current(self._reduced.binomials.about(top, bottom, _VALUE)):
@@ -236,7 +238,7 @@ class Search:
                 scip.require([Side(bottom * way, margin * margin, math.inf)])
             elif margin and bottom.degree:
                 scip.require([Side(bottom + (top if top.non_negative else ZERO), margin * margin, math.inf)])
-            scip.maximise(score, EXACT / 5)
+            scip.maximise(score, found.tolerance(end) / 5)
             yield scip
 
     def _scip(self, extra: Mapping[int, tuple[float, float]], margin: float, *, lifted: bool = False) -> Scip:

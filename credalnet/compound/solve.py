@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -18,7 +19,7 @@ from credalnet.compound.arithmetic import (
     mapped,
     range_of,
 )
-from credalnet.compound.found import Found
+from credalnet.compound.found import FINEST, Found
 from credalnet.compound.fractions import atoms_of, simplified, value_at
 from credalnet.compound.multilinear import by_problem
 from credalnet.compound.polynomial import Polynomial
@@ -32,10 +33,11 @@ from credalnet.engine.solve import solve
 from credalnet.errors import ImpossibleEvidenceError, NumericalError, TimeLimitError, TooLargeError
 from credalnet.geometry.lp import InfeasibleError
 from credalnet.limits import Deadline
-from credalnet.result import Bounds, no_witnesses
+from credalnet.result import DECIMALS, EXACT, Bounds, Resolution, no_witnesses
 
 _UNDEFINED = "the query has no value: it divides zero by zero in every model; ask for its parts"
 _STEP_INSIDE = 1e-9
+_FINE = Resolution(EXACT, 1e-12)  # for a part, whose error the arithmetic around it may magnify
 
 
 def solve_programme(
@@ -49,13 +51,14 @@ def solve_programme(
     limits: tuple[float, float] = (-math.inf, math.inf),
     starts: Sequence[Model] = (),
     reached: tuple[float, float] = (math.inf, -math.inf),
+    resolution: Resolution = DECIMALS,
 ) -> Bounds:
     """Raises `InfeasibleError` if there is no model.
 
     `limits` are known to hold the value, and `starts` may be models. `reached` are values that models are
     known to have: an end that is proved up to its value is finished, with or without a model.
     """
-    found = Found(list(limits), reached=reached)
+    found = Found(list(limits), reached=reached, resolution=resolution)
     found.prove(range_of(objective, lambda leaf: leaf.limits))
     solver, interrupted = _Solver(programme, method, seed, starts), False
     try:
@@ -75,6 +78,8 @@ def solve_programme(
     notes = ["Interrupted before the end."] if interrupted else []
     if not interrupted and deadline.passed and not (ends and ends.exact):
         notes = ["Stopped at the time limit; a longer one narrows the gap."]
+    if "scip" in solver.used and resolution.relative == EXACT:
+        resolution = replace(resolution, absolute=max(resolution.absolute, FINEST))
     lower, upper = (value + 0.0 for value in (ends.values if ends else sorted(found.outer)))
     witnesses = no_witnesses("none was found in time")
     if ends:
@@ -88,6 +93,7 @@ def solve_programme(
         plan=tuple(solver.plan),
         interrupted=interrupted,
         attained=ends is not None,
+        resolution=resolution,
         _witnesses=witnesses,
     )
 
@@ -125,7 +131,7 @@ class _Solver:
 
     def whole(self, found: Found, objective: Tree[Sum]) -> Found | None:
         """The ends with a point of every polytope. None if there is no such model."""
-        whole = Found(found.outer)
+        whole = Found(found.outer, resolution=found.resolution)
         for value, part in zip(found.values, found.models, strict=True):
             if part is None or (self._base is None and part.keys() != self._programme.polytopes.keys()):
                 return None
@@ -219,7 +225,7 @@ class _Solver:
         found = Found(list(limits))
 
         def quick(problem: Problem) -> Bounds:
-            bounds = solve(problem, dict, method="auto", deadline=Deadline(min(deadline.remaining, 1) + 1e-9))
+            bounds = solve(problem, dict, method="auto", deadline=deadline.within(1))
             if bounds.interrupted:
                 raise KeyboardInterrupt
             return bounds
@@ -234,7 +240,9 @@ class _Solver:
         blocks = [set(self._reduced.tied(atoms_of(side))[0]) for side in sides]
         if blocks[0] & blocks[1]:
             return False
-        left, right = (Found(list(range_of(side, lambda leaf: leaf.limits))) for side in sides)
+        left, right = (
+            Found(list(range_of(side, lambda leaf: leaf.limits)), resolution=_FINE) for side in sides
+        )
         try:
             self._bound(tree.left, left, deadline.share(0.5 if blocks[1] else 1))
             self._bound(tree.right, right, deadline)
@@ -253,6 +261,7 @@ class _Solver:
         return not (tree.operator == "/" and right.outer[0] < 0 < right.outer[1])
 
     def _solve(self, deadline: Deadline, problem: Problem) -> Bounds:
+        problem = replace(problem, resolution=Resolution(EXACT / 10, _FINE.absolute))
         bounds = solve(problem, dict, method=self._method, deadline=deadline, seed=self._seed)
         self.used |= dict.fromkeys(bounds.method.split("+"))
         self.plan |= dict.fromkeys(bounds.plan)

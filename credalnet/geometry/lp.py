@@ -38,6 +38,10 @@ class InfeasibleError(NumericalError):
     """HiGHS found no point. Callers that expect this catch it; for the others it is a failure."""
 
 
+class ProvedEmptyError(InfeasibleError):
+    """A certificate, which was checked, shows that there is no point."""
+
+
 class UnboundedError(NumericalError):
     """The cost has no greatest value."""
 
@@ -53,16 +57,16 @@ class Outcome(Enum):
         """For a run that gave no usable point."""
         if self is Outcome.OUT_OF_TIME:
             return TimeLimitError(
-                "the time limit ran out in a linear program; raise time_limit (--time-limit)"
+                "the time limit ran out in a linear program", "raise time_limit (--time-limit)"
             )
         if self is Outcome.INFEASIBLE:
             return InfeasibleError(
-                "a polytope has no point to within 1e-10; round the tiniest inputs to zero"
+                "a polytope has no point to within 1e-10", "round the tiniest inputs to zero"
             )
         if self is Outcome.UNBOUNDED:
-            return UnboundedError("a linear program is unbounded; round the tiniest inputs to zero")
+            return UnboundedError("a linear program is unbounded", "round the tiniest inputs to zero")
         return NumericalError(
-            "a linear program could not be solved accurately; round the tiniest inputs to zero"
+            "a linear program could not be solved accurately", "round the tiniest inputs to zero"
         )
 
 

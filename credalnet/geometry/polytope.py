@@ -87,7 +87,7 @@ class Polytope:
         return self._point
 
     def has_point(self, deadline: Deadline) -> bool:
-        """The solver's verdict. `nearest` proves a negative one."""
+        """The solver's verdict. `is_empty` proves a negative one."""
         if (self.lower > self.upper).any():
             return False
         try:
@@ -95,6 +95,20 @@ class Polytope:
         except InfeasibleError:
             return False
         return True
+
+    def is_empty(self, deadline: Deadline) -> bool:
+        """True only with a certificate. Raises `NumericalError` if there is neither that nor a point."""
+        if self.has_point(deadline):
+            return False
+        box = Polytope(self.matrix[:0], self.lower[:0], self.upper[:0])
+        if (self.lower > self.upper).any() or box.nearest(self.matrix, self.lower, self.upper, deadline)[
+            1
+        ] > _SLOP:
+            return True
+        raise InfeasibleError(
+            "a polytope has no point that could be found, nor a proof of that",
+            "round the tiniest inputs to zero",
+        )
 
     def ranges(self, matrix: Matrix, deadline: Deadline) -> tuple[Floats, Floats]:
         """Proved limits of each entry of `matrix @ x`."""

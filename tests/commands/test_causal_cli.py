@@ -30,8 +30,8 @@ def test_the_table(run):
     assert (status, err) == (0, "")
     assert [" ".join(line.split()) for line in out.splitlines()] == [
         "Query In words Bounds Status",
-        f"PNS(X, Y) probability that X=1 is necessary and sufficient for Y=1 [0, {DRUG_PNS[1]:.6f}] exact",
-        f"ATE(X, Y) average effect of X=1 on Y=1 [{ATE:.6f}, {ATE:.6f}] identified",
+        f"PNS(X, Y) probability that X=1 is necessary and sufficient for Y=1 [0, {DRUG_PNS[1]:.6g}] exact",
+        f"ATE(X, Y) average effect of X=1 on Y=1 [{ATE:.6g}, {ATE:.6g}] identified",
     ]
 
 
@@ -110,7 +110,7 @@ def test_confidence_is_shown_beside_the_plain_bounds(run):
     (answer,) = run.json("DRUG 'PNS(X, Y)' --confidence 0.9")
     assert [answer["plain"]["lower"], answer["plain"]["upper"]] == approx(DRUG_PNS)
     assert answer["confidence"] == 0.9 and answer["upper"] > DRUG_PNS[1] + 0.01
-    assert f"90%         [0, {DRUG_PNS[1]:.6f}] (exact)" in run("DRUG 'PNS(X, Y)' --confidence 0.9")[1]
+    assert f"90%         [0, {DRUG_PNS[1]:.6g}] (exact)" in run("DRUG 'PNS(X, Y)' --confidence 0.9")[1]
 
 
 @pytest.mark.parametrize("task", ["'ATE(X, Y)'", "'ATE(X, Y)' --json", "--rank Y", "--check"])

@@ -54,7 +54,7 @@ def test_algorithm_2_on_a_shared_cause():
 def test_the_drug_study(method):
     found = cf.bounds(ADJUSTED, DRUG, "PNS(X, Y)", count="n", method=method)
     assert ends(found) == approx(DRUG_PNS, abs=1e-9)
-    assert repr(found) == "PNS(X, Y) = [0, 0.014563] (exact)"
+    assert repr(found) == "PNS(X, Y) = [0, 0.0145634] (exact)"
 
 
 def test_the_drug_study_as_a_twin_network():

@@ -140,7 +140,7 @@ def test_the_term_that_binds():
     assert formula.binding == (("0",), (term,))
     assert [line.split()[1] for line in repr(formula).splitlines() if line.startswith("  *")] == [
         "0",
-        f"{DRUG_PNS[1]:.6f}",
+        f"{DRUG_PNS[1]:.6g}",
     ]
     assert formula.latex().count(r"\star") == 2
 

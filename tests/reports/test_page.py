@@ -68,7 +68,7 @@ def test_what_the_page_says(run):
 def test_the_command_on_the_page_makes_it_again(run):
     run(f"DRUG 'PNS(X, Y)' --formula --sensitivity '{HARMED}' 0 0.2 --breakdown 0.01 --report 'a b.html'")
     first, page = Path("a b.html").read_text(), read("a b.html")
-    assert f"{DRUG_PNS[1]:.6f} (binds)" in page["Formulas"]
+    assert f"{DRUG_PNS[1]:.6g} (binds)" in page["Formulas"]
     assert "first hold 0.01 at t = 0.108796" in page["Sensitivity"] and "refuted" in page["Sensitivity"]
     name, *arguments = shlex.split(recipe("a b.html"))
     os.remove("a b.html")

@@ -79,7 +79,7 @@ def test_a_point_that_passes_the_value_and_t_that_falls(survey, options):
 def test_one_polytope_agrees_with_single_queries(graph, query, assumption, confidence, monkeypatch):
     table = population(graph, 1)().assign(n=lambda t: (t.n * 5000).round())
     asked = []
-    monkeypatch.setattr(sweeps, "answer", lambda *call, own=sweeps.answer: asked.append(call) or own(*call))
+    monkeypatch.setattr(sweeps, "answer", lambda *call, real=sweeps.answer: asked.append(call) or own(*call))
     sweep = cf.Study(graph, table, count="n").sensitivity(
         query, assumption, 0, 1, points=4, confidence=confidence
     )
@@ -131,16 +131,16 @@ def test_a_condition_that_the_assumption_rules_out(survey):
 
 
 def test_a_failure_is_neither_refuted_nor_hidden(survey, monkeypatch):
-    def answer(knowledge, *rest, own=sweeps.answer):
+    def answer(knowledge, *rest, real=sweeps.answer):
         if knowledge.assumptions[0].text.endswith("0.1"):
             raise TimeLimitError("the time limit ran out")
-        return own(knowledge, *rest)
+        return real(knowledge, *rest)
 
     monkeypatch.setattr(sweeps, "answer", answer)
     sweep = survey.sensitivity("ATE(X, Y)", HARMED, 0, 0.2, points=3)
     assert [point.status for point in sweep.curve] == ["exact", "failed", "exact"] and not sweep.refuted
-    with pytest.warns(InexactWarning):
-        assert verdict(sweep, -0.15).startswith("The proved intervals first hold")
+    assert sweep.bracket(-0.15) == (0, 0.2) and "between 0 and 0.2" in verdict(sweep, -0.15)
+    assert sweep.bracket(-0.5) == (0, None)
 
 
 @pytest.mark.parametrize(
@@ -160,10 +160,10 @@ def test_bad_input(survey, assumption, start, stop, message):
 
 
 def test_a_bisection_that_fails_claims_nothing(monkeypatch):
-    def answer(knowledge, *rest, own=sweeps.answer):
+    def answer(knowledge, *rest, real=sweeps.answer):
         if not knowledge.assumptions[0].text.endswith((" 0", " 0.1", " 0.2")):
             raise TimeLimitError("the time limit ran out")
-        return own(knowledge, *rest)
+        return real(knowledge, *rest)
 
     monkeypatch.setattr(sweeps, "answer", answer)
     study = cf.Study(BOW, SURVEY, count="n", experiments=TRIAL)
@@ -172,7 +172,8 @@ def test_a_bisection_that_fails_claims_nothing(monkeypatch):
     assert sweep.refuted == ((0, 0),)
     with pytest.warns(InexactWarning) as caught:
         sweep.breakdown(0.4)
-    assert "between 0.1 and 0.2" in str(caught[-1].message)
+    # The point that failed, between 0 and 0.1, may hold the value too.
+    assert "between 0 and 0.2" in str(caught[-1].message)
 
 
 def test_the_specificity_of_a_test():

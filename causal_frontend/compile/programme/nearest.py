@@ -10,7 +10,7 @@ from causal_frontend.compile.programme.algebra import laid_out
 from causal_frontend.compile.programme.case import Built, SideConstraints, table_of
 from causal_frontend.compile.programme.rows import Rows
 from causal_frontend.compile.programme.tables import Table
-from causal_frontend.errors import ContradictionError, IncompatibleDataError
+from causal_frontend.errors import ContradictionError, FitNotFoundError, IncompatibleDataError, unproved
 from causal_frontend.knowledge.fit import Misfit
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.language import query as language
@@ -22,6 +22,7 @@ from credalnet.backend import (
     InfeasibleError,
     Model,
     Polynomial,
+    ProvedEmptyError,
     likeliest_model,
     solve_programme,
     truth,
@@ -46,8 +47,14 @@ def require_consistent(case: SideConstraints, deadline: Deadline) -> None:
     try:
         built = Built(replace(case, tables=[]), 0.0, deadline)
         solve_programme(built.programme, 0.0, dict, deadline=deadline)
-    except InfeasibleError:
+    except ProvedEmptyError:
         raise ContradictionError("the assumptions contradict each other or the equations; drop one") from None
+    except InfeasibleError:
+        raise FitNotFoundError(
+            "a search suggests, but does not prove, that the assumptions contradict each other or the "
+            "equations",
+            remedy="drop one",
+        ) from None
     for names in {table.sample.selected for table in case.tables if table.sample.selected}:
         states = {name: [truth(state) for state in case.knowledge.states[name]].index(1) for name in names}
         selected = tuple(language.Event(language.Outcome(name), state) for name, state in states.items())
@@ -81,14 +88,15 @@ def fitted(case: SideConstraints, built: Built, deadline: Deadline, seed: int) -
     variables = tuple(dict.fromkeys(name for table in case.tables for name in table.columns))
     try:
         model, proved = likeliest_model(built.programme, counts, deadline, seed)
-    except (InfeasibleError, ImpossibleEvidenceError):
-        raise IncompatibleDataError(
+    except (InfeasibleError, ImpossibleEvidenceError) as empty:
+        error = IncompatibleDataError(
             f"the model cannot produce the data of {', '.join(variables)}: it rules out rows that occur, so "
             "neither noise nor a refit can explain them (G² is infinite); revise the model",
             variables,
             math.inf,
             0.0,
-        ) from None
+        )
+        raise (error if isinstance(empty, ProvedEmptyError) else unproved(error)) from None
     values, statistic, freedom, changes = built.programme.values(model), 0.0, 0, []
     for mass in counts:
         built.programme.require(mass, mass.at(values), mass.at(values))

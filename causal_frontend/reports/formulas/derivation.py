@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable
 from functools import cache, partial
 
+from causal_frontend.compile.digits import resolution_of
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.language.comparisons import lowered
 from causal_frontend.language.query import Expression, Query
@@ -90,7 +91,10 @@ class _Derivation:
         )
         for value, remarks in ((self._observed.of, notes), (self._fit, [*notes, _REFITTED])):
             found = self._evaluated(ends, value, remarks)
-            (low, high), close = found.values, partial(math.isclose, rel_tol=EXACT, abs_tol=EXACT)
+            (low, high), close = (
+                found.values,
+                partial(math.isclose, rel_tol=EXACT, abs_tol=bounds.resolution.absolute),
+            )
             if not any(map(math.isnan, low + high)) and all(map(close, (max(low), min(high)), bounds.outer)):
                 return found
         return None
@@ -100,7 +104,10 @@ class _Derivation:
         ends = Ends(*(sorted(set(side), key=lambda term: (len(texts[term]), texts[term])) for side in ends))
         lower, upper = (tuple(texts[term] for term in side) for side in ends)
         low, high = (tuple(value_of(term, value) for term in side) for side in ends)
-        return Formula(self._query.text, lower, upper, (low, high), tuple(notes), _ends=ends)
+        resolution = resolution_of(self._query, self._knowledge.states)
+        return Formula(
+            self._query.text, lower, upper, (low, high), tuple(notes), _ends=ends, _resolution=resolution
+        )
 
     def _fit(self, chance: Chance) -> float:
         if chance not in self._fitted and len(self._fitted) < _MOST_QUERIES:

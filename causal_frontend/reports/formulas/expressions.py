@@ -59,8 +59,8 @@ def total(terms: Iterable[tuple[Fraction | int, Expression]]) -> Expression:
 def product(factors: Iterable[Expression]) -> Expression:
     weight, flat = Fraction(1), list[Expression]()
     for factor in factors:
-        own, parts = _factors(factor)
-        weight, flat = weight * own, flat + parts
+        coefficient, parts = _factors(factor)
+        weight, flat = weight * coefficient, flat + parts
     return total([(weight, flat[0] if len(flat) == 1 else Product(tuple(flat)))])
 
 

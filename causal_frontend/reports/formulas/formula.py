@@ -7,7 +7,7 @@ from typing import Any
 
 from causal_frontend.reports.formulas.expressions import LATEX, written
 from causal_frontend.reports.formulas.linear import Ends
-from credalnet.backend import figure, printable
+from credalnet.backend import DECIMALS, Resolution, figure, printable
 
 _TIE = 1e-9
 
@@ -25,6 +25,7 @@ class Formula:
     values: tuple[tuple[float, ...], tuple[float, ...]]
     notes: tuple[str, ...]
     _ends: Ends = field(kw_only=True)
+    _resolution: Resolution = field(kw_only=True, default=DECIMALS)
 
     @property
     def identified(self) -> bool:
@@ -38,7 +39,9 @@ class Formula:
             tuple(
                 term
                 for term, value in zip(terms, values, strict=True)
-                if math.isclose(value, best(values), abs_tol=_TIE)
+                if math.isclose(
+                    value, best(values), rel_tol=_TIE, abs_tol=_TIE * 1e3 * self._resolution.absolute + 1e-15
+                )
             )
             for terms, values, best in zip((self.lower, self.upper), self.values, (max, min), strict=True)
         )
@@ -56,6 +59,9 @@ class Formula:
                 (term, value, several and term in binding) for term, value in zip(terms, values, strict=True)
             ]
             yield name + f", the {best} of" * several, rows
+
+    def value_text(self, value: float) -> str:
+        return figure(value, self._resolution)
 
     def latex(self) -> str:
         """A display for amsmath, with a star on the terms that bind."""
@@ -83,8 +89,10 @@ class Formula:
 
     def __repr__(self) -> str:
         lines = [f"Formula for {self.query}"]
-        width = max(len(figure(value)) for side in self.values for value in side)
+        width = max(len(self.value_text(value)) for side in self.values for value in side)
         for heading, rows in self.sides():
             lines.append(f"  {heading}:")
-            lines += [f"  {' *'[binds]} {figure(value):<{width}}  {term}" for term, value, binds in rows]
+            lines += [
+                f"  {' *'[binds]} {self.value_text(value):<{width}}  {term}" for term, value, binds in rows
+            ]
         return "\n".join(map(printable, [*lines, *(f"  Note: {note}" for note in self.notes)]))

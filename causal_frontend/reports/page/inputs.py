@@ -51,6 +51,9 @@ def _covariates(knowledge: Knowledge) -> tuple[str, ...]:
 
 
 def data(knowledge: Knowledge) -> Iterator[Markup]:
+    if not knowledge.tables:
+        yield tag("p", "There is no table: the figures among the assumptions are all that is known.")
+        return
     if any(isinstance(sample.counts, Probabilities) for sample in knowledge.tables):
         yield tag("p", "The probabilities are those of the network's own tables.")
         return

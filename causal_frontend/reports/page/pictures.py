@@ -168,7 +168,7 @@ def curve_picture(sweep: Sensitivity, value: float) -> list[Markup]:
         _line(x.start, y(value), x.stop, y(value), "#444"),
         _label("t", x.stop + 24, y.start + 16, size=13),
     ]
-    if (t := sweep.breakdown(value)) is not None:
+    if (t := sweep.bracket(value)[0]) is not None:
         parts.append(tag("circle", cx=x(t), cy=y(value), r=5, fill=_RED))
         entries.append(("breakdown point", tag("circle", cx=15, cy=8, r=5, fill=_RED)))
     return [_svg(640, 272, "the bounds against t", parts), _key(entries)]

@@ -13,7 +13,7 @@ from causal_frontend.reports.page import inputs, pictures
 from causal_frontend.reports.page.markup import BREAK, Markup, bullets, document, listing, table, tag
 from causal_frontend.reports.sensitivity.curve import cells, verdict
 from credalnet import Bounds, InputError
-from credalnet.backend import STATUSES, Deadline, FilePath, figure, interval, marks_of, path_text, quality_of
+from credalnet.backend import STATUSES, Deadline, FilePath, marks_of, path_text, quality_of
 
 Parts = Iterator[Markup]
 
@@ -92,13 +92,10 @@ def _figures(result: Bounds) -> list[object]:
         result.status + ("" if result.confidence is None else f", {100 * result.confidence:g}% confidence")
     ]
     if quality_of(result) == "approximate":
-        remarks.append(f"proved within {interval(*result.outer)}")
+        remarks.append(f"proved within {result.ends_text(outer=True)}")
     if plain := result.plain:
-        remarks.append(
-            f"plain {interval(plain.lower, plain.upper)}"
-            + f", {plain.status}" * (plain.status != result.status)
-        )
-    ends = tag("b", interval(result.lower, result.upper))
+        remarks.append(f"plain {plain.ends_text()}" + f", {plain.status}" * (plain.status != result.status))
+    ends = tag("b", result.ends_text())
     return [tag("span", ends, ([BREAK, tag("small", remark)] for remark in remarks), class_="figure")]
 
 
@@ -155,7 +152,9 @@ def _formulas(findings: Findings) -> Parts:
                 [
                     {
                         heading: tag("mark" if binds else "span", tag("code", term)),
-                        "On these data": tag("span", figure(value), " (binds)" * binds, class_="figure"),
+                        "On these data": tag(
+                            "span", formula.value_text(value), " (binds)" * binds, class_="figure"
+                        ),
                     }
                     for term, value, binds in terms
                 ],

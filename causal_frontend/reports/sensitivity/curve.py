@@ -13,16 +13,26 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from credalnet import InexactWarning, InputError
-from credalnet.backend import figure, interval, plot_axes, plot_labels, printable, table_lines
+from credalnet.backend import (
+    DECIMALS,
+    Resolution,
+    figure,
+    interval,
+    plot_axes,
+    plot_labels,
+    printable,
+    table_lines,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pandas import DataFrame
 
 REFUTED, UNDEFINED, FAILED = "refuted", "undefined", "failed"
-_SLACK = 1e-9
+_UNKNOWN = 2  # beside the sides -1, 0 and 1, and None where there is no model
 _STEPS = 18  # of a bisection for a breakdown point
 Pair = tuple[float, float]
+Bracket = tuple[float | None, float | None]
 
 
 class Point(NamedTuple):
@@ -54,7 +64,8 @@ class Sensitivity:
     confidence: float | None
     notes: tuple[str, ...]
     _probe: Callable[[int], Probe] | None  # for about this many more values of t
-    _breakdowns: dict[float, float | None] = field(default_factory=dict)
+    _resolution: Resolution = DECIMALS
+    _brackets: dict[tuple[float, bool], Bracket] = field(default_factory=dict)
 
     @property
     def complete(self) -> bool:
@@ -75,40 +86,73 @@ class Sensitivity:
                 stretches.append((ts[0], ts[-1]))
         return tuple(stretches)
 
-    def breakdown(self, value: float) -> float | None:
-        """The first `t` at which the bounds hold this value, or None. Refuted values of `t` do not count."""
+    def breakdown(self, value: float, *, plain: bool = False) -> float | None:
+        """The first `t` at which the bounds hold this value, or None. Refuted values of `t` do not count.
+
+        With `plain`, it is that of the bounds that ignore sampling error. If it was not reached, a warning
+        gives its `bracket`, and this is the earliest that it can be.
+        """
+        earliest, latest = self.bracket(value, plain=plain)
+        if earliest != latest:
+            warnings.warn(
+                f"the breakdown point {_only_known(earliest, latest)}", InexactWarning, stacklevel=2
+            )
+        return earliest
+
+    def bracket(self, value: float, *, plain: bool = False) -> Bracket:
+        """The earliest and the latest that the breakdown point can be. None stands for past the last `t`."""
         if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
             raise InputError(f"breakdown takes a finite value of the query, such as 0, not {value!r}")
-        if _is_open(self):
-            doubt = "the breakdown point rests on the proved intervals, as the curve is not exact everywhere"
-            warnings.warn(doubt, InexactWarning, stacklevel=2)
-        if value not in self._breakdowns:
-            self._breakdowns[value] = self._first(value)
-        return self._breakdowns[value]
+        key = float(value), plain and self.confidence is not None
+        if key not in self._brackets:
+            self._brackets[key] = self._bracket(*key)
+        return self._brackets[key]
 
-    def _first(self, value: float) -> float | None:
+    def _bracket(self, value: float, plain: bool) -> Bracket:
+        slack = max(1e-3 * self._resolution.at(value), min(self._resolution.absolute, 1e-9))
+
         def side(point: Point) -> int | None:
-            if point.outer is None:
+            """Of the value: below the bounds, within them, or above."""
+            if point.quality in (REFUTED, UNDEFINED):
                 return None
-            return int(value > point.outer[1] + _SLACK) - int(value < point.outer[0] - _SLACK)
+            if (outer := point.plain if plain else point.outer) is None:
+                return _UNKNOWN if point.quality == FAILED else None
+            if beyond := int(value > outer[1] + slack) - int(value < outer[0] - slack):
+                return beyond
+            if point.quality == "approximate" and not plain:
+                return 0 if point.lower <= value <= point.upper else _UNKNOWN  # type: ignore[operator]
+            return _UNKNOWN if point.quality == "outer only" else 0
 
-        points = [point for point in self.curve if point.status != FAILED]
-        for before, point in zip([points[0], *points], points, strict=False):
-            # A narrow interval can pass over the value between two points.
-            if before.outer and point.outer and side(before) != side(point):
-                if self._probe is not None:
-                    left, right = narrowed(before, point, side, self._probe(_STEPS), _STEPS)
-                    if is_coarse(left, right, points[-1].t - points[0].t):
-                        doubt = f"the breakdown point is only known to lie between {left.t:g} and {right.t:g}"
-                        warnings.warn(f"{doubt}, as a query got no answer", InexactWarning, stacklevel=3)
-                    return float(f"{right.t:.6g}")
-                first, last = (each[side(before) == 1] for each in (before.outer, point.outer))
-                return float(
-                    f"{before.t + min((value - first) / (last - first), 1) * (point.t - before.t):.10g}"
-                )
-            if side(point) == 0:
-                return point.t
-        return None
+        earliest, before = None, None
+        for point in self.curve:
+            if (here := side(point)) == _UNKNOWN:
+                earliest = (before or point).t if earliest is None else earliest
+            elif before is not None and None not in (side(before), here) and side(before) != here:
+                # A narrow interval can pass over the value between two points.
+                left, right = self._crossing(before, point, side, value, plain)
+                return left if earliest in (None, before.t) else earliest, right
+            elif here == 0:
+                return point.t if earliest is None else earliest, point.t
+            else:
+                before = point
+        return earliest, None
+
+    def _crossing(
+        self, left: Point, right: Point, side: Callable[[Point], int | None], value: float, plain: bool
+    ) -> Pair:
+        if self._probe is None:
+            first, last = ((each.plain if plain else each.outer)[side(left) == 1] for each in (left, right))  # type: ignore[index]
+            t = float(f"{left.t + min((value - first) / (last - first), 1) * (right.t - left.t):.10g}")
+            return t, t
+        probe = self._probe(_STEPS)
+
+        def decided(t: float) -> Point:
+            return Point(t, FAILED) if side(point := probe(t)) == _UNKNOWN else point
+
+        left, right = narrowed(left, right, side, decided, _STEPS)
+        earliest, latest = (float(f"{point.t:.6g}") for point in (left, right))
+        coarse = is_coarse(left, right, self.curve[-1].t - self.curve[0].t)
+        return earliest if coarse else latest, latest
 
     def rows(self) -> list[dict[str, Any]]:
         """The curve, with one flat row for each point."""
@@ -162,6 +206,9 @@ class Sensitivity:
         ax.legend(fontsize="small")
         return ax
 
+    def ends_text(self, ends: Pair | None) -> str:
+        return interval(*ends, self._resolution) if ends else ""
+
     def __repr__(self) -> str:
         return text_of(self)
 
@@ -180,7 +227,7 @@ def narrowed(
 
 def is_coarse(left: Point, right: Point, whole: float) -> bool:
     """Whether a bisection stopped early enough to matter. Failures are common very near an edge."""
-    return abs(right.t - left.t) > 1e-3 * abs(whole)
+    return abs(right.t - left.t) > 2e-4 * abs(whole)
 
 
 def text_of(sweep: Sensitivity, known: Collection[str] = ()) -> str:
@@ -190,15 +237,21 @@ def text_of(sweep: Sensitivity, known: Collection[str] = ()) -> str:
     return "\n".join(map(printable, [heading, *(f"  {line}" for line in lines)]))
 
 
-def _is_open(sweep: Sensitivity) -> bool:
-    return any(point.quality in ("approximate", "outer only", FAILED) for point in sweep.curve)
+def _only_known(earliest: float | None, latest: float | None) -> str:
+    where = (
+        f"between {earliest:g} and {latest:g}"
+        if latest is not None
+        else f"at {earliest:g} or later, if at all"
+    )
+    return f"is only known to lie {where}, as some queries got no exact answer"
 
 
 def verdict(sweep: Sensitivity, value: float) -> str:
-    if (t := sweep.breakdown(value)) is not None and _is_open(sweep):
-        return f"The proved intervals first hold {figure(value)} at t = {figure(t)}; the bounds may not."
-    if t is not None:
-        return f"The bounds first hold {figure(value)} at t = {figure(t)}."
+    earliest, latest = sweep.bracket(value)
+    if earliest != latest:
+        return f"The first t at which the bounds hold {figure(value)} {_only_known(earliest, latest)}."
+    if earliest is not None:
+        return f"The bounds first hold {figure(value)} at t = {figure(earliest)}."
     return (
         f"The bounds hold {figure(value)} at no t {'in this range' if sweep.complete else 'that was tried'}."
     )
@@ -208,13 +261,15 @@ def cells(sweep: Sensitivity) -> list[dict[str, str]]:
     name = "Bounds" if sweep.confidence is None else f"{100 * sweep.confidence:g}% confidence"
     return [
         {
-            "t": figure(t),
-            name: "" if lower is None or upper is None else interval(lower, upper),
-            "Status": status,
-            "Proved within": interval(*outer) if outer and status.startswith("approximate") else "",
-            "Plain bounds": interval(*plain) if plain else "",
+            "t": figure(point.t),
+            name: ""
+            if point.lower is None or point.upper is None
+            else sweep.ends_text((point.lower, point.upper)),
+            "Status": point.status,
+            "Proved within": sweep.ends_text(point.outer if point.quality == "approximate" else None),
+            "Plain bounds": sweep.ends_text(point.plain),
         }
-        for t, status, lower, upper, outer, plain in sweep.curve
+        for point in sweep.curve
     ]
 
 

@@ -7,12 +7,14 @@ import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from causal_frontend.errors import ContradictionError, IncompatibleDataError
+from causal_frontend.compile.digits import resolution_of
+from causal_frontend.errors import ContradictionError, FitNotFoundError, IncompatibleDataError
 from causal_frontend.knowledge.assumptions import Assumption
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.language.query import Expression
@@ -38,11 +40,12 @@ from credalnet import (
     NumericalError,
     TimeLimitError,
 )
-from credalnet.backend import EXACT, Deadline, figure, require_at_most, whole_number
+from credalnet.backend import EXACT, Deadline, Resolution, figure, require_at_most, whole_number
 
 _MOST_POINTS = 10_000
 _EDGE_STEPS = 14
 _STATUSES: dict[type[CredalNetError], str] = {
+    FitNotFoundError: FAILED,
     IncompatibleDataError: REFUTED,
     ContradictionError: REFUTED,
     ImpossibleEvidenceError: UNDEFINED,
@@ -81,6 +84,7 @@ def sensitivity_of(
         confidence=next(levels, options.confidence),  # a large-sample interval has a default one
         notes=tuple(notes),
         _probe=None if complete else sweep.probe,
+        _resolution=sweep.resolution,
     )
 
 
@@ -94,6 +98,10 @@ class _Sweep:
     options: AnswerOptions
     curves: list[Curve] = field(default_factory=list)  # if one polytope serves for every t
     found: dict[float, Bounds | CredalNetError] = field(default_factory=dict)
+
+    @cached_property
+    def resolution(self) -> Resolution:
+        return resolution_of(self.query, self.knowledge.states)
 
     def t(self, share: float) -> float:
         if share in (0, 1):
@@ -130,11 +138,11 @@ class _Sweep:
         share = (t - self.start) / (self.stop - self.start)
         try:
             ends, *plain = (curve.at(share, deadline) for curve in self.curves)
-        except NumericalError:
+        except (NumericalError, TimeLimitError):
             return Point(t, FAILED)
         if ends is None:
             return Point(t, REFUTED)
-        return Point(t, "identified" if ends[1] - ends[0] <= EXACT else "exact", *ends, ends, *plain)
+        return Point(t, "identified" if self.resolution.near(*ends) else "exact", *ends, ends, *plain)
 
     def trace(self, grid: list[float], deadline: Deadline) -> Bounds | None:
         """Tries one polytope for every t. That stands only if an ordinary query agrees, which is returned."""
@@ -152,7 +160,10 @@ class _Sweep:
             if read.outer is not None:
                 solved = self._solved(read.t, deadline.share(0.5))
                 pairs = [(read.outer, solved.outer), (read.plain, solved.plain)]
-                agree = all(a == b or (a and b and np.allclose(a, b, 0, EXACT)) for a, b in pairs)
+                agree = all(
+                    a == b or (a and b and np.allclose(a, b, EXACT, self.resolution.absolute))
+                    for a, b in pairs
+                )
                 if agree and isinstance(checked := self.found[read.t], Bounds) and checked.exact:
                     return checked
                 break
