@@ -79,7 +79,7 @@ def test_a_point_that_passes_the_value_and_t_that_falls(survey, options):
 def test_one_polytope_agrees_with_single_queries(graph, query, assumption, confidence, monkeypatch):
     table = population(graph, 1)().assign(n=lambda t: (t.n * 5000).round())
     asked = []
-    monkeypatch.setattr(sweeps, "answer", lambda *call, real=sweeps.answer: asked.append(call) or own(*call))
+    monkeypatch.setattr(sweeps, "answer", lambda *call, real=sweeps.answer: asked.append(call) or real(*call))
     sweep = cf.Study(graph, table, count="n").sensitivity(
         query, assumption, 0, 1, points=4, confidence=confidence
     )
