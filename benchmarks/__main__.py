@@ -26,6 +26,7 @@ from benchmarks.timings import (
     networks,
     overheads,
     polytrees,
+    questions,
     reporting,
 )
 from credalnet import DataWarning, InexactWarning, InputError
@@ -38,6 +39,7 @@ GROUPS: dict[str, dict[str, Callable[[Run], None]]] = {
         "networks": networks.contaminated,
         "networks-scip": networks.beside_scip,
         "precise": networks.precise,
+        "questions": questions.questions,
         "causal": causal.causal_cases,
         "peers": causal.peers,
         "incomplete": incomplete.incomplete,

@@ -1,5 +1,6 @@
 """pyAgrum's junction tree, and its loopy propagation for credal networks. Building a network is not timed."""
 
+import csv
 from time import perf_counter
 from typing import Any
 
@@ -43,3 +44,18 @@ def all_marginals(
     busy = perf_counter() - start
     found = [(inference.marginalMin(v)[1], inference.marginalMax(v)[1]) for v in range(len(parents))]
     return {"seconds": perf_counter() - start, "busy_seconds": busy, "ends": found}
+
+
+def classify(path: str, cases: str, target: str) -> dict[str, Any]:
+    """One engine with one target serves all cases, as that is pyAgrum's fastest way."""
+    network = pyagrum.loadBN(path)
+    with open(cases, newline="", encoding="utf-8") as file:
+        rows = [{k: v for k, v in row.items() if v and k != target} for row in csv.DictReader(file)]
+    start = perf_counter()
+    inference, labels, states = pyagrum.LazyPropagation(network), network.variable(target).labels(), []
+    inference.setNumberOfThreads(1)
+    inference.addTarget(target)
+    for row in rows:
+        inference.setEvidence(row)
+        states.append(labels[np.argmax(inference.posterior(target).tolist())])
+    return {"seconds": perf_counter() - start, "states": states}

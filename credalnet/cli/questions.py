@@ -63,7 +63,7 @@ def robustness(options: Namespace) -> int:
         write(found.counterexample, options.counterexample)
     elif options.counterexample:
         notes.append(f"There is no counterexample, so {options.counterexample} was not written.")
-    rival = [] if found.rival is None else [f"Past that, {found.rival} may be as probable."]
+    rival = [] if found.rival is None else [f"Past that, {options.target}={found.rival} may be as probable."]
     report.show(found.to_dict() | {"notes": notes}, [repr(found), *rival], notes)
     return _status([found])
 
