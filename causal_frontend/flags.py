@@ -75,6 +75,8 @@ def _parser() -> CommandParser:
     add("--drop-missing", action="store_true", help="drop the rows with a missing value")
     add("--keep-missing", action="store_true", help="keep them: an empty cell may hold any state")
     add("--weights", metavar="COLUMN", help="sampling weights; each row is still one individual")
+    add("--clusters", metavar="COLUMN", help="rows of one cluster may depend on each other")
+    add("--strata", metavar="COLUMN", help="of a survey's design; clusters are numbered within them")
     add("--bins", metavar="VAR=A,B", help="cut a numeric column at these values; repeatable", **repeated)
     add(
         "--range",
@@ -112,6 +114,12 @@ def _parser() -> CommandParser:
         choices=("error", "nearest"),
         default="error",
         help="nearest: refit data that the model cannot produce",
+    )
+    add(
+        "--on-poor-overlap",
+        choices=("warn", "bound"),
+        default="warn",
+        help="bound: do not extrapolate to rows whose covariates all but rule out a treatment",
     )
     add("--confidence", type=float, metavar="LEVEL", help="allow for sampling error, as in 0.95")
     add("--asymptotic", action="store_true", help="with --confidence: a narrower, large-sample interval")

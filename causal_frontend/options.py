@@ -48,11 +48,16 @@ class InputOptions:
     covariates: Iterable[str] = ()
     learner: Any = None
     weights: str | None = None
+    clusters: str | None = None
+    strata: str | None = None
     ranges: Mapping[str, Sequence[float]] | None = None
     bins: Mapping[str, Sequence[float]] | None = None
+    on_poor_overlap: str = "warn"
     time_limit: float | None = DEFAULT_SECONDS
 
     def __post_init__(self) -> None:
+        if self.on_poor_overlap not in ("warn", "bound"):
+            raise unknown("on_poor_overlap", self.on_poor_overlap, ("warn", "bound"))
         if self.keep_missing and self.drop_missing:
             raise InputError("rows with gaps are either kept or dropped; give keep_missing or drop_missing")
         if self.on_incompatible not in ("error", "nearest"):

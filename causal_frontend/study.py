@@ -186,6 +186,9 @@ def bounds(
     weights: str | None = None,
     ranges: Mapping[str, Sequence[float]] | None = None,
     bins: Mapping[str, Sequence[float]] | None = None,
+    clusters: str | None = None,
+    strata: str | None = None,
+    on_poor_overlap: str = "warn",
 ) -> Bounds:
     """The tightest interval for a counterfactual query that a model and data allow.
 

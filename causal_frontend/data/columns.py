@@ -38,11 +38,12 @@ class RowReader:
         model: CausalModel,
         covariates: tuple[str, ...],
         weighted: str | None,
+        grouped: Sequence[str],
         ranged: Collection[str],
         bins: Mapping[str, Sequence[float]],
         declared: Mapping[str, tuple],
     ) -> None:
-        self.covariates, self.weighted = covariates, weighted
+        self.covariates, self.weighted, self._grouped = covariates, weighted, grouped
         self._graph, self._bins, self._declared = model.structure.graph, bins, declared
         self._causes = {parent for parents in self._graph.parents.values() for parent in parents}
         for name in ranged:
@@ -59,14 +60,16 @@ class RowReader:
         self, source: object, columns: Iterable[str], *, optional: Iterable[str], **options: Any
     ) -> Counts:
         required, wanted = [*columns, *self.covariates], list(optional)
-        if self.weighted is not None:
-            (wanted if self.tables else required).append(self.weighted)
+        for name in (self.weighted, *self._grouped):
+            if name is not None and name not in required:
+                (wanted if self.tables else required).append(name)
         options["states"] = options["states"] | {
             n: self._declared[n] for n in self.covariates if n in self._declared
         }
         strict = not (options["drop_missing"] or options["keep_missing"])
-        if strict and self.covariates:
+        if strict and (self.covariates or self._grouped):
             rows = read_rows(source, required, optional=wanted, **options | {"keep_missing": True})
+            self._require_labels(rows)
             if any(_gaps(rows, name).any() for name in rows.columns if name not in self.covariates):
                 # For the usual error, which says where the gaps are.
                 others = [name for name in rows.columns if name not in self.covariates]
@@ -78,6 +81,7 @@ class RowReader:
             rows = replace(rows, notes=tuple(note for note in rows.notes if not isinstance(note, KeptGaps)))
         else:
             rows = read_rows(source, required, optional=wanted, **options)
+            self._require_labels(rows)
         rows = self._binned(rows)
         weights = self._weights_of(rows)
         if not weights.all():
@@ -101,6 +105,16 @@ class RowReader:
         merged, sums = merge_rows(np.array(codes), weights[None])
         ordered = rows.ordered.intersection(states)
         return Counts(tuple(states), states, ordered, merged.T, sums[0], rows.notes)  # type: ignore[arg-type]
+
+    def _require_labels(self, rows: Rows) -> None:
+        for name in self._grouped:
+            if name in rows.columns and (empty := int(_gaps(rows, name).sum())):
+                raise InputError(
+                    f"column {name!r} is empty in {empty:,} of {len(rows):,} rows, and each row needs its "
+                    "cluster "
+                    "or stratum",
+                    "fill them in, or drop those rows with drop_missing (--drop-missing)",
+                )
 
     def _binned(self, rows: Rows) -> Rows:
         cells, states = dict(rows.cells), dict(rows.states)

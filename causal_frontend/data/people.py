@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -22,6 +23,11 @@ class People:
     design: Design
     weighted: bool = False  # the weights are a survey's, and no counts
 
+    @property
+    def is_simple(self) -> bool:
+        """Whether the individuals were drawn independently and alike, as a finite-sample interval needs."""
+        return not self.weighted and self.design.units is None
+
     def __len__(self) -> int:
         return len(self.source)
 
@@ -29,6 +35,11 @@ class People:
     def size(self) -> float:
         """Kish's effective number of individuals."""
         return float(self.weights.sum() ** 2 / (self.weights**2 / self.design.individuals).sum())
+
+    @cached_property
+    def relative_weights(self) -> Floats:
+        """With a mean of 1 in each table."""
+        return self.weights / (np.bincount(self.source, self.weights) / np.bincount(self.source))[self.source]
 
     def merged(self, names: Collection[str]) -> tuple["People", Ints]:
         """One row for those of a table that agree on these columns, and the row there of each row here."""

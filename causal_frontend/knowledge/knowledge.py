@@ -101,6 +101,10 @@ class Knowledge:
         return self.rows is not None and self.rows.weighted
 
     @property
+    def is_simple_sample(self) -> bool:
+        return self.rows is None or self.rows.is_simple
+
+    @property
     def beyond_polytopes(self) -> str | None:
         """Why the components and their links are not all that is known, if they are not."""
         if self.covariates:

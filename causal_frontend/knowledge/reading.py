@@ -12,7 +12,7 @@ import numpy as np
 from causal_frontend.data.columns import RowReader, pooled
 from causal_frontend.data.constant_columns import constant_notes
 from causal_frontend.data.covariates import Covariates, design_matrix, learners_in, require_no_copy, within
-from causal_frontend.data.design import Design
+from causal_frontend.data.design import Labels, design_of
 from causal_frontend.data.grids import thirds
 from causal_frontend.data.inputs import gather, revealed
 from causal_frontend.data.missing_arrows import dependence_note
@@ -45,7 +45,8 @@ def prepare(model: CausalModel, data: object, options: InputOptions, deadline: D
     if options.learner is not None and not names:
         raise InputError("a learner fits models of the covariates; name them in covariates, or leave it out")
     model, knowledge = revealed(model, options.states), None
-    if not (names or options.ranges or options.bins or options.weights is not None):
+    designed = any(column is not None for column in (options.weights, options.clusters, options.strata))
+    if not (names or options.ranges or options.bins or designed):
         with suppress(TooManyStatesError):
             states, ordered, tables = gather(model, data, options, deadline)
             notes = tuple(_table_notes(tables, tables, (), deadline))
@@ -80,18 +81,26 @@ def _by_row(
     declared = {**model.structure.states, **declared_states(options.states)}
     model, remarks = within(model, names)
     ranges, bins = _ranges(options.ranges, model, declared), _bins(options.bins, model, names, declared)
-    _check_weights(options, (*names, *model.variables))
-    reader = RowReader(model, names, options.weights, ranges.keys(), bins, declared)
+    _check_design(options, (*names, *model.variables))
+    grouped = [name for name in (options.clusters, options.strata) if name is not None]
+    reader = RowReader(model, names, options.weights, grouped, ranges.keys(), bins, declared)
     drawn = {name: declared[name] for name in options.states or () if name not in names}
     found, ordered, tables = gather(model, data, replace(options, states=drawn), deadline, reader.read)
     if not reader.tables:
-        raise InputError("covariates, weights, ranges and bins are for columns of a table; give the data")
-    people, states = _people(reader, tables, found)
+        raise InputError(
+            "covariates, weights, clusters, strata, ranges and bins are for columns of a table",
+            "give the data",
+        )
+    people, states = _people(reader, tables, found, options)
     numeric = [name for name in people.cells if name not in states]
     states |= {name: Range(_range_of(name, people.cells[name], ranges.get(name))) for name in numeric}
     ordered = ordered.union(numeric, (n for n in names if all(n in rows.ordered for rows in reader.tables)))
-    # With covariates the graph's independences hold only given them, so the table's own say nothing.
-    tested = [] if names else people.counted({name: thirds(people.cells[name]) for name in numeric})
+    # With covariates the graph's independences hold only given them, and their test needs independent rows.
+    tested = (
+        []
+        if names or people.design.clustered
+        else people.counted({name: thirds(people.cells[name]) for name in numeric})
+    )
     notes = [*_table_notes(tables, tested, numeric, deadline), *remarks]
     notes += [_bin_note(name, cuts) for name, cuts in bins.items()]
     notes += [
@@ -109,16 +118,21 @@ def _by_row(
         ordered=ordered,
         tables=tables,
         notes=tuple(notes),
-        rows=people if names or numeric or people.weighted else None,
+        rows=people if names or numeric or not people.is_simple else None,
         covariates=covariates,
         guessed=frozenset(reader.numeric).difference(ranges),
         deadline=deadline,
     )
 
 
-def _check_weights(options: InputOptions, variables: Collection[str]) -> None:
-    if not isinstance(options.weights, str | int | None):
-        raise InputError("weights must be the name of a column; add them to the table")
+def _check_design(options: InputOptions, variables: Collection[str]) -> None:
+    for option in ("weights", "clusters", "strata"):
+        if not isinstance(getattr(options, option), str | int | None):
+            raise InputError(f"{option} must be the name of one column", "add it to the table")
+    if options.clusters is not None and options.clusters == options.strata:
+        raise InputError(
+            f"column {options.strata!r} cannot hold both the clusters and the strata", "give one"
+        )
     if options.weights is not None and options.count is not None:
         raise InputError(
             "weights are for a table with one row an individual, and count for one whose rows stand for "
@@ -128,7 +142,9 @@ def _check_weights(options: InputOptions, variables: Collection[str]) -> None:
         raise InputError(f"column {options.weights!r} cannot hold both a variable and the weights")
 
 
-def _people(reader: RowReader, samples: Sequence[Sample], known: States) -> tuple[People, dict[str, tuple]]:
+def _people(
+    reader: RowReader, samples: Sequence[Sample], known: States, options: InputOptions
+) -> tuple[People, dict[str, tuple]]:
     """The rows of all the tables, and the states of the columns that are not numeric."""
     tables, names = reader.tables, reader.covariates
     cells, states = {}, {}
@@ -139,12 +155,17 @@ def _people(reader: RowReader, samples: Sequence[Sample], known: States) -> tupl
             states[name] = labels
     source = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
     weights = np.concatenate(reader.weights)
+    groups = [
+        None if name is None else Labels(name, *pooled(tables, name, ()))
+        for name in (options.clusters, options.strata)
+    ]
     if names and any(table.counts is not None for table in tables):
         rows, weights = _individuals(weights, len(cells))
         cells = {name: column[rows] for name, column in cells.items()}
         source = source[rows]
+        groups = [each and each._replace(codes=each.codes[rows]) for each in groups]
     sampled = np.array([reader.weighted in table.columns for table in tables])[source]
-    design = Design(np.where(sampled, 1.0, weights))
+    design = design_of(np.where(sampled, 1.0, weights), source, *groups)
     return People(samples, source, cells, weights, design, bool(sampled.any())), states
 
 

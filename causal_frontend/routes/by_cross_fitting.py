@@ -2,10 +2,11 @@
 
 from causal_frontend.compile.cells import BeyondOnePolytopeError
 from causal_frontend.compile.question import Question
-from causal_frontend.sampling.crossfit import FOLDS, CrossFitted
+from causal_frontend.sampling.crossfit import CrossFitted
 from causal_frontend.sampling.doubts import misfit_doubts, overlap_doubts, thin_notes
 from causal_frontend.sampling.ends import Estimator
 from causal_frontend.sampling.large_sample import estimated, method_notes, plan_of, with_interval
+from causal_frontend.sampling.nuisance import FOLDS
 from causal_frontend.sampling.resolution import estimate_range_notes, grids_to_estimate
 from credalnet import Bounds, InputError, TooLargeError
 
@@ -35,7 +36,7 @@ def by_cross_fitting(question: Question) -> Bounds:
     assert isinstance(source, CrossFitted)
     doubts += overlap_doubts(estimator, knowledge.states)
     shown = ", ".join(names if len(names) <= 12 else [*names[:10], f"{len(names) - 10:,} more"])
-    models = " and ".join(sorted(source.models)) or "plain frequencies"
+    models = " and ".join(sorted(source.nuisances.models)) or "plain frequencies"
     notes = [
         f"Estimated from {source.individuals:,} rows, given {shown}. This relies on there being no other "
         f"confounding than the graph shows, on overlap, and on models ({models}) that are close to the "
@@ -44,7 +45,7 @@ def by_cross_fitting(question: Question) -> Bounds:
         *estimate_range_notes(knowledge, expression, grids, deadline),
         *doubts,
     ]
-    repeats = f", for each of {source.splits} splits" * (source.splits > 1)
+    repeats = f", for each of {source.nuisances.splits} splits" * (source.nuisances.splits > 1)
     plan = [
         f"Frequencies given the covariates were cross-fitted in {FOLDS} folds{repeats}.",
         *plan_of(estimator),

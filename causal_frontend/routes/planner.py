@@ -77,7 +77,7 @@ def answer(
         found = by_cross_fitting(question)
     elif options.confidence is None:
         found = solve(question, deadline, None)
-    elif options.asymptotic or knowledge.weighted:
+    elif options.asymptotic or not knowledge.is_simple_sample:
         found = _large_sample(question)
     else:
         found = _finite_sample(question, options.confidence)

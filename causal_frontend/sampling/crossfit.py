@@ -1,31 +1,18 @@
 """Frequencies at each row's covariates, from models that never saw the row."""
 
-import itertools
-import logging
 import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import cache, partial
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from causal_frontend.compile.cells import Factor, Frequencies
 from causal_frontend.compile.forms import starts_of
-from causal_frontend.data.covariates import Learners
-from causal_frontend.data.grids import Grid
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.sampling.estimates import Estimate
-from causal_frontend.sampling.learners import Fitter
+from causal_frontend.sampling.nuisance import Nuisances
 from causal_frontend.sampling.sources import Sheet, batches, observed, residuals
 from credalnet.backend import Deadline, Floats, Ints
-
-FOLDS = 5
-_REPEATED_ROWS, _MOST_SPLITS = 8000, 4
-_CENTRES, _MOST_NEIGHBOURS = 48, 4000
-_progress = logging.getLogger("credalnet.progress")
-
-Prediction = Callable[[Ints], Floats]  # from rows to (row, state)
 
 
 class CrossFitted:
@@ -39,47 +26,20 @@ class CrossFitted:
         seed: int,
         deadline: Deadline,
     ) -> None:
-        assert knowledge.covariates is not None
-        self._covariates, self._factors, self._seed, self._deadline = (
-            knowledge.covariates,
-            factors,
-            seed,
-            deadline,
-        )
+        self._factors, self._deadline = factors, deadline
         people = self._people = knowledge.people
-        self._store = knowledge.covariates.predictions.setdefault(seed, {})
-        self.models: set[str] = self._store.setdefault("models", set())
         self._starts = starts_of(used)
         self.width = sum(factor.counts.size for factor in used) + 1
         self._behind = {factor: factors.behind(factor) for factor in used if factor.table is not None}
         self._dividing = {each for behind in self._behind.values() for each in behind}
-        self._weights = (
-            people.weights
-            / (np.bincount(people.source, people.weights) / np.bincount(people.source))[people.source]
-        )
         self._base = (people.source == 0).astype(float)
-        self._shares = self._weights / (self._weights @ self._base)
+        self._shares = people.relative_weights / (people.relative_weights @ self._base)
         self.size, self.individuals = len(people), int(people.design.individuals.sum())
-        # In a small sample the luck of one split shows, so the predictions of several are averaged.
-        own_learner, rng = self._covariates.learner != Learners(), np.random.default_rng(seed)
-        self.splits = 1 if own_learner else int(np.clip(_REPEATED_ROWS // self.size, 1, _MOST_SPLITS))
-        self._splits = [_folds(knowledge, rng) for _ in range(self.splits)]
-        wanted = [
-            (factor, int(context))
-            for factor in dict.fromkeys(
-                (*self._behind, *(f for behind in self._behind.values() for f in behind))
-            )
-            for context in np.flatnonzero(factor.rows)
-        ]
-        self._predictions: dict[Factor, dict[int, Prediction]] = {}
-        with (
-            _shown(FOLDS * (len(wanted) + (len(people.samples) > 1))) as self._step,
-            _threads(self._covariates.learner),
-        ):
-            for factor, context in wanted:
-                self._predictions.setdefault(factor, {})[context] = self._prediction(factor, context)
-            everyone, tables = np.arange(len(people)), len(people.samples)
-            self._tables = self._crossed("table", everyone, people.source, tables) if tables > 1 else None
+        wanted = dict.fromkeys(
+            (*self._behind, *(each for behind in self._behind.values() for each in behind))
+        )
+        self.nuisances = Nuisances(knowledge, factors, list(wanted), seed, deadline)
+        self._predictions, self._tables = self.nuisances.predictions, self.nuisances.tables
 
     def estimate(self, scores: Floats) -> Estimate:
         value = float(self._shares @ scores)
@@ -150,130 +110,3 @@ class CrossFitted:
             chances = np.maximum(chances, self._floor(shares[context]) if floored else 1e-9 * shares[context])
             found[:, context] = chances / chances.sum(axis=1, keepdims=True)
         return found
-
-    def _prediction(self, factor: Factor, context: int) -> Prediction:
-        factors, name = self._factors, factor.variable
-        rows = factors.rows_of(factor)
-        rows = rows[factors.contexts(factor, rows) == context]
-        key, grid, size = (
-            (factor.table, name, factor.given, context),
-            factors.grids.get(name),
-            factors.sizes[name],
-        )
-        states = factors.states(factor, rows)[0]
-        seen = states < size
-        if grid is None or not seen.any() or (not grid.spreads and size <= 6):
-            points = None if grid is None else grid.points.tobytes()
-            return self._crossed((*key, points), rows, states, factor.counts.shape[1]).__getitem__
-        values = self._people.cells[name][rows[seen]]
-        means = self._crossed((*key, "mean"), rows[seen], values, None)[:, 0]
-        spread: Prediction = partial(_between, grid, means)
-        if size > 2:
-            spread = _Neighbours(grid, means, rows[seen], values, self._splits[0], self._weights)
-        if not factor.gappy:
-            return spread
-        gaps = self._crossed((*key, "gap"), rows, (~seen).astype(np.intp), 2, counted=False)
-        return lambda rows: np.column_stack([spread(rows) * gaps[rows, :1], gaps[rows, 1]])
-
-    def _crossed(
-        self, key: object, rows: Ints, target: np.ndarray, size: int | None, counted: bool = True
-    ) -> Floats:
-        """(row, state) for all rows, or one column of means, from the target in some of them."""
-        if key in self._store:
-            self._step(FOLDS * counted)
-            return self._store[key]
-        matrix = self._covariates.matrix
-        fitter = Fitter(self._covariates.learner, matrix, self._weights, self._seed, self.models)
-        found = np.zeros((self.size, size or 1), np.float32 if size else float)
-        for folds, fold in itertools.product(self._splits, range(min(FOLDS, self.size))):
-            self._deadline.check("fitting models of the covariates")
-            others = folds[rows] != fold
-            train, known = (rows[others], target[others]) if others.any() else (rows, target)
-            predict = fitter.chances(train, known, size) if size else fitter.mean(train, known)
-            held = np.flatnonzero(folds == fold)
-            for part in np.array_split(held, 1 + held.size * matrix.shape[1] // 2**21):
-                found[part] += predict(matrix[part]).reshape(len(part), -1) / len(self._splits)
-            self._step(counted and folds is self._splits[0])
-        self._store[key] = found
-        return found
-
-
-def _between(grid: Grid, means: Floats, rows: Ints) -> Floats:
-    share = np.clip((means[rows] - grid.points[0]) / (grid.points[-1] - grid.points[0]), 0, 1)
-    return np.column_stack([1 - share, share])
-
-
-class _Neighbours:
-    """An outcome's distribution among other folds' rows with about the same predicted mean, moved to it."""
-
-    def __init__(
-        self, grid: Grid, means: Floats, rows: Ints, values: Floats, folds: Ints, weights: Floats
-    ) -> None:
-        self._means, self._folds = means, folds
-        self._centres = np.unique(np.quantile(means, np.linspace(0, 1, _CENTRES)))
-        self._tables = np.zeros((FOLDS, len(self._centres) + 1, len(grid.points)))
-        _, which, repeats = np.unique(values, return_inverse=True, return_counts=True)
-        moves = repeats[which] < 0.05 * len(values)  # a common value, such as no earnings, stays put
-        order = np.argsort(means[rows], kind="stable")
-        for fold, table in enumerate(self._tables):
-            others = order[folds[rows[order]] != fold] if len(order) > 1 else order
-            others = others if len(others) else order
-            predicted = means[rows[others]]
-            width = min(len(others), max(30, int(3 * len(others) ** 0.75)))
-            for row, centre in zip(table, self._centres, strict=False):
-                start = np.clip(np.searchsorted(predicted, centre) - width // 2, 0, len(others) - width)
-                near = others[start : start + width : 1 + width // _MOST_NEIGHBOURS]
-                moved = values[near] + moves[near] * (centre - means[rows[near]])
-                row[:] = grid.tally(np.clip(moved, grid.points[0], grid.top), weights[rows[near]])
-
-    def __call__(self, rows: Ints) -> Floats:
-        place = np.interp(self._means[rows], self._centres, np.arange(len(self._centres)))
-        below, folds = place.astype(np.intp), self._folds[rows]
-        share = (place - below)[:, None]
-        return self._tables[folds, below] * (1 - share) + self._tables[folds, below + 1] * share
-
-
-def _folds(knowledge: Knowledge, rng: np.random.Generator) -> Ints:
-    """At random, with each combination of the discrete variables shared out evenly."""
-    people = knowledge.people
-    keys = [
-        people.cells[name] for name in reversed(list(knowledge.graph.parents)) if name not in knowledge.ranges
-    ]
-    order = np.lexsort([rng.random(len(people)), *keys, people.source])
-    folds = np.empty(len(people), np.intp)
-    folds[order] = np.arange(len(people)) % FOLDS
-    return folds
-
-
-@contextmanager
-def _shown(total: int) -> Iterator[Callable[[int], None]]:
-    """A bar on a terminal once the work has taken a while. A command draws it from the log instead."""
-    from tqdm import tqdm
-
-    words, done = "fitting models", 0
-    with tqdm(
-        desc=words, total=total, delay=2, leave=False, disable=True if _progress.handlers else None
-    ) as bar:
-
-        def step(more: int) -> None:
-            nonlocal done
-            done += more
-            bar.update(more)
-            _progress.info("%s [%-20s] %d of %d", words, "#" * (20 * done // total), done, total)
-
-        yield step
-
-
-@contextmanager
-def _threads(learners: Learners) -> Iterator[None]:
-    """The default models are many and small. Threads slow them down, above all on a busy machine."""
-    with _controller().limit(limits=1 if learners == Learners() else None):
-        yield
-
-
-@cache
-def _controller() -> Any:
-    import sklearn.ensemble  # noqa: F401  (the controller sees only libraries that are loaded)
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()

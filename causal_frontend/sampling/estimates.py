@@ -10,6 +10,8 @@ import numpy as np
 from causal_frontend.data.design import Design
 from credalnet.backend import Floats, Interval
 
+_NORMAL = 200  # degrees of freedom, from which t is within 1% of it
+
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
@@ -50,7 +52,7 @@ class Estimate:
         return replace(self, divisors=(Estimate(0.0),))
 
     def margin(self, confidence: float) -> float:
-        return critical(confidence) * self.error
+        return critical(confidence, self.design.freedom if self.design else math.inf) * self.error
 
     def is_open(self, confidence: float) -> bool:
         return any(abs(each.value) <= each.margin(confidence) for each in self.divisors)
@@ -62,8 +64,13 @@ class Estimate:
 Ends = tuple[Estimate, Estimate]
 
 
-def critical(confidence: float) -> float:
-    return NormalDist().inv_cdf((1 + confidence) / 2)
+def critical(confidence: float, freedom: float = math.inf) -> float:
+    """Of Student's t, for a two-sided interval."""
+    if freedom >= _NORMAL:
+        return NormalDist().inv_cdf((1 + confidence) / 2)
+    from scipy.special import stdtrit
+
+    return float(stdtrit(freedom, (1 + confidence) / 2))
 
 
 def combined(operator: str, left: Ends, right: Ends) -> Ends:

@@ -78,7 +78,7 @@ def resampled_interval(
     grids = knowledge.grids(knowledge.uses(question.expression))
     with suppress(BeyondOnePolytopeError, TooLargeError):
         grids = grids_to_estimate(knowledge, question.expression, deadline)
-    other = "confidence" if knowledge.weighted else "asymptotic, for the finite-sample interval"
+    other = "asymptotic, for the finite-sample interval" if knowledge.is_simple_sample else "confidence"
     refusal = InputError(
         "a large-sample interval needs bounds that are quick to find exactly, and these are not",
         f"raise time_limit (--time-limit), or leave out {other}",
@@ -123,7 +123,7 @@ def with_interval(
     confidence = question.options.confidence
     assert confidence is not None
     low, high = covering(ends, limits, confidence)
-    notes = [*plain.notes, "The interval holds in large samples of independent rows.", *notes]
+    notes = [*plain.notes, *question.knowledge.people.design.notes(), *notes]
     if any(end.is_open(confidence) for end in ends):
         notes.append("A denominator, or the chance of a condition, may be zero, which leaves an end open.")
     elif ends[0].value == ends[1].value and not (ends[0].error or ends[1].error):
