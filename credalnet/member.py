@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from credalnet.arrays import Floats
+from credalnet.errors import TooLargeError
 from credalnet.inference import Asker
 from credalnet.limits import DEFAULT_SECONDS
 from credalnet.names import Name
@@ -39,7 +40,10 @@ class Member:
         """The probability of an event in this one network."""
         precise = self.nodes()
         asker = Asker(precise, partial(Member, precise), given, "auto", DEFAULT_SECONDS, 0)
-        return asker.probability(target).lower
+        found = asker.probability(target)
+        if not found.attained:
+            raise TooLargeError(f"the graph is too densely connected to evaluate: {found!r}; remove arcs")
+        return found.lower
 
     def nodes(self) -> Nodes:
         """Those of this one network."""

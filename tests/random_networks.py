@@ -1,6 +1,9 @@
 """Small awkward networks for property tests: zeros, loops, one-state variables and every form of set."""
 
+import itertools
 import math
+
+import numpy as np
 
 from credalnet import CredalNetwork, CredalSet
 
@@ -80,4 +83,52 @@ def narrow_network(random, combinations=3000):
         lower = (1 - widths) * centres
         upper = lower + widths * (1 if spread else 0.3 + 0.5 * centres)
         network.add(variable, size, parents=parents, lower=lower, upper=upper.clip(max=1))
+    return network
+
+
+def grid(side, states, epsilon=0.0):
+    network, random = CredalNetwork(), np.random.default_rng(0)
+    for at in itertools.product(range(side), repeat=2):
+        parents = [each for each in ((at[0] - 1, at[1]), (at[0], at[1] - 1)) if min(each) >= 0]
+        network.add(
+            at, states, parents=parents, table=distribution(random, (states ** len(parents), states), 0)
+        )
+    return network.contaminated(epsilon)
+
+
+def forest(random, combinations=3000):
+    """No variable has two parents. Most lie on one chain."""
+    network, zeros = CredalNetwork(), random.choice([0, 0, 0.3])
+    for variable in range(random.integers(3, 8)):
+        parents = (
+            [variable - 1 if random.random() < 0.7 else int(random.integers(variable))] if variable else []
+        )
+        size, sets = int(random.integers(2, 4)), []
+        for _ in range(len(network.states(parents[0])) if parents else 1):
+            count = 2 if combinations >= 2 and random.random() < 0.7 else 1
+            sets.append(distribution(random, (count, size), zeros))
+            combinations /= count
+        network.add(variable, size, parents=parents, sets=sets)
+    return network
+
+
+def monotone_network(random):
+    """Gates and noisy gates on uncertain events. Some inputs are negated, so some influences have no sign."""
+    network = CredalNetwork()
+    for variable in range(4):
+        size = int(random.choice([2, 2, 3]))
+        network.add(variable, size, sets=[distribution(random, (2, size), 0)])
+    for variable in range(4, 8):
+        parents = random.permutation(variable)[:2].tolist()
+        levels = [
+            np.arange(len(network.states(parent)))[:: random.choice([1, 1, 1, -1])] for parent in parents
+        ]
+        on = np.add.outer(*levels).ravel() > random.integers(2)
+        noises = [random.uniform(0, 0.6, 1 + (random.random() < 0.3)) * (variable % 2) for _ in on]
+        network.add(
+            variable,
+            2,
+            parents=parents,
+            sets=[np.column_stack([abs(o - n), 1 - abs(o - n)]) for o, n in zip(on, noises, strict=True)],
+        )
     return network

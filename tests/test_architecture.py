@@ -16,7 +16,7 @@ ROOT = Path(__file__).parent.parent
 # Each folder or module imports only from itself and from those before it.
 ORDER = {
     "credalnet": """errors signals names limits xml_tree arrays linalg display result geometry local tables
-        engine compound native sets rows nodes local_sets inference member questions network files
+        native engine compound sets rows nodes local_sets inference member questions network files
         learning generators canvas plot commands cli toolkit backend __init__""",
     "causal_frontend": """errors notes options language polytopes models data knowledge identification compile
         sampling reductions emcc routes plot reports credible generators study hardness flags cli __init__""",

@@ -16,7 +16,6 @@ import pytest
 import causal_frontend as cf
 import credalnet
 from credalnet import linalg
-from credalnet.geometry.pruning import prune
 from credalnet.local import gauss_newton
 from credalnet.tables import labelled, read_table
 
@@ -134,7 +133,6 @@ def test_searches_do_without_lapack(monkeypatch):
 
     for name in ("svd", "inv", "solve", "lstsq", "pinv", "qr"):
         monkeypatch.setattr(np.linalg, name, fail)
-    assert {0, 1, 2} <= set(prune(np.vstack([np.eye(3), np.random.default_rng(0).dirichlet([1] * 3, 200)])))
     # Tian and Pearl: PNS lies between p1 - p0 and min(p1, 1 - p0).
     table = pd.DataFrame({"X": [0, 0, 1, 1], "Y": [0, 1, 0, 1], "n": [80, 20, 30, 70]})
     for method in ("auto", "vertex", "branch"):

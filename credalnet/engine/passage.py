@@ -22,7 +22,6 @@ class Passage:
         self._passing = tuple(v for v in source if v not in table.variables and v in kept)
         self.rows = tuple(v for v in table.rows if v in kept)
         self.free = self._shared + self._new + self._passing
-        self.only_scales = not (self._shared or self._summed or self._passing)
         self.scope = self.rows + self.free
         self.height, self.width = cells_of(self.rows, sizes), cells_of(self.free, sizes)
         self.reads, self.slots = self._project(self._read_rows), self._project(self.rows)

@@ -10,7 +10,7 @@ from typing import Any
 from credalnet.arrays import Floats
 from credalnet.engine.approxlp import Models
 from credalnet.engine.branch import Brancher
-from credalnet.engine.combine import Combiner, Shared
+from credalnet.engine.combine import Combiner, packed
 from credalnet.engine.goal import Goal
 from credalnet.engine.problem import PartKey, Problem
 from credalnet.engine.simplify import Simplified, simplify
@@ -49,16 +49,6 @@ def solve(
     except KeyboardInterrupt:
         interrupted = True
     return _bounds(run, problem, witness, interrupted)
-
-
-def combine_within(
-    problem: Problem, witness: Callable[[Points], Any], seconds: float, deadline: Deadline
-) -> Bounds | None:
-    """The exact bounds, if vertex combination gets there with no step that should take longer than this."""
-    run = Run(problem, deadline, 0, list_vertices=True)
-    budget = 1e9 * min(deadline.remaining, seconds)
-    done = _combine(run, _combiners(run), budget, budget, deadline) and run.closed
-    return _bounds(run, problem, witness, False) if done else None
 
 
 def checked_seed(seed: int) -> int:
@@ -151,8 +141,8 @@ def _vertex(run: Run) -> None:
 
 
 def _combiners(run: Run) -> dict[Goal, Combiner]:
-    shared = Shared()
-    return {goal: Combiner(run.problem, goal, shared) for goal in run.goals}
+    numbers = packed(run.problem)
+    return {goal: Combiner(run.problem, numbers, goal) for goal in run.goals}
 
 
 def _combine(
@@ -218,7 +208,7 @@ def _auto(run: Run) -> None:
     if _combine(run, combiners, _SMALL_STEPS, _QUICK, run.deadline.share(0.3)):
         return
     # Small steps make the search's bounds tighter. Larger ones would only make its passes slower.
-    reduced = {goal: combiner.tables for goal, combiner in combiners.items()}
+    reduced = {goal: combiner.tables(run.deadline) for goal, combiner in combiners.items()}
     if _combine(run, combiners, _QUICK, _QUICK, run.deadline.share(0.2)):
         return
     _climb(run, run.deadline.share(0.3))

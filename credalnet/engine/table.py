@@ -64,29 +64,10 @@ class Table:
         self.variables = frozenset(self.scope)
 
     @classmethod
-    def constant(
-        cls, scope: Scope, heads: frozenset[int], values: Floats, settled: Source | None = None
-    ) -> Table:
+    def constant(cls, scope: Scope, heads: frozenset[int], values: Floats) -> Table:
         return cls(
-            (),
-            scope,
-            heads,
-            values.reshape(1, -1),
-            _NO_CHOICES,
-            np.zeros((0, 1, values.size)),
-            [],
-            [],
-            [],
-            settled,
+            (), scope, heads, values.reshape(1, -1), _NO_CHOICES, np.zeros((0, 1, values.size)), [], []
         )
-
-    @classmethod
-    def listing(cls, scope: Scope, heads: frozenset[int], members: Floats, source: Source) -> Table:
-        """One choice among whole tables."""
-        if len(members) == 1:
-            return cls.constant(scope, heads, members, source)
-        base, at = np.zeros((1, members.shape[1])), np.zeros(1, dtype=np.intp)
-        return cls((), scope, heads, base, at, members[None], [len(members)], [source])
 
     @property
     def precise(self) -> bool:

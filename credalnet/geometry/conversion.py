@@ -12,10 +12,10 @@ from credalnet import linalg
 from credalnet.arrays import Floats, dense
 from credalnet.errors import NumericalError, TooLargeError
 from credalnet.geometry.polytope import Polytope
-from credalnet.geometry.pruning import affine_frame
 from credalnet.limits import DEFAULT_SECONDS, MAX_VERTICES, Deadline, require_at_most
 from credalnet.signals import reraise_if_callers
 
+_FLAT = 1e-13
 _CDD_VERTICES = 1_000  # cddlib cannot be interrupted, and slows down quadratically
 
 
@@ -68,7 +68,7 @@ def to_vertices(polytope: Polytope) -> Floats:
 def to_halfspaces(points: Floats) -> tuple[Floats, Floats]:
     """`A` and `b` such that the distributions with `A @ p <= b` are the hull of these ones."""
     size = points.shape[1]
-    coordinates, frame = affine_frame(points)
+    coordinates, frame = _affine_frame(points)
     rank = coordinates.shape[1]
     require_at_most(
         _most_faces(len(points), rank),
@@ -122,3 +122,14 @@ def _most_faces(count: int, dimension: int) -> int:
     """McMullen's bound on the facets of a hull of `count` points, or on the vertices of as many facets."""
     half, rest = dimension // 2, (dimension + 1) // 2
     return math.comb(max(count - rest, 0), half) + math.comb(max(count - half - 1, 0), max(rest - 1, 0))
+
+
+def _affine_frame(points: Floats) -> tuple[Floats, Floats]:
+    """Well-spread coordinates of the points in their affine hull, and the linear map that gives them."""
+    centred = points - points.mean(axis=0)
+    reduced = linalg.qr(centred, mode="r") if len(points) > 4 * points.shape[1] else centred
+    axes = linalg.svd(reduced, full_matrices=False)[2].T
+    coordinates = centred @ axes
+    extent = np.abs(coordinates).max(axis=0)
+    wide = extent > _FLAT
+    return coordinates[:, wide] / extent[wide], axes[:, wide] / extent[wide]

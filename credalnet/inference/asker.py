@@ -13,6 +13,7 @@ from credalnet.arrays import Floats, numbers
 from credalnet.engine.solve import SOLVERS, checked_seed
 from credalnet.errors import ImpossibleEvidenceError, InputError
 from credalnet.inference.evidence import Evidence, event_of, findings_text, indicator
+from credalnet.inference.long_events import DENSE_CELLS, SWITCH, from_switch, switched
 from credalnet.inference.marginals import Marginals, read_off
 from credalnet.inference.methods import GRACE, Means
 from credalnet.inference.polytree import TwoU, UnfitError
@@ -51,6 +52,8 @@ class Asker:
         event = event_of(self._nodes, target)
         if len(event) > 1 and not self._evidence:
             answer = self._joint(target)
+        elif len(event) > 1 and math.prod(map(len, event.values())) > DENSE_CELLS:
+            answer = self._long_event(event)
         else:
             answer = self._gamble(list(event), indicator(event), self._deadline)
         return replace(answer, query=f"P({findings_text(self._nodes, target)}{self._condition})")
@@ -96,6 +99,14 @@ class Asker:
             raise InputError(f"the values have the shape {gamble.shape}; the variables' states need {shape}")
         answer = self._gamble(scope, gamble, self._deadline)
         return replace(answer, query=f"E({label}{self._condition})")
+
+    def _long_event(self, event: Mapping[Name, Floats]) -> Bounds:
+        nodes, held = switched(self._nodes, event)
+        if self._method == "2u":
+            raise InputError("2U does not fit this query: the target is a joint one; use method='auto'")
+        reading = Reading(nodes, self._member, [SWITCH], self._evidence | held)
+        means = Means(reading, [SWITCH], self._method, self._seed)
+        return from_switch(means.bounds(np.array([0.0, 1.0]), self._deadline, self._latest))
 
     def _joint(self, target: Mapping[Any, Any]) -> Bounds:
         """Without a denominator, an event is just evidence whose probability is wanted."""

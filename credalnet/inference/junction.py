@@ -1,6 +1,6 @@
 """Questions on a junction tree: all marginals of one model, and the search for a bound's two ends.
 
-The mathematics is in native/source, from tree.hpp to search.hpp.
+The mathematics is in docs/proofs.md, and the code in native/source.
 """
 
 import logging
@@ -21,12 +21,21 @@ from credalnet.inference.reading import Reading
 from credalnet.limits import Deadline
 from credalnet.names import Name
 from credalnet.native.calls import Progress, Status, briefly, completed, impossible, kernel, together
-from credalnet.result import EXACT, SIGNIFICANT, Bounds, Resolution, interval
+from credalnet.result import EXACT, SIGNIFICANT, Bounds, Resolution, interval, no_witnesses
 
 _progress = logging.getLogger("credalnet.progress")
 _POSTERIOR, _PRIOR, _EVIDENCE = range(3)
 _CENTRE = -1
 _CARE = 0.45  # the part of the resolution that a search may leave, so that rounding to it is safe
+_PROOFS = (  # in the order of the bits of `Progress.provers`
+    "signs",
+    "a decision diagram",
+    "first-order bounds",
+    "backward induction",
+    "vertex combination",
+    "cones of likelihoods",
+)
+_TINY = "The probability is positive in some model, but too small for a float."
 _BUILDING = "building the problem"
 _BRIEF_WORK = 2e6  # cells, about what a thread costs to start and to wait for, many times over
 
@@ -38,6 +47,10 @@ class OutOfRangeError(NumericalError):
         super().__init__(
             "the evidence makes some states far too unlikely for floating point; drop part of it"
         )
+
+
+def too_dense(why: str) -> TooLargeError:
+    return TooLargeError(f"the graph is too densely connected: {why}; remove arcs or observe more variables")
 
 
 class JunctionTree:
@@ -52,24 +65,25 @@ class JunctionTree:
         cancel: bool,
         search: bool = True,
     ) -> None:
-        """No target may be observed or constant. `cancel` leaves out the tables that drop out of a ratio."""
+        """No target may be observed or constant. `cancel` leaves out the tables that drop out of a ratio.
+
+        A `search` can do without a tree, so only the others are refused if none fits.
+        """
         self.reading = reading
         self._variables = reading.variables(deadline.share(0.3))
         if self._variables is None:
             raise UnfitError("some set has too many vertices to list")
         self.layout = [reading.position(target) for target in targets], cancel
-        self.handle, sizes = c_void_p(), (c_double * 7)()
+        self.handle, sizes = c_void_p(), (c_double * 8)()
         weakref.finalize(self, kernel().close_query, self.handle)
         arguments = self._variables, *_arguments(*self.layout), search, byref(self.handle), sizes
         status = completed(lambda limit: kernel().open_query(limit, *arguments), deadline, _BUILDING)
         if status != Status.DONE:
             size = f"{sizes[3]:.2g} cells" if 0 < sizes[3] < math.inf else "over 10^10 products"
-            raise TooLargeError(
-                f"the graph is too densely connected: the best junction tree that was found needs {size}; "
-                "remove arcs or observe more variables"
-            )
-        self.tables, self.rows, self.vertices, self.cells, self.work, self.boxed_cells = map(int, sizes[:6])
-        self.width = sizes[6]
+            raise too_dense(f"the best junction tree that was found needs {size}")
+        self.tables, self.rows, self.vertices, self.boxed_cells = map(int, (*sizes[:3], sizes[5]))
+        self.cells, self.work, self.width = sizes[3], sizes[4], sizes[6]  # without a tree, work is infinite
+        self.searchable = bool(sizes[7])
 
     def centre(self) -> Any:
         """What makes the member at the centre, without keeping the tree."""
@@ -122,14 +136,14 @@ class TreeSearch:
         shares = (flat - self._least) / (self._width or 1)
         self._handles, self._ends = [c_void_p(), c_void_p()], [Progress(), Progress()]
         self._trace: list[tuple[float, float, float, float, float]] = []
-        self.interrupted = False
+        self.interrupted, self._kind = False, kind
         relative, absolute = (EXACT, 0) if self._resolution is SIGNIFICANT else (0, EXACT)
         for sign, handle, end in zip((-1, 1), self._handles, self._ends, strict=True):
             weakref.finalize(self, kernel().close_search, handle)
             goal = (
                 (sign * shares).tobytes(),
                 kind,
-                sign > 0,
+                sign > 0 and self._width > 0,
                 _CARE * relative,
                 _CARE * absolute,
                 seed % 2**64,
@@ -143,6 +157,10 @@ class TreeSearch:
         """Whether more time would be of no use, or is not wanted."""
         return self.interrupted or all(end.finished for end in self._ends)
 
+    @property
+    def has_model(self) -> bool:
+        return any(end.best > -math.inf for end in self._ends)
+
     def aim(self, end: int, level: float | None) -> None:
         """Searches the lower (0) or upper (1) end alone, and only until its side of any `level` is known."""
         self._ends[1 - end].finished = True
@@ -150,16 +168,11 @@ class TreeSearch:
             share = (level - self._least) / (self._width or 1)
             kernel().aim_search(self._handles[end], share if end else -share)
 
-    def run(self, deadline: Deadline, work: float = math.inf, *, glance: bool = False) -> None:
-        """Until the deadline, or until each end has done about so much work in all.
-
-        A `glance` is of use only if it settles both ends, so it stops once the first one resists.
-        """
+    def run(self, deadline: Deadline, work: float = math.inf) -> None:
+        """Until the deadline, or until each end has done about so much work in all."""
         try:
             for call in self._calls(min(work, _BRIEF_WORK)):
                 _check(briefly(call, deadline))
-                if glance and not self._ends[0].finished:
-                    return
             while not deadline.passed and (calls := self._calls(work)):
                 self._report()
                 # A stop loses the attempt in hand, so progress is read from the side.
@@ -186,42 +199,61 @@ class TreeSearch:
         ]
 
     def _figures(self) -> tuple[float, float, float, float]:
-        """The proved and the attained ends, in rising order."""
+        """The proved and the attained ends, in rising order. Without a model the proved ones stand in."""
         below, above = self._ends
-        shares = -max(below.bound, below.best), -below.best, above.best, max(above.bound, above.best)
+        proved = -max(below.bound, below.best), max(above.bound, above.best)
+        found = [share for share in (-below.best, above.best) if math.isfinite(share)] or proved
+        shares = min(proved[0], *found), min(found), max(found), max(proved[1], *found)
         low, lower, upper, high = (self._least + self._width * min(max(share, 0), 1) for share in shares)
-        lower, upper = min(lower, upper), max(lower, upper)
-        return min(low, lower), lower, upper, max(high, upper)
+        return low, lower, upper, high
 
     def _report(self) -> None:
         low, lower, upper, high = figures = self._figures()
         if not self._trace or self._trace[-1][1:] != figures:
             self._trace.append((self._started.elapsed, *figures))
         texts = interval(lower, upper, self._resolution), interval(low, high, self._resolution)
-        _progress.info("searching: attained %s, proved %s", *texts)
+        if self.has_model:
+            _progress.info("searching: attained %s, proved %s", *texts)
+        else:
+            _progress.info("searching: proved %s", texts[1])
 
     def bounds(self) -> Bounds:
         tree, (low, lower, upper, high) = self.tree, self._figures()
         below, above = self._ends
-        nodes, probes = int(below.nodes + above.nodes), int(below.probes + above.probes)
-        plan = [
-            tree.reading.pruning(),
-            f"The junction tree has {tree.tables:,} tables and {tree.cells:,} cells in its messages.",
-            f"{tree.rows:,} rows leave a choice. The search took {nodes:,} nodes and {probes:,} probes.",
-        ]
-        least, most = (partial(_witness, tree.reading, tree.layout, *self._choice(h)) for h in self._handles)
+        ends = zip(self._handles, self._ends, strict=True)
+        choices = [self._choice(handle) for handle, end in ends if end.best > -math.inf]
+        if not choices and above.bound < -below.bound:
+            raise impossible()
+        models = [partial(_witness, tree.reading, tree.layout, *choice) for choice in choices]
+        notes = ("Interrupted before the end.",) if self.interrupted else ()
         return Bounds(
             lower=lower,
             upper=upper,
             outer=(low, high),
             method="tree",
-            notes=("Interrupted before the end.",) if self.interrupted else (),
-            plan=tuple(plan if tree.rows else plan[:2]),
+            notes=(*notes, _TINY) if self._kind == _EVIDENCE and above.finished and high < 1e-300 else notes,
+            plan=self._plan(),
             trace=(*self._trace, (self._started.elapsed, low, lower, upper, high)),
             interrupted=self.interrupted,
+            attained=bool(models),
             resolution=self._resolution,
-            _witnesses=(least, most),
+            _witnesses=(models[0], models[-1]) if models else no_witnesses("none could be evaluated"),
         )
+
+    def _plan(self) -> tuple[str, ...]:
+        tree, (below, above) = self.tree, self._ends
+        size = f"The junction tree has {tree.tables:,} tables and {tree.cells:,.0f} cells in its messages."
+        plan = [tree.reading.pruning(), size if tree.work < math.inf else "No junction tree fits in memory."]
+        if tree.rows:
+            nodes, probes = int(below.nodes + above.nodes), int(below.probes + above.probes)
+            plan.append(
+                f"{tree.rows:,} rows leave a choice. The search took {nodes:,} nodes and {probes:,} probes."
+            )
+        if provers := below.provers | above.provers:
+            plan.append(
+                f"Proved by {', '.join(name for bit, name in enumerate(_PROOFS) if provers >> bit & 1)}."
+            )
+        return tuple(plan)
 
     def _choice(self, handle: c_void_p) -> tuple[bytes, bytes]:
         picks, points = array("i", [0]) * self.tree.rows, array("d", [0]) * self.tree.boxed_cells
@@ -246,6 +278,8 @@ def _check(status: Status) -> None:
         raise impossible()
     if status == Status.OUT_OF_RANGE:
         raise OutOfRangeError
+    if status == Status.TOO_WIDE:
+        raise too_dense("no junction tree fits in memory")
     if status == Status.NO_MEMORY:
         raise TooLargeError("memory ran out in the search; remove arcs or observe more variables")
 

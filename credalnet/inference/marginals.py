@@ -9,6 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from credalnet.errors import TimeLimitError, TooLargeError
+from credalnet.inference.forests import Forest
 from credalnet.inference.junction import JunctionTree, OutOfRangeError
 from credalnet.inference.methods import GRACE, Means, best_of
 from credalnet.inference.polytree import UnfitError
@@ -41,7 +42,7 @@ class Centre:
         self.reading, self.precise, self._member = reading, not tree.rows, tree.centre()
         self.ends = tree.centre_marginals(deadline).repeat(2).reshape(-1, 2)
         self.plan: tuple[str, ...] = (
-            f"Two passes over a junction tree with {tree.cells:,} cells gave all marginals of one model.",
+            f"Two passes over a junction tree with {tree.cells:,.0f} cells gave all marginals of one model.",
         )
 
     def witness(self, variable: Name, state: int, end: int) -> Any:
@@ -104,8 +105,12 @@ class Marginals:
     def of(self, variables: Sequence[Name]) -> tuple[BoundsDict, list[Bounds]]:
         """The answers by variable and state, and those of them that are not exact."""
         # If the tree of all variables is too wide, those of single ones may yet fit.
-        if len(variables) > 1 and self._method in ("auto", "tree") and self._share(self._latest):
-            return self._shared, []
+        if len(variables) > 1 and self._method in ("auto", "tree"):
+            if self._share(self._latest):
+                return self._shared, []
+            with suppress(UnfitError, TimeLimitError):
+                forest = Forest(self._reading, self._deadline.share(0.9))
+                return read_off(forest, forest.ends, self._condition), []
         nodes = self._reading.nodes
         waiting = {
             v: [0] if len(nodes[v].states) == 2 else list(range(len(nodes[v].states))) for v in variables

@@ -1,4 +1,4 @@
-"""Chooses between the search on a junction tree and the general solvers, for one mean."""
+"""Chooses between the compiled search and the general solvers, for one mean."""
 
 import math
 from collections.abc import Sequence
@@ -6,10 +6,10 @@ from contextlib import suppress
 from dataclasses import replace
 
 from credalnet.arrays import Floats
-from credalnet.engine.solve import combine_within, solve
+from credalnet.engine.solve import solve
 from credalnet.errors import InputError, NumericalError, TimeLimitError, TooLargeError
 from credalnet.inference.factors import as_problem
-from credalnet.inference.junction import JunctionTree, OutOfRangeError, TreeSearch
+from credalnet.inference.junction import JunctionTree, TreeSearch
 from credalnet.inference.polytree import UnfitError
 from credalnet.inference.reading import Reading
 from credalnet.limits import Deadline
@@ -17,12 +17,11 @@ from credalnet.names import Name
 from credalnet.result import Bounds, witnesses_of
 
 GRACE = 1.0  # seconds past the limit for finding one model, without which there is nothing to report
-_FIRST_TRY, _FIRST_PRIOR_TRY, _SHORT, _LONG = 2e4, 5e5, 3e7, 3e8  # the search's work, in cells
-_NARROW = 0.11  # the mean width of the sets
-_FEW_VERTICES, _SMALL_TREE, _THIN_TREE = 2_000, 1e5, 400
+_FEW_VERTICES, _SMALL_TREE = 2_000, 1e5
 _TIMED_OUT = "Stopped at the time limit; a longer one narrows the gap."
 _TOO_FINE = "Rounding leaves this gap, so more time would not narrow it."
 _STUCK = "The search cannot branch on interval rows with many states, so more time would not narrow the gap."
+_TOO_DENSE = "The graph is too densely connected for an exact answer; remove arcs or observe more variables."
 
 
 class Means:
@@ -47,27 +46,17 @@ class Means:
                 raise InputError(
                     f"the tree search does not fit this query: {error}; use method='auto'"
                 ) from None
-        except OutOfRangeError:
-            if self._method == "tree":
-                raise
         return self._general(values, deadline)
 
     def _searched(self, search: TreeSearch, values: Floats | None, deadline: Deadline) -> Bounds:
         tree = search.tree
-        few = tree.vertices <= _FEW_VERTICES and tree.work <= _SMALL_TREE
-        small = self._method == "auto" and (few or tree.work <= _THIN_TREE * tree.tables)
-        # The search is at its best on narrow sets, and the general solvers on wide ones.
-        hand_over = small and tree.width > _NARROW
+        # Only the general solvers can branch on interval rows whose vertices are not listed.
+        small = tree.vertices <= _FEW_VERTICES and tree.work <= _SMALL_TREE
+        hand_over = self._method == "auto" and tree.boxed_cells and small
         try:
-            first = _FIRST_TRY if self._reading.observed else _FIRST_PRIOR_TRY
-            turns = ((first, 0.5),) if hand_over else ((_SHORT, 0.5), (_LONG, math.inf))
-            for work, step in turns if small and not tree.boxed_cells else ():
-                search.run(deadline.share(0.2), work, glance=hand_over)
-                if not search.finished and (found := self._combined(values, deadline.share(0.4), step)):
-                    return found
-            search.run(deadline.share(0.15) if hand_over else deadline, _LONG if hand_over else math.inf)
+            search.run(deadline.share(0.3) if hand_over else deadline)
             found = search.bounds()
-            if small and not (found.exact or found.interrupted or deadline.passed):
+            if hand_over and not (found.exact or found.interrupted or deadline.passed):
                 with suppress(TimeLimitError, TooLargeError, NumericalError):
                     return best_of(found, self._general(values, deadline))
                 search.run(deadline)
@@ -77,17 +66,11 @@ class Means:
             found = search.bounds()
         if found.exact or found.interrupted:
             return found
+        if not tree.searchable and (search.finished or tree.work == math.inf):
+            return replace(found, notes=(_TOO_DENSE,))
         if not search.finished:
             return replace(found, notes=(_TIMED_OUT,))
         return replace(found, notes=(_STUCK if tree.boxed_cells else _TOO_FINE,))
-
-    def _combined(self, values: Floats | None, deadline: Deadline, seconds: float) -> Bounds | None:
-        """The exact answer, if vertex combination needs no step that should take more than these seconds."""
-        with suppress(TimeLimitError, TooLargeError, NumericalError):
-            problem, witness = as_problem(self._reading, self._scope, values, deadline)
-            if found := combine_within(problem, witness, seconds, deadline):
-                return replace(found, plan=(self._reading.pruning(), *found.plan))
-        return None
 
     def _general(self, values: Floats | None, deadline: Deadline) -> Bounds:
         problem, witness = as_problem(self._reading, self._scope, values, deadline)
@@ -97,13 +80,14 @@ class Means:
 
 def best_of(earlier: Bounds, later: Bounds) -> Bounds:
     """What two answers to one question attain and prove together."""
-    low, high = (
-        min(later, earlier, key=lambda each: each.lower),
-        max(later, earlier, key=lambda each: each.upper),
-    )
+    attaining = [each for each in (later, earlier) if each.attained] or [later]
+    low, high = min(attaining, key=lambda each: each.lower), max(attaining, key=lambda each: each.upper)
     outer = max(earlier.outer[0], later.outer[0]), min(earlier.outer[1], later.outer[1])
+    if not low.attained:
+        return replace(later, lower=outer[0], upper=outer[1], outer=outer)
     merged = replace(
         later,
+        attained=True,
         lower=low.lower,
         upper=high.upper,
         outer=(min(outer[0], low.lower), max(outer[1], high.upper)),

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 from credalnet.arrays import Floats
 from credalnet.engine.solve import checked_seed
-from credalnet.errors import NumericalError, TimeLimitError, TooLargeError
+from credalnet.errors import TooLargeError
 from credalnet.inference.asker import METHODS, from_two_u, propagated
-from credalnet.inference.junction import JunctionTree, OutOfRangeError, TreeSearch
-from credalnet.inference.methods import GRACE, Means, best_of
+from credalnet.inference.junction import JunctionTree, OutOfRangeError, TreeSearch, too_dense
+from credalnet.inference.methods import GRACE, Means
 from credalnet.inference.polytree import TwoU, UnfitError
 from credalnet.inference.reading import Reading
 from credalnet.limits import Deadline
@@ -22,9 +22,6 @@ from credalnet.result import Bounds
 
 LOWER, UPPER = 0, 1
 GLANCE = 1.0  # so little work that a search stops after one climb and one try at a proof
-
-_SECOND_OPINION = 2e7  # the work after which wide sets go to the other solvers too
-_WIDE = 0.11
 
 
 def more_work(work: float) -> float:
@@ -65,7 +62,7 @@ class OneEnd:
         """The scope's distribution in one model, if the tree gives it; and whether all models agree."""
         if self._two_u is None and self._tree is not None:
             size = math.prod(len(self._reading.nodes[name].states) for name in self._scope)
-            with suppress(OutOfRangeError):
+            with suppress(OutOfRangeError, TooLargeError):
                 return self._tree.centre_posterior(size, self._settings.latest), not self._tree.rows
         return None, False
 
@@ -76,8 +73,7 @@ class OneEnd:
         if values is not None and self._two_u is not None:
             return Finding(from_two_u(self._two_u, self._scope[0], values), True)
         if self._tree is not None:
-            with suppress(OutOfRangeError):
-                return self._searched(self._tree, values, end, level, work, deadline)
+            return self._searched(self._tree, values, end, level, work, deadline)
         found = self._both_ends(values, deadline)
         return Finding(found, found.exact or not deadline.passed)
 
@@ -90,16 +86,18 @@ class OneEnd:
         work: float,
         deadline: Deadline,
     ) -> Finding:
-        started = deadline.elapsed
         search = TreeSearch(tree, values, self._settings.seed, self._settings.latest)
         search.aim(end, level)
+        if not search.has_model:
+            search.run(self._settings.latest, GLANCE)
+            if search.interrupted:
+                raise KeyboardInterrupt
+            if not search.has_model:
+                self._settings.latest.check("finding a first model")
+                raise too_dense("no model can be evaluated")
         search.run(deadline, work)
-        found, final = search.bounds(), search.finished
-        del search
-        if not final and self._settings.method == "auto" and work > _SECOND_OPINION and tree.width > _WIDE:
-            with suppress(TimeLimitError, TooLargeError, NumericalError):
-                found = best_of(found, self._both_ends(values, deadline.within(deadline.elapsed - started)))
-        return Finding(found, final or found.exact)
+        found = search.bounds()
+        return Finding(found, search.finished or found.exact)
 
     def _both_ends(self, values: Floats | None, deadline: Deadline) -> Bounds:
         settings = self._settings

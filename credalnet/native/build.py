@@ -10,10 +10,11 @@ import shlex
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 SOURCE = Path(__file__).with_name("source")
-_FLAGS = ["-std=c++17", "-O3", "-shared", "-fPIC", "-fvisibility=hidden", "-fno-strict-aliasing"]
+_FLAGS = ["-std=c++17", "-O3", "-fPIC", "-fvisibility=hidden", "-fno-strict-aliasing"]
 
 
 def library_name() -> str:
@@ -55,12 +56,20 @@ def compile_to(target: Path) -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=target.parent) as folder:
         made = Path(folder, target.name)
-        arguments = [*command, *_FLAGS, *_users_flags(), str(SOURCE / "kernel.cpp"), "-o", str(made)]
-        done = subprocess.run(arguments, capture_output=True, text=True, errors="replace")
-        if done.returncode:
-            errors = [line for line in done.stderr.splitlines() if "error" in line]
-            raise OSError(f"{command[0]} failed: {errors[0] if errors else done.stderr.strip()[-200:]}")
+        objects = {source: str(Path(folder, f"{source.stem}.o")) for source in sorted(SOURCE.glob("*.cpp"))}
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            list(pool.map(lambda source: _run(command, "-c", str(source), "-o", objects[source]), objects))
+        _run(command, "-shared", *objects.values(), "-o", str(made))
         os.replace(made, target)
+
+
+def _run(command: list[str], *arguments: str) -> None:
+    done = subprocess.run(
+        [*command, *_FLAGS, *_users_flags(), *arguments], capture_output=True, text=True, errors="replace"
+    )
+    if done.returncode:
+        errors = [line for line in done.stderr.splitlines() if "error" in line]
+        raise OSError(f"{command[0]} failed: {errors[0] if errors else done.stderr.strip()[-200:]}")
 
 
 def library() -> Path:

@@ -40,6 +40,7 @@ class Progress(ctypes.Structure):
     _fields_ = (
         *((name, c_double) for name in ("best", "bound", "nodes", "probes", "work")),
         ("finished", c_int),
+        ("provers", c_int),
     )
 
 
@@ -62,6 +63,12 @@ _SIGNATURES = {
     "best_world": "pppp",
     "write_centre": "pp",
     "write_choice": "ppipippp",
+    "forest_marginals": "ppip",
+    "open_combination": "ppipp",
+    "close_combination": "p",
+    "run_combination": "ppddpp",
+    "read_product": "ppdpp",
+    "read_tables": "pppp",
     "two_u_intervals": "ppipp",
     "two_u_model": "ppiip",
 }

@@ -156,7 +156,9 @@ class _Breakdown:
         elif found.outer[0] > 0.5 * TIE:
             rival.safe = max(rival.safe, weight)
         elif final:
-            rival.beyond_proof = min(rival.beyond_proof, weight)
+            first, rival.beyond_proof = rival.beyond_proof > 1, min(rival.beyond_proof, weight)
+            if first and weight < 1:  # it may have hit the limit itself, so that a little more breaks it
+                self._try(rival, min(weight * (1 + 0.05 * EXACT), 1), work)
         pass_on_interrupt(found)
         return found.lower
 

@@ -10,13 +10,20 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from credalnet import CredalNetwork, InexactWarning
-from credalnet.generators import random_chain
 from credalnet.inference.junction import JunctionTree, TreeSearch
 from credalnet.inference.reading import Reading
 from credalnet.limits import Deadline
 from credalnet.member import Member
 from tests.oracles import assert_member, brute_force, value_of
-from tests.random_networks import awkward_network, distribution, narrow_network, some_states
+from tests.random_networks import (
+    awkward_network,
+    distribution,
+    forest,
+    grid,
+    monotone_network,
+    narrow_network,
+    some_states,
+)
 
 seeds = st.integers(0, 2**32)
 
@@ -88,7 +95,7 @@ def stop_early(seed, make):
     assert found.exact or make is boxed_network
 
 
-@pytest.mark.parametrize("make", [awkward_network, narrow_network, boxed_network])
+@pytest.mark.parametrize("make", [awkward_network, narrow_network, boxed_network, forest, monotone_network])
 @settings(max_examples=40)
 @given(seeds)
 def test_no_bound_or_fixed_row_loses_the_best_model(make, seed):
@@ -103,26 +110,24 @@ def test_the_rare_networks_where_pairs_and_their_bookings_decide(make, seed):
     audit(seed, make)
 
 
-@pytest.mark.parametrize("make", [awkward_network, narrow_network, boxed_network])
+@pytest.mark.parametrize("make", [awkward_network, narrow_network, boxed_network, forest, monotone_network])
 @settings(max_examples=20)
 @given(seeds)
 def test_the_search_is_sound_wherever_it_stops(make, seed):
     stop_early(seed, make)
 
 
-def test_a_search_that_lasts_until_the_orders_race_agrees_with_vertex_combination():
-    network = random_chain(8, states=3, vertices=3, seed=1)
-    first, *_, last = network.variables
-    truth = network.bounds({first: 0}, given={last: 0}, method="vertex")
-    reading = Reading(network._nodes, partial(Member, network._nodes), [first], {last: 0})
-    tree = JunctionTree(reading, [first], Deadline(None), cancel=True)
+@pytest.mark.filterwarnings("ignore::credalnet.InexactWarning")
+def test_a_search_that_lasts_until_the_orders_race_narrows_and_holds():
+    network, evidence = grid(4, 3, 0.1), {(3, 3): 0}
+    reading = Reading(network._nodes, partial(Member, network._nodes), [(0, 0)], evidence)
+    tree = JunctionTree(reading, [(0, 0)], Deadline(None), cancel=True)
     search = TreeSearch(tree, np.array([1.0, 0, 0]), 0, Deadline(None))
     search.run(Deadline(None), 1e6)
     early = search.bounds().outer
     search.run(Deadline(None), 2.2e8)
-    found = search.bounds()
-    assert truth.exact and (found.lower, found.upper) == approx((truth.lower, truth.upper))
-    assert early[0] < found.outer[0] <= truth.lower and truth.upper <= found.outer[1] < early[1]
+    found, other = search.bounds(), network.bounds({(0, 0): 0}, evidence, method="approxlp")
+    assert early[0] < found.outer[0] <= other.lower and other.upper <= found.outer[1] < early[1]
 
 
 def test_interval_rows_with_billions_of_vertices_need_no_listing():

@@ -12,7 +12,6 @@ from scipy.optimize import linprog
 from credalnet import CredalSet, DataWarning, InputError, TooLargeError
 from credalnet.geometry.polytope import Polytope
 from credalnet.geometry.projection import projected_vertices
-from credalnet.geometry.pruning import prune
 from credalnet.limits import Deadline
 
 randoms = st.integers(0, 2**32).map(np.random.default_rng)
@@ -119,15 +118,3 @@ def test_a_projection_gives_up_rather_than_lose_a_vertex():
     simplex = Polytope(np.ones((1, 9)), np.ones(1), np.ones(1))
     assert projected_vertices(simplex, np.eye(9), 10_000, Deadline(None)) is None
     assert projected_vertices(simplex, np.eye(9)[:3], 4, Deadline(None)) is None
-
-
-@settings(max_examples=40)
-@given(randoms)
-def test_pruning_keeps_the_best_point_of_every_allowed_objective(random):
-    width = random.integers(1, 6)
-    points, signs = random.random((200, width)).round(random.integers(1, 4)), random.integers(-1, 2, width)
-    costs = random.normal(size=(width, 50))
-    costs = np.where(signs[:, None] == 0, costs, signs[:, None] * np.abs(costs))
-    kept = points[prune(points, signs.astype(float))]
-    assert len(kept) < len(points)
-    assert (kept @ costs).max(axis=0) == approx((points @ costs).max(axis=0))

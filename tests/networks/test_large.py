@@ -21,26 +21,15 @@ from credalnet import (
     InexactWarning,
     NumericalError,
     TimeLimitError,
-    TooLargeError,
     limits,
 )
 from credalnet.generators import random_chain, random_network, random_polytree
 from credalnet.inference.methods import Means
 from tests.oracles import assert_member, brute_force, value_of
 from tests.published import ends
-from tests.random_networks import distribution, narrow_network, some_states
+from tests.random_networks import distribution, grid, narrow_network, some_states
 
 seeds = st.integers(0, 2**32)
-
-
-def grid(side, states, epsilon=0.0):
-    network, random = CredalNetwork(), np.random.default_rng(0)
-    for at in itertools.product(range(side), repeat=2):
-        parents = [each for each in ((at[0] - 1, at[1]), (at[0], at[1] - 1)) if min(each) >= 0]
-        network.add(
-            at, states, parents=parents, table=distribution(random, (states ** len(parents), states), 0)
-        )
-    return network.contaminated(epsilon)
 
 
 @settings(max_examples=10)
@@ -141,11 +130,6 @@ def test_ctrl_c_keeps_the_states_that_are_done():
     ]
 
 
-def test_a_network_too_wide_for_a_tree_is_refused_with_the_reason():
-    with pytest.raises(TooLargeError, match=r"too densely connected.*observe more"):
-        grid(14, 16).bounds({(13, 13): 0})
-
-
 @settings(max_examples=40)
 @given(seeds)
 def test_interval_arrays_mean_what_their_rows_mean(seed):
@@ -181,7 +165,8 @@ def test_evidence_that_cancels_past_the_range_of_doubles_is_never_misread():
         network.add(step, 3, parents=[step - 1], table=np.eye(3))
         network.add(-step, 2, parents=[step], table=faint if step <= 6 else [faint[1], faint[0], faint[2]])
     evidence = dict.fromkeys(range(-12, 0), 0)
-    with pytest.raises(NumericalError):
-        network.bounds({0: 0}, evidence, method="tree")
+    assert ends(network.bounds({0: 0}, evidence)) == approx((0.2, 0.3))
+    with pytest.raises(NumericalError, match="method='auto'"):
+        network.bounds({0: 0}, evidence, method="vertex")
     evidence = dict.fromkeys([-1, -2, -11, -12], 0)
     assert ends(network.bounds({0: 0}, evidence, method="tree")) == approx((0.2, 0.3))

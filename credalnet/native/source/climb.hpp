@@ -1,66 +1,25 @@
 // Local search: each table in turn moves its rows to their best vertices.
 #pragma once
 
+#include "goal.hpp"
 #include "region.hpp"
 
-enum Kind {
-    POSTERIOR,  // the mean of the values given the evidence
-    PRIOR,      // the same without evidence, so the totals of every model sum to one
-    EVIDENCE,   // the one value times the probability of the evidence
-};
+// What a model's score is divided by, on the scale of its totals.
+inline double mass_of(Model& model, const Objective& objective) {
+    const double* totals = model.totals();
+    if (objective.kind == EVIDENCE) return std::ldexp(1, model.exponent);
+    return std::accumulate(totals, totals + objective.values.size(), 0.0);
+}
 
-// What is maximised. A model's score is above a level exactly when its weighted totals are above a threshold.
-struct Objective {
-    vector<double> values;  // by cell of the targets
-    Kind kind;
+inline double score_of(Model& model, const Objective& objective) {
+    return std::ldexp(objective.score(model.totals()), objective.kind == EVIDENCE ? -model.exponent : 0);
+}
 
-    // What the score was divided by, on the scale of the model's totals.
-    double mass(Model& model) const {
-        const double* totals = model.totals();
-        if (kind == EVIDENCE) return std::ldexp(1, model.exponent);
-        return std::accumulate(totals, totals + values.size(), 0.0);
-    }
-
-    double score(Model& model) const {
-        double whole = mass(model);
-        return whole > 0 ? std::inner_product(values.begin(), values.end(), model.totals(), 0.0) / whole : -INF;
-    }
-
-    vector<double> weights(double level) const {
-        vector<double> shifted = values;
-        if (kind != EVIDENCE)
-            for (double& weight : shifted) weight -= level;
-        return shifted;
-    }
-};
-
-// Scores that differ by less than this count as the same.
-struct Resolution {
-    double relative, absolute;
-
-    double at(double score) const { return std::max(absolute, relative * std::abs(score)); }
-};
-
-// Python owns this, and watches it during a search. credalnet/native/calls.py has the same structure.
-struct Progress {
-    double best, bound, nodes, probes, work;
-    int finished;
-};
-
-// The best model so far, and a score that no model exceeds.
-struct Goal {
-    Objective objective;
-    double &best, &bound;
-    Choice choice;
-
-    double offer(Model& model) {
-        double score = objective.score(model);
-        if (score > best) choice = model.choice(), best = score;
-        return score;
-    }
-
-    void prove(double score) { bound = std::min(bound, score); }
-};
+inline double offer(Model& model, Goal& goal) {
+    double score = score_of(model, goal.objective);
+    if (score > goal.best) goal.offer(score, model.choice());
+    return score;
+}
 
 // One sweep. With a `stride` below one the rows go only part of the way. Returns whether any pick changed.
 inline bool improve(Region& region, const vector<double>& weights, double stride = 1) {
@@ -140,11 +99,11 @@ inline void break_ties(Region& region, const vector<double>& weights) {
 inline void climb(Region& region, Goal& goal, int short_strides) {
     auto weights = [&](double score) { return goal.objective.weights(score > -INF ? score : goal.best); };
     for (int round = 0; round < short_strides; round++)
-        improve(region, weights(goal.objective.score(region.model)), 0.4);
-    double score = goal.objective.score(region.model), before = -INF;
+        improve(region, weights(score_of(region.model, goal.objective)), 0.4);
+    double score = score_of(region.model, goal.objective), before = -INF;
     for (int round = 0; round < 100 && (!round || score > before + 1e-13 * std::abs(score)); round++) {
         bool moved = improve(region, weights(before = score));
-        score = goal.offer(region.model);
+        score = offer(region.model, goal);
         if (!moved) break;
     }
 }
@@ -169,6 +128,6 @@ inline void shake(Model& model, Random& random, double share) {
 
 inline void climb_again(Region& region, Goal& goal, Random& random) {
     region.model.adopt(goal.choice);
-    shake(region.model, random, 0.1 + random.uniform());
+    shake(region.model, random, 0.1 + random.uniform()), region.admit_settled();
     climb(region, goal, random.below(2) * 4);
 }

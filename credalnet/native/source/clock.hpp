@@ -6,6 +6,7 @@
 #include <cmath>
 #include <cstdint>
 #include <limits>
+#include <utility>
 #include <vector>
 
 using std::vector;
@@ -29,6 +30,9 @@ class Clock {
         stop_ = stop;
         next_look_ = work;
     }
+
+    // Takes over the limits of another.
+    void follow(const Clock& other) { end_ = other.end_, stop_ = other.stop_, next_look_ = work; }
 
     void spend(double cells) {
         work += cells;

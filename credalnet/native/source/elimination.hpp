@@ -38,7 +38,7 @@ class Elimination {
             // Of plans that were given up, the one that got the furthest is the best.
             if (plan.work < INF || (best.work == INF && plan.pairs.size() >= best.pairs.size()))
                 best = std::move(plan), kept = std::move(taste);
-            if (clock_.work - start > std::min(0.1 * passes * best.work, 1.5e8)) break;
+            if (clock_.work - start > std::min(0.1 * passes * best.work, best.work < INF ? 1.5e8 : 4e7)) break;
         }
         return best;
     }

@@ -1,52 +1,12 @@
-// What Python calls. No call keeps anything outside the objects that it is handed.
-#include <cfenv>
-
+// What Python calls for a query on a network.
+#include "exports.hpp"
 #include "influence.hpp"
 #include "max_product.hpp"
 #include "search.hpp"
 #include "two_u.hpp"
 
-#ifdef _WIN32
-#define EXPORT extern "C" __declspec(dllexport)
-#else
-#define EXPORT extern "C" __attribute__((visibility("default")))
-#endif
-
-// credalnet/native/calls.py has the same structures.
-struct Limit {
-    double seconds;
-    const volatile int* stop;
-};
-
-struct Variables {
-    int count;
-    const double* const* packed;
-    const int* observed;
-
-    Network read() const { return {count, packed, observed}; }
-};
-
-// Turns exceptions into a status. Under evidence, a number that left the range of doubles voids the result.
-template <class Work>
-static int guarded(Clock& clock, const Limit* limit, const bool& strict, Work work) {
-    std::fenv_t before;
-    std::feholdexcept(&before);
-    clock.set(limit->seconds, limit->stop);
-    Status status = DONE;
-    try {
-        work();
-    } catch (const Failure& failure) {
-        status = failure.status;
-    } catch (const std::bad_alloc&) {
-        status = NO_MEMORY;
-    }
-    if (std::fetestexcept(FE_OVERFLOW | (strict ? FE_UNDERFLOW : 0))) status = OUT_OF_RANGE;
-    std::fesetenv(&before);
-    return status;
-}
-
 // `sizes` gets the number of tables, of rows with a choice and of their vertices, the tree's cells and work,
-// the cells of boxed rows, and the rows' mean width.
+// the cells of boxed rows, the rows' mean width, and whether the tree can be searched.
 EXPORT int open_query(const Limit* limit, const Variables* variables, int count, const int* targets, int cancel,
                       int search, Query** out, double* sizes) {
     Clock clock;
@@ -56,8 +16,9 @@ EXPORT int open_query(const Limit* limit, const Variables* variables, int count,
         sizes[0] =
             double(std::count_if(tables.begin(), tables.end(), [](const Table& table) { return table.variable >= 0; }));
         sizes[1] = length(query->tables.rows), sizes[2] = query->tables.vertex_count, sizes[3] = query->cells;
-        if (!query->tree) throw Failure{TOO_WIDE};
-        sizes[4] = query->tree->work, sizes[5] = query->tables.boxed_cells, sizes[6] = query->tables.mean_width();
+        if (!query->tree && !search) throw Failure{TOO_WIDE};
+        sizes[4] = query->tree ? query->tree->work : INF, sizes[5] = query->tables.boxed_cells,
+        sizes[6] = query->tables.mean_width(), sizes[7] = query->searchable;
         *out = query.release();
     });
 }
@@ -68,8 +29,10 @@ EXPORT int open_search(const Limit* limit, Query* query, const double* values, i
                        double relative, double absolute, uint64_t seed, Search** out, Progress* progress) {
     std::unique_ptr<Search> search;
     Clock clock;
-    int status = guarded(clock, limit, kind == POSTERIOR, [&] {
-        Objective objective{{values, values + query->tree->nodes[query->tree->root].size}, Kind(kind)};
+    int status = guarded(clock, limit, false, [&] {
+        size_t cells = 1;
+        for (int target : query->targets) cells *= query->tables.sizes[target];
+        Objective objective{{values, values + cells}, Kind(kind)};
         search = std::make_unique<Search>(*query, objective, ceiling, Resolution{relative, absolute}, seed, *progress);
         search->clock = clock, search->begin();
     });
@@ -79,10 +42,12 @@ EXPORT int open_search(const Limit* limit, Query* query, const double* values, i
 
 EXPORT void close_search(Search* search) { delete search; }
 
-EXPORT void aim_search(Search* search, double level) { search->aim(level); }
+EXPORT void aim_search(Search* search, double level) {
+    search->goal.aim = level, search->goal.resolution.absolute = std::min(search->goal.resolution.absolute, 1e-11);
+}
 
 EXPORT int run_search(const Limit* limit, Search* search, double work) {
-    return guarded(search->clock, limit, search->fragile, [&] { search->run(work); });
+    return guarded(search->clock, limit, false, [&] { search->run(work); });
 }
 
 EXPORT int audit_level(const Limit* limit, Search* search, double level, uint64_t seed, int* proved) {
@@ -125,6 +90,7 @@ EXPORT int centre_marginals(const Limit* limit, const Query* query, int strict, 
 EXPORT int centre_posterior(const Limit* limit, const Query* query, int strict, double* out) {
     Clock clock;
     return guarded(clock, limit, strict, [&] {
+        if (!query->tree) throw Failure{TOO_WIDE};
         Model model(query->tables, *query->tree, clock);
         const double *first = model.totals(), *last = first + query->tree->nodes[query->tree->root].size;
         double sum = std::accumulate(first, last, 0.0);

@@ -12,6 +12,18 @@ struct Axis {
     int variable, size, step[3];
 };
 
+// Adds what a side's scope says about the axes, and returns its number of cells.
+inline int add_axes(vector<Axis>& axes, int side, const vector<int>& scope, const vector<int>& sizes) {
+    int step = 1;
+    for (int at = length(scope) - 1; at >= 0; step *= sizes[scope[at--]]) {
+        auto axis =
+            std::find_if(axes.begin(), axes.end(), [&](const Axis& each) { return each.variable == scope[at]; });
+        (axis == axes.end() ? axes.emplace_back(Axis{scope[at], sizes[scope[at]], {0, 0, 0}}) : *axis).step[side] =
+            step;
+    }
+    return step;
+}
+
 // It takes `run` steps from each outer plus inner offset.
 struct Loop {
     int run = 1, step[3] = {0, 0, 0}, size[3] = {1, 1, 1};

@@ -17,6 +17,12 @@ struct Packed {
     const double* data() const { return header + 5 + parents(); }
     size_t cells() const { return size_t(rows()) * states(); }
 
+    // Of the data.
+    size_t size() const {
+        if (form() == LISTED) return rows() + 1 + size_t(data()[rows()]) * states();
+        return form() == WHOLE ? 1 + table_count() * cells() : cells() + (form() == SPREAD ? rows() : cells());
+    }
+
     // SPREAD: a lower limit for each cell, and for each row a mass that may go to any state.
     // BOXED: a lower and an upper limit for each cell, both of which some member reaches.
     const double* lower(int row) const { return data() + size_t(row) * states(); }

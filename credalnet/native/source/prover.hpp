@@ -20,7 +20,7 @@ class Prover {
 
     Prover(const Tables& tables, const Tree& tree, Goal& goal, Progress& progress, Clock& clock)
         : model(tables, tree, clock),
-          region(model),
+          region(model, goal.settled),
           tables_(tables),
           tree_(tree),
           goal_(goal),
@@ -46,11 +46,11 @@ class Prover {
         const vector<double>& values = goal_.objective.values;
         region.totals().visit([&](auto* cells) {
             if (goal_.objective.kind == EVIDENCE)
-                return goal_.prove(high(cells[0] * values[0]) / goal_.objective.mass(model));
+                return goal_.prove(high(cells[0] * values[0]) / mass_of(model, goal_.objective));
             vector<int> order(values.size());
             std::iota(order.begin(), order.end(), 0);
             std::sort(order.begin(), order.end(), [&](int a, int b) { return values[a] > values[b]; });
-            double sum = 0, mass = 0, most = -INF, whole = goal_.objective.mass(model);
+            double sum = 0, mass = 0, most = -INF, whole = mass_of(model, goal_.objective);
             for (int at : order) sum += values[at] * low(cells[at]), mass += low(cells[at]);
             for (int at : order) {
                 double more = high(cells[at]) - low(cells[at]);
@@ -63,7 +63,7 @@ class Prover {
     }
 
     // Back to all models, and to the best one.
-    void reset() { region.drop_divisors(), region.undo(0), model.adopt(goal_.choice); }
+    void reset() { region.drop_divisors(), region.undo(0), model.adopt(goal_.choice), region.admit_settled(); }
 
     // Which child of each node comes first.
     vector<Side>& order() { return gains_.earlier; }
@@ -80,7 +80,7 @@ class Prover {
             double roots = 0;
             for (int row : gains_.rows) roots += std::sqrt(gains_.most(row));
             if (chosen.empty() || roots < 0.98 * least)
-                least = roots, chosen = sides, doubt = gains_.total() / goal_.objective.mass(model);
+                least = roots, chosen = sides, doubt = gains_.total() / mass_of(model, goal_.objective);
         };
         region.admit_model(), break_ties(region, weights), model.totals();
         consider(vector<Side>(tree_.nodes.size(), FIRST)), consider(vector<Side>(tree_.nodes.size(), SECOND));
@@ -128,7 +128,7 @@ class Prover {
         budget_ = budget, end_ = clock_.work + budget, at_root_ = true;
         probes_ordered_ = budget < 200 * tree_.work || auditing_;
         checked_ = budget < 1e7 ? 0 : goal_.bound - level;  // a brief attempt stays brief
-        least_mass_ = goal_.objective.kind == POSTERIOR ? masses().low : (1 - 1e-9) * goal_.objective.mass(model);
+        least_mass_ = goal_.objective.kind == POSTERIOR ? masses().low : (1 - 1e-9) * mass_of(model, goal_.objective);
         for (;; at_root_ = false) {
             Verdict verdict = examine();
             if (verdict == BEATEN || verdict == STUCK || (verdict == PROVED && forks.empty())) return verdict;
@@ -212,9 +212,9 @@ class Prover {
             if (first && !auditing_ && budget_ > 1e6) break_ties(region, weights_);
             if (moved || divided_) forget();
             region.drop_divisors(), divided_ = false;
-            double score = goal_.offer(model);
+            double score = offer(model, goal_);
             if (score > level_) return BEATEN;
-            mass_ = goal_.objective.mass(model);
+            mass_ = mass_of(model, goal_.objective);
             if (!region.open(tree_.root) || range_excess() <= 0) return PROVED;
             int mark = region.mark();
             fix_dominated_rows();

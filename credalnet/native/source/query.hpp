@@ -3,6 +3,7 @@
 
 #include <mutex>
 
+#include "diagram.hpp"
 #include "model.hpp"
 
 class Query {
@@ -14,6 +15,7 @@ class Query {
     Scope targets;
     std::unique_ptr<Tree> tree;  // the cheapest one, or none if that is too large
     double cells = 0;            // of that tree, if it was too large; infinite if it was not even finished
+    bool searchable = false;     // whether the tree leaves room for a search
 
     Query(const Network& network, const Scope& targets, bool cancel, bool search, Clock& clock)
         : tables(network, targets, cancel, clock), targets(targets) {
@@ -24,8 +26,18 @@ class Query {
         scopes_.push_back(targets), heads_.push_back(-1);
         search &= !tables.rows.empty();
         Plan plan = Elimination(scopes_, heads_, tables.sizes, clock).best(false, search ? 50 : 3, MOST_WORK);
-        if ((cells = plan.work < INF ? plan.kept : INF) <= (search ? MOST_SEARCHED : MOST_PRECISE))
-            tree = std::make_unique<Tree>(tables, targets, std::move(plan), clock);
+        cells = plan.work < INF ? plan.kept : INF, searchable = cells <= MOST_SEARCHED;
+        if (cells <= MOST_PRECISE) tree = std::make_unique<Tree>(tables, targets, std::move(plan), clock);
+    }
+
+    // The two ends share the attempts at a diagram, and then both use it.
+    std::atomic<int> diagram_attempts = 0;
+    std::atomic<bool> has_diagram = false;
+
+    const Diagram* diagram(std::unique_ptr<Diagram> found = nullptr) {
+        std::lock_guard<std::mutex> lock(mutex_);
+        if (!diagram_ && found) diagram_ = std::move(found), has_diagram = true;
+        return diagram_.get();
     }
 
     // A tree that sums out each variable with its own table, children first. It is often far larger, but its ranges
@@ -47,5 +59,6 @@ class Query {
     vector<int> heads_;
     std::mutex mutex_;
     std::unique_ptr<Tree> ordered_;
+    std::unique_ptr<Diagram> diagram_;
     bool ordered_tried_ = false;
 };

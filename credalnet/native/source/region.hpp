@@ -21,7 +21,8 @@ class Region {
     vector<Divisor> divisors;  // by node
     vector<Limits> limits;     // by node, of its undivided up message
 
-    explicit Region(Model& model)
+    // Rows that are `settled` at a vertex stay there for good.
+    Region(Model& model, const vector<int>& settled)
         : model(model),
           tables(model.tables),
           tree(model.tree),
@@ -32,13 +33,24 @@ class Region {
           stale_(tree.nodes.size(), true),
           open_(tree.nodes.size()),
           open_rows_(tree.nodes.size()),
-          caps_(model.scales) {
+          caps_(model.scales),
+          settled_(settled) {
         for (const Row& row : tables.rows) left.push_back(row.count), count_open(row.table, 1);
         for (int at = length(tree.downwards) - 1; at >= 0; at--) {
             int node = tree.downwards[at];
             const Node& own = tree.nodes[node];
             if (!own.leaf()) caps_[node] = std::min(1e100, caps_[own.first] * caps_[own.second]) * caps_[node];
         }
+        for (int row = 0; row < length(settled); row++)
+            for (int vertex = 0; settled[row] >= 0 && vertex < tables.rows[row].count; vertex++)
+                if (vertex != settled[row]) forbid(row, vertex);
+        trail_.clear(), admit_settled();
+    }
+
+    void admit_settled() {
+        for (int row = 0; row < length(settled_); row++)
+            if (settled_[row] >= 0) model.pick(row, settled_[row]);
+        if (!settled_.empty()) model.totals();  // its messages stand in for those rows' ranges
     }
 
     // Whether any row at or below a node has a choice left.
@@ -174,6 +186,7 @@ class Region {
     vector<char> stale_;
     vector<int> open_, open_rows_;  // open children or, for a leaf, 1 if it has open rows
     vector<double> caps_;
+    const vector<int>& settled_;
     vector<int> divided_;
     vector<std::array<int, 2>> trail_;
 

@@ -56,9 +56,15 @@ struct Row {
 
     // Of a boxed row: writes the best vertex for these slopes, and returns its pivot.
     int write_best(const double* slopes, double* cells, vector<int>& order) const {
+        return write_greedy([&](int a, int b) { return slopes[a] != slopes[b] ? slopes[a] > slopes[b] : a < b; }, cells,
+                            order);
+    }
+
+    // The same for the vertex that fills the cells in some order.
+    template <class Before>
+    int write_greedy(Before before, double* cells, vector<int>& order) const {
         order.resize(width), std::iota(order.begin(), order.end(), 0);
-        std::sort(order.begin(), order.end(),
-                  [&](int a, int b) { return slopes[a] != slopes[b] ? slopes[a] > slopes[b] : a < b; });
+        std::sort(order.begin(), order.end(), before);
         std::copy_n(data, width, cells);
         double missing = 1 - std::accumulate(data, data + width, 0.0);
         for (int at : order) {

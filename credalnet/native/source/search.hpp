@@ -1,258 +1,173 @@
-// One end of an interval: climbs to a good model, then proves levels ever closer to it.
+// One end of an interval: settles what the signs can, and then gives the methods turns.
 #pragma once
 
-#include <cfenv>
-#include <optional>
-#include <utility>
+#include "evaluator.hpp"
+#include "methods.hpp"
+#include "signs.hpp"
 
-#include "prover.hpp"
-#include "query.hpp"
+// What has proved something. credalnet/inference/junction.py has the words.
+enum Proof { BY_SIGNS = 1, BY_DIAGRAM = 2, BY_PERTURBATION = 4, BY_INDUCTION = 8, BY_COMBINATION = 16, BY_CONES = 32 };
 
-// A tree and an order of its tables. The gaps that two ways leave often differ tenfold.
-struct Way {
-    Prover* prover;
-    vector<Side> order;
-    bool fitted;                    // whether the order is chosen for the best model
-    double due;                     // the budget of its next race; infinite once no budget would change the result
-    double needed = INF, work = 0;  // in its last race: the gap that it left without branching, and what that took
-    double single = INF;            // and the gap before it probed pairs of moves
+// Finds a way to evaluate models, and evaluates the one that the signs suggest.
+class FirstModel : public Method {
+  public:
+    FirstModel(Query& query, Goal& goal, Evaluator& evaluator, bool settled)
+        : query_(query), goal_(goal), evaluator_(evaluator), choice_(goal.choice), settled_(settled) {}
 
-    bool raced() const { return needed < INF; }
-    bool pairs_pay() const { return single < INF && needed < 0.7 * single; }
+    bool is_cheap() const { return query_.tree && query_.tree->work <= CHEAP; }
+
+    // Diagrams in each style get ever more steps, for as long as they might beat the tree.
+    void advance(double) override {
+        if (attempt_ < 0) attempt_ = query_.diagram_attempts++;
+        double steps = 3e4 * std::pow(4, attempt_ / STYLES), most = query_.tree ? query_.tree->work / 500 : MOST_STEPS;
+        if (!is_cheap() && !query_.has_diagram && steps <= most && Diagram::suits(query_.tables)) {
+            try {
+                query_.diagram(std::make_unique<Diagram>(query_.tables, query_.targets, attempt_ % STYLES, steps,
+                                                         query_.has_diagram, clock));
+            } catch (const Failure& failure) {
+                if (failure.status != TOO_WIDE) throw;
+                attempt_ = -1;
+                return;
+            }
+        }
+        evaluator_.diagram = query_.diagram(), evaluator_.tree = query_.tree.get();
+        evaluator_.offer(choice_, 0, clock);
+        if (evaluator_.able()) conclude();
+        done_ = true;
+    }
+
+    bool exhausted() const override { return done_; }
+
+  private:
+    static constexpr double CHEAP = 2e8, MOST_STEPS = 3.2e7;
+    static constexpr int STYLES = 4;
+    Query& query_;
+    Goal& goal_;
+    Evaluator& evaluator_;
+    Choice choice_;
+    bool settled_, done_ = false;
+    int attempt_ = -1;
+
+    void conclude() {
+        // Rows at their centres allow all that any model does. Rows that are settled to make it rare may not.
+        if (!evaluator_.possible && (goal_.objective.kind != EVIDENCE || goal_.objective.values[0] > 0))
+            throw Failure{IMPOSSIBLE};
+        if (settled_) goal_.prove(goal_.best);
+    }
 };
 
 class Search {
   public:
     Clock clock;
     Goal goal;
-    bool fragile = false;  // whether an underflow would void the result
 
     Search(Query& query, Objective objective, double limit, Resolution resolution, uint64_t seed, Progress& progress)
-        : goal{std::move(objective), progress.best, progress.bound, {}},
+        : goal{std::move(objective), resolution, progress.best, progress.bound, query.tables.centre(), {}},
           query_(query),
           progress_(progress),
-          resolution_(resolution),
-          random_(seed) {
-        progress = {-INF, limit, 0, 0, 0, false};
+          evaluator_(query, goal),
+          seed_(seed) {
+        progress = {-INF, limit, 0, 0, 0, false, 0};
     }
 
-    bool closed() const { return (stage_ && passed()) || goal.bound <= goal.best + 1.001 * tolerance(); }
-
-    // From now on it is only asked whether some model scores above this level. A first climb is made in any case.
-    void aim(double level) { aim_ = level, resolution_.absolute = std::min(resolution_.absolute, 1e-11); }
-
-    // Whether more time would be of no use.
-    bool finished() const { return closed() || gap() < 1.02 * stuck_at_; }
-
-    // The first model.
+    // With a first model, unless that would take long.
     void begin() {
-        if (query_.tables.rows.empty()) {
-            Model model(query_.tables, *query_.tree, clock);
-            goal.prove(goal.offer(model)), progress_.finished = true;
-            return;
-        }
-        goal.offer(add_prover(*query_.tree).model);
-        fragile = goal.objective.kind == POSTERIOR;
-        budget_ = 1e5 + 20 * query_.tree->work;
+        Signs signs(query_.tables, query_.targets, goal.objective, goal.choice, clock);
+        if (signs.open_rows < length(query_.tables.rows))
+            goal.settled = signs.settled, goal.choice = signs.choice, progress_.provers |= BY_SIGNS;
+        auto first = std::make_unique<FirstModel>(query_, goal, evaluator_, !signs.open_rows);
+        if (first->is_cheap()) first->clock.follow(clock), first->advance(0);
+        turns_[0].method = std::move(first), turns_[0].started = true;
+        settled_ = !signs.open_rows, progress_.finished = goal.closed();
     }
 
     // Goes on until the ends meet or so much work is done. After any stop it can be called again.
     void run(double work) {
-        while (!finished() && clock.work < work) {
-            if (stage_ == 0) {
-                if (!surveyed_) survey();
-                provers_[0].reset(), climb(provers_[0].region, goal, 0);
-                if (!passed()) attempt(ways_[0], budget_ < EASY && !aim_ ? FINE * tolerance() : tolerance());
-            } else if (stage_ % 2) {
-                revise();
-            } else {
-                try_exact_end();
-                if (budget_ >= CHEAP / 10) descend(hope_->raced() ? *favourite_ : *hope_);
+        while (!goal.closed() && progress_.work < work) {
+            Turn* next = nullptr;
+            for (Turn& turn : turns_)
+                if (is_ready(turn) && (!next || due(turn) < due(*next))) next = &turn;
+            if (!next) {
+                progress_.finished = true;
+                return;
             }
-            stage_++;
-            if (!aim_ && closed() && clock.work < EASY && goal.bound > goal.best + FINE * tolerance())
-                attempt(ways_[0], FINE * tolerance());
+            take(*next);
         }
-        progress_.work = clock.work, progress_.finished = finished();
+        progress_.finished = goal.closed();
     }
 
-    // An attempt that neither climbs nor reports, in a random order and around a random model.
     bool audit(double level, uint64_t seed) {
-        if (provers_.empty()) return goal.best <= level;
-        Random random(seed);
-        Progress unseen{-INF, INF, 0, 0, 0, false};
-        Goal own{goal.objective, unseen.best, unseen.bound, goal.choice};
-        const Tree* ordered = random.below(2) ? query_.ordered_tree(clock) : nullptr;
-        Prover prover(query_.tables, ordered ? *ordered : *query_.tree, own, unseen, clock);
-        shake(prover.model, random, random.uniform());
-        own.choice = prover.model.choice();
-        prover.prove_by_ranges(), prover.audit(random);
-        return prover.attempt(level, INF) == PROVED || unseen.bound <= level;
+        if (settled_) return goal.best <= level;
+        bool proved = false;
+        for (Turn& turn : turns_)
+            if (start(turn)) turn.method->clock.follow(clock), proved |= turn.method->audit(level, seed);
+        return proved;
     }
 
   private:
-    // Up to this budget every tree may branch towards the exact end, and from then on the ways race.
-    static constexpr double CHEAP = 3e7;
-    // An end that takes so little work deserves more digits than exactness asks for.
-    static constexpr double EASY = 1e6, FINE = 2e-5;
+    struct Turn {
+        Proof proof;
+        double first;      // a head start for the others, in work
+        double shares[2];  // of the work, beside the leader's 1: on narrow sets and on wide ones
+        std::unique_ptr<Method> method = nullptr;
+        bool started = false;
+        double used = 0;
+    };
+    static constexpr double NARROW = 0.11;  // the mean width of the sets
     Query& query_;
     Progress& progress_;
-    Resolution resolution_;
-    std::optional<double> aim_;
-    Random random_;
-    std::deque<Prover> provers_;  // the first has the cheapest tree
-    std::deque<Way> ways_;
-    Way *favourite_ = nullptr, *hope_ = nullptr;  // the best in the races, and the one with the least doubt
-    Way* tried_exactly_ = nullptr;
-    double budget_ = 0;    // of one attempt
-    double stuck_at_ = 0;  // a gap that no budget can close
-    int stage_ = 0;
-    bool surveyed_ = false;
+    Evaluator evaluator_;
+    uint64_t seed_;
+    bool wide_ = query_.tables.mean_width() > NARROW;
+    Turn turns_[5] = {{BY_DIAGRAM, 0, {10, 10}},
+                      {BY_PERTURBATION, wide_ ? 3e6 : 0, {0.6, 0.1}},
+                      {BY_INDUCTION, wide_ ? 0 : 1e5, {0.15, 0.6}},
+                      {BY_COMBINATION, wide_ ? 1.0 : 1e6, {0.05, 0.6}},
+                      {BY_CONES, 1e6, {1, 1}}};
+    const Turn* leader_ = nullptr;  // the last to narrow the gap
+    bool settled_ = false;
 
-    Prover& add_prover(const Tree& tree) {
-        Prover& prover = provers_.emplace_back(query_.tables, tree, goal, progress_, clock);
-        for (Side side : {NEITHER, SECOND, FIRST})
-            ways_.push_back({&prover, vector<Side>(tree.nodes.size(), side == SECOND ? side : FIRST), side == NEITHER,
-                             100 * tree.work});
-        if (!favourite_) hope_ = favourite_ = &ways_[0];
-        return prover;
+    double due(const Turn& turn) const {
+        return turn.first + turn.used / std::max(turn.shares[wide_], double(&turn == leader_));
     }
 
-    // One pass of ranges gives a first bound, however short the time.
-    void survey() {
-        provers_[0].prove_by_ranges();
-        fragile = fragile && !provers_[0].tame(), surveyed_ = true;
+    bool is_ready(const Turn& turn) const {
+        if (turn.started) return turn.method && !turn.method->exhausted();
+        return turn.proof != BY_PERTURBATION || (query_.searchable && goal.best > -INF);
     }
 
-    void add_ordered_prover(const Tree& tree) {
-        bool before = fragile;
-        if (!before) std::feclearexcept(FE_UNDERFLOW);
-        fragile = goal.objective.kind == POSTERIOR;
-        Prover& prover = add_prover(tree);
-        fragile = before || (fragile && (std::fetestexcept(FE_UNDERFLOW) || !prover.tame()));
-        prover.prove_by_ranges();
+    bool start(Turn& turn) {
+        if (!std::exchange(turn.started, true))
+            turn.method = turn.proof == BY_PERTURBATION  ? perturbation(query_, goal, progress_, seed_)
+                          : turn.proof == BY_INDUCTION   ? induction(query_, goal, evaluator_, progress_, seed_, false)
+                          : turn.proof == BY_COMBINATION ? combination(query_, goal)
+                                                         : cones(query_, goal);
+        return bool(turn.method);
     }
 
-    double tolerance() const { return std::max(resolution_.at(goal.best), aim_ ? 0.999 * (*aim_ - goal.best) : 0); }
-    bool passed() const { return aim_ && goal.best > *aim_; }
-    double gap() const { return goal.bound - goal.best; }
-
-    // In a race, only the ways that come near this are worth the cost of pairs.
-    double least_single() const {
-        double least = INF;
-        for (const Way& way : ways_) least = std::min(least, way.single);
-        return least;
-    }
-
-    // Tries to prove that no model is more than `margin` above the best.
-    Verdict attempt(Way& way, double margin, double reach = INF) {
-        Prover& prover = *way.prover;
-        prover.order() = way.order;
-        prover.pairs_below = reach < INF ? 1.2 * least_single() : way.pairs_pay() ? INF : 0;
-        double budget = std::max({budget_, 30 * prover.model.tree.work, reach < INF ? 0 : 1.5 * way.work});
-        while (true) {
-            double level = goal.best + margin;
-            Verdict verdict = prover.attempt(level, budget, reach);
-            if (verdict == PROVED) goal.prove(level);
-            if (verdict != BEATEN) return verdict;
-            prover.region.drop_divisors(), prover.region.undo(0), climb(prover.region, goal, 0);
-            if (closed()) return PROVED;
-        }
-    }
-
-    // Spends part of a larger budget on better models, and on a better tree and order.
-    void revise() {
-        budget_ = std::max(3 * budget_, 0.4 * clock.work);
-        Prover& cheapest = provers_[0];
-        double end = clock.work + 0.2 * budget_;
-        cheapest.reset();
-        if (stage_ == 1) {
-            for (int row = 0; row < length(query_.tables.rows); row++) cheapest.model.pick(row, CENTRE);
-            climb(cheapest.region, goal, 6);
-        }
-        while (clock.work < end) climb_again(cheapest.region, goal, random_);
-        const Tree* ordered = provers_.size() == 1 ? query_.ordered_tree(clock) : nullptr;
-        if (ordered && 3 * ordered->work < budget_) add_ordered_prover(*ordered);
-        // Until a tree can afford a race, its doubt has to tell whether it is the better one.
-        double least = INF;
-        for (Way& way : ways_) {
-            if (!way.fitted) continue;
-            if (!way.raced()) way.order = way.prover->good_order(0.1 * budget_);
-            double price = way.prover->doubt * std::pow(way.prover->model.tree.work, 0.4);
-            if (price < least) least = price, hope_ = &way;
-        }
-        if (!hope_->raced()) hope_->prover->study(budget_);
-    }
-
-    // Whether a fitted way has come to the same order, and has raced with it.
-    bool repeats(const Way& way) const {
-        return !way.fitted && std::any_of(ways_.begin(), ways_.end(), [&](const Way& other) {
-            return other.fitted && other.raced() && other.prover == way.prover && other.order == way.order;
-        });
-    }
-
-    // Only a try shows which way does best. The further one lags, the longer it waits for its next.
-    void race() {
-        vector<Way*> runners;
-        for (Way& way : ways_)
-            if (way.due <= budget_ || (&way == hope_ && !way.raced() && way.due < 3 * budget_)) runners.push_back(&way);
-        std::stable_sort(runners.begin(), runners.end(), [&](Way* a, Way* b) {
-            return std::tuple(a->needed, a != hope_, !a->fitted) < std::tuple(b->needed, b != hope_, !b->fitted);
-        });
-        for (Way* way : runners) {
-            if (repeats(*way)) continue;
-            way->prover->study(budget_);
-            if (way->fitted) way->order = way->prover->good_order(0.1 * budget_);
-            double start = clock.work;
-            attempt(*way, tolerance(), 20 * tolerance());
-            if (closed()) return;
-            way->single = way->prover->single, way->needed = way->prover->needed - goal.best;
-            way->work = clock.work - start;
-            way->due = way->prover->cut_short ? 0 : INF;
-            if (way->needed < favourite_->needed) favourite_ = way;
-            if (way->needed < 0.7 * gap()) attempt(*way, std::max(1.05 * way->needed, tolerance()));
-        }
-        for (Way* way : runners)
-            if (!way->due)
-                way->due = std::max(way->work, budget_) * std::min(60.0, 1.5 * way->needed / favourite_->needed);
-    }
-
-    void try_exact_end() {
-        if (budget_ < CHEAP) {
-            for (Way& way : ways_)
-                if (way.fitted && 30 * way.prover->model.tree.work < budget_ && !stuck_at_ && !closed())
-                    attempt(way, tolerance());
+    void take(Turn& turn) {
+        if (!start(turn)) return;
+        Clock& own = turn.method->clock;
+        double before = own.work, bound = goal.bound, gap = goal.gap();
+        auto account = [&] {
+            double used = own.work - before;
+            turn.used += used;
+            if (turns_[0].method->exhausted()) progress_.work += used;  // a first model comes before any limit on work
+            if (goal.bound < bound && (turn.proof != BY_DIAGRAM || evaluator_.diagram)) progress_.provers |= turn.proof;
+            if (bound - goal.bound > 0.002 * gap) leader_ = &turn;
+        };
+        own.follow(clock);
+        try {
+            turn.method->advance((turn.proof == BY_COMBINATION ? 2 : 1.3) * before +
+                                 (turn.proof == BY_COMBINATION ? 3e5 : 2e4));
+        } catch (const Failure& failure) {
+            account();
+            if (failure.status != OUT_OF_RANGE) throw;
+            turn.method = turn.proof == BY_INDUCTION      ? induction(query_, goal, evaluator_, progress_, seed_, true)
+                          : turn.proof == BY_PERTURBATION ? restarts(query_, goal, evaluator_, seed_)
+                                                          : nullptr;
             return;
         }
-        race();
-        bool branches_far = favourite_->due == INF && 10 * favourite_->work < budget_;
-        if (branches_far && !stuck_at_ && !closed() && std::exchange(tried_exactly_, favourite_) != favourite_)
-            attempt(*favourite_, tolerance());
-    }
-
-    // Proves ever lower levels, until one is too hard for the budget.
-    void descend(Way& way) {
-        Prover& prover = *way.prover;
-        double shrink = 0.5;
-        double margin = way.raced() ? 0.75 * std::min(gap(), way.needed) : 0.5 * std::min(gap(), 4 * prover.doubt);
-        for (int failures = 0; !finished() && failures < 2;) {
-            if (margin <= stuck_at_) margin = (stuck_at_ + gap()) / 2;
-            if (margin < 3 * tolerance() && !stuck_at_) margin = tolerance();
-            double start = clock.work, probes = progress_.probes;
-            Verdict verdict = attempt(way, margin);
-            double used = (clock.work - start) / budget_, within_reach = 1.05 * (prover.needed - goal.best);
-            if (verdict == STUCK) stuck_at_ = margin;
-            if (verdict == PROVED) {
-                if (failures || (way.raced() && used > 0.4)) return;
-                shrink = progress_.probes == probes || used < 0.2 ? 0.4 * shrink : 0.5;
-                margin = std::max(shrink, 0.05) * gap();
-            } else if (failures++, within_reach < 0.8 * gap()) {
-                margin = std::max(within_reach, margin);
-            } else if (margin > 0.7 * gap() || (prover.cut_short && within_reach > gap())) {
-                return;
-            } else {
-                margin = 0.75 * gap();
-            }
-        }
+        account(), goal.climbed = goal.best > -INF;
     }
 };

@@ -17,6 +17,9 @@ struct Table {
     bool spread = false;    // all rows are, so that the vertices are numbered as the cells
     int width = 1;
     int first_row = 0, end_row = 0;
+
+    // Whether its variable is unobserved.
+    bool has_variable() const { return !scope.empty() && scope.back() == variable; }
 };
 
 // A model in short: a vertex for each row, and the points of the boxed rows.
@@ -71,6 +74,40 @@ struct Tables {
         double sum = 0;
         for (const Row& row : rows) sum += row.widest_range();
         return sum / std::max(length(rows), 1);
+    }
+
+    Choice centre() const {
+        Choice made{vector<int>(rows.size(), CENTRE), {}};
+        for (const Row& row : rows)
+            if (const double* cells = &tables[row.table].centre[row.cell]; row.boxed)
+                made.points.insert(made.points.end(), cells, cells + row.width);
+        return made;
+    }
+
+    void write_entries(int table, const Choice& choice, vector<double>& entries) const {
+        entries = tables[table].centre;
+        for (int index = tables[table].first_row; index < tables[table].end_row; index++) {
+            const Row& row = rows[index];
+            if (row.boxed)
+                std::copy_n(&choice.points[row.point], row.width, &entries[row.cell]);
+            else if (choice.picks[index] >= 0)
+                row.write_vertex(choice.picks[index], &entries[row.cell]);
+        }
+    }
+
+    // Moves a row to its best vertex for these slopes, among any that are `allowed`. It stays in a tie.
+    void respond(int index, const double* slopes, Choice& choice, vector<int>& order,
+                 const char* allowed = nullptr) const {
+        const Row& row = rows[index];
+        int& pick = choice.picks[index];
+        if (row.boxed) {
+            pick = row.write_best(slopes, &choice.points[row.point], order);
+            return;
+        }
+        double most = pick < 0 || (allowed && !allowed[pick]) ? -INF : row.worth(pick, slopes);
+        for (int vertex = 0; vertex < row.count; vertex++)
+            if (double worth = row.worth(vertex, slopes); worth > most && (!allowed || allowed[vertex]))
+                most = worth, pick = vertex;
     }
 
     // Writes a model into whole tables, one for each variable of the network, which hold their centres so far.

@@ -128,19 +128,11 @@ struct Tree {
         const Node* sides[3] = {&node, &nodes[node.first], &nodes[node.second]};
         int by_size[3] = {ABOVE, FIRST, SECOND};
         std::stable_sort(by_size, by_size + 3, [&](int a, int b) { return sides[a]->size > sides[b]->size; });
-        vector<Axis>& axes = node.axes;
-        auto axis_of = [&](int variable) -> Axis& {
-            for (Axis& axis : axes)
-                if (axis.variable == variable) return axis;
-            return axes.emplace_back(Axis{variable, tables.sizes[variable], {0, 0, 0}});
-        };
-        if (node.loop.reader != NEITHER) axis_of(tables.tables[node.first].head);
-        for (int side : by_size) {
-            const Scope& scope = sides[side]->scope;
-            for (int at = length(scope) - 1, step = 1; at >= 0; step *= tables.sizes[scope[at--]])
-                axis_of(scope[at]).step[side] = step;
+        if (node.loop.reader != NEITHER) {
+            int head = tables.tables[node.first].head;
+            node.axes.push_back({head, tables.sizes[head], {0, 0, 0}});
         }
-        node.loop.lay_out(axes);
-        for (int side = 0; side < 3; side++) node.loop.size[side] = sides[side]->size;
+        for (int side : by_size) node.loop.size[side] = add_axes(node.axes, side, sides[side]->scope, tables.sizes);
+        node.loop.lay_out(node.axes);
     }
 };

@@ -1,7 +1,9 @@
-// A non-negative number with a practically unlimited exponent.
+// A number with a practically unlimited exponent.
 //
 // Like a logarithm it cannot underflow, and unlike a logarithm it keeps its digits when huge odds cancel.
 #pragma once
+
+#include <cfenv>
 
 #include "clock.hpp"
 
@@ -9,26 +11,35 @@ class Weight {
   public:
     Weight(double value = 0, int64_t power = 0) : digits_(value), power_(power) {
         if (value == 0) power_ = NONE;
-        while (digits_ < 0x1p-256 && digits_ > 0) digits_ *= STEP, power_--;
-        while (digits_ >= 0x1p256) digits_ /= STEP, power_++;
+        while (std::abs(digits_) < 0x1p-256 && digits_ != 0) digits_ *= STEP, power_--;
+        while (std::abs(digits_) >= 0x1p256) digits_ /= STEP, power_++;
     }
 
     bool zero() const { return digits_ == 0; }
 
-    Weight operator*(Weight other) const { return {digits_ * other.digits_, power_ + other.power_}; }
-
-    Weight operator+(Weight other) const {
-        if (power_ < other.power_) return other + *this;
-        int64_t apart = power_ - other.power_;
-        return {digits_ + (apart == 0 ? other.digits_ : apart == 1 ? other.digits_ / STEP : 0), power_};
+    friend Weight operator*(Weight one, Weight other) {
+        return {one.digits_ * other.digits_, one.power_ + other.power_};
     }
 
-    bool operator<(Weight other) const {
-        return power_ != other.power_ ? power_ < other.power_ : digits_ < other.digits_;
+    friend Weight operator+(Weight one, Weight other) {
+        if (one.power_ < other.power_) std::swap(one, other);
+        int64_t apart = one.power_ - other.power_;
+        return {one.digits_ + (apart == 0 ? other.digits_ : apart == 1 ? other.digits_ / STEP : 0), one.power_};
     }
+
+    Weight operator-() const { return {-digits_, power_}; }
+    friend Weight operator-(Weight one, Weight other) { return one + -other; }
+    void operator+=(Weight other) { *this = *this + other; }
+
+    friend bool operator<(Weight one, Weight other) {
+        if (one.power_ == other.power_) return one.digits_ < other.digits_;
+        return one.power_ < other.power_ ? other.digits_ > 0 : one.digits_ < 0;
+    }
+
+    friend bool operator>(Weight one, Weight other) { return other < one; }
 
     double over(Weight whole) const {
-        return std::ldexp(digits_ / whole.digits_, 512 * int(std::max<int64_t>(power_ - whole.power_, -8)));
+        return std::ldexp(digits_ / whole.digits_, 512 * int(std::clamp<int64_t>(power_ - whole.power_, -8, 8)));
     }
 
   private:
@@ -37,3 +48,25 @@ class Weight {
     double digits_;
     int64_t power_;
 };
+
+// What code that is written for both doubles and weights needs.
+inline bool zero(Weight weight) { return weight.zero(); }
+inline double ratio(Weight part, Weight whole) { return part.over(whole); }
+inline double ratio(double part, double whole) { return part / whole; }
+
+// Work in doubles is fast, and is done again in weights if a number left their range.
+template <class Work>
+void within_range(Work work) {
+    std::feclearexcept(FE_UNDERFLOW | FE_OVERFLOW);
+    work();
+    if (std::fetestexcept(FE_UNDERFLOW | FE_OVERFLOW)) throw Failure{OUT_OF_RANGE};
+}
+
+// The slopes as doubles, on a scale of their own.
+template <class Real>
+void write_scaled(const Real* slopes, int count, vector<double>& out) {
+    Real largest = 0;
+    for (int at = 0; at < count; at++) largest = std::max({largest, slopes[at], -slopes[at]});
+    out.assign(count, 0);
+    for (int at = 0; at < count && !zero(largest); at++) out[at] = ratio(slopes[at], largest);
+}
