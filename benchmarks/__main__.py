@@ -28,6 +28,7 @@ from benchmarks.timings import (
     polytrees,
     questions,
     reporting,
+    shapes,
 )
 from credalnet import DataWarning, InexactWarning, InputError
 from credalnet.commands.console import print_lines, run_command
@@ -37,6 +38,10 @@ GROUPS: dict[str, dict[str, Callable[[Run], None]]] = {
     "timings": {
         "crepo": crepo.crepo,
         "networks": networks.contaminated,
+        "drawn": networks.drawn,
+        "intervals": shapes.wide_intervals,
+        "trees": shapes.fault_trees,
+        "chains": shapes.chains,
         "networks-scip": networks.beside_scip,
         "precise": networks.precise,
         "questions": questions.questions,
@@ -84,6 +89,7 @@ def _parser() -> CommandParser:
     add("--out", type=Path, default=Path("benchmark-results"), metavar="FOLDER", help="default %(default)s")
     add("--data", type=Path, metavar="FOLDER", help=f"holds any of the folders {', '.join(DATA_SETS)}")
     add("--seconds", type=float, help="the time limit of a query (default 10, or 1 with --quick)")
+    add("--seed", type=int, default=0, help="for the queries that are drawn (default 0)")
     add(
         "--scip-sample",
         type=int,
@@ -134,6 +140,7 @@ def _run(options: argparse.Namespace) -> int:
             quick=options.quick,
             data=options.data and options.data.resolve(),
             seconds=options.seconds or (1 if options.quick else 10),
+            seed=abs(options.seed),
             sample=options.scip_sample or None,
             pythons={peer: getattr(options, f"{peer}_python") for peer in PEERS},
         )

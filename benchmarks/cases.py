@@ -12,7 +12,17 @@ from credalnet import Bounds, InputError
 TOLERANCE = 2e-6
 PEER_TOLERANCE = 1e-4  # SCIP lets each constraint miss by 1e-6, and the misses add up
 NARROWEST = 1e-4  # a narrower interval has no meaningful relative error
-DATA_SETS = ("crepo", "networks", "studies", "cases", "synthetic", "graphs", "incomplete")
+DATA_SETS = (
+    "crepo",
+    "networks",
+    "intervals",
+    "trees",
+    "studies",
+    "cases",
+    "synthetic",
+    "graphs",
+    "incomplete",
+)
 _REFERENCES = ("exact", "attained", "incompatible", "none")
 
 
@@ -82,7 +92,10 @@ def _case(entry: dict[str, Any], folder: Path) -> Case:
     if reference not in _REFERENCES:
         raise ValueError(f"the reference {reference!r} is none of {', '.join(_REFERENCES)}")
     ends = (entry["lower"], entry["upper"]) if reference in ("exact", "attained") else (math.nan, math.nan)
-    problem = _network_problem(entry, folder) if "network" in entry else _causal_problem(entry, folder)
+    if "tree" in entry:
+        problem = {"path": folder / entry["tree"], "factor": entry["factor"]}
+    else:
+        problem = (_network_problem if "network" in entry else _causal_problem)(entry, folder)
     tolerance = entry.get("tolerance", TOLERANCE)
     return Case(
         entry["name"], entry["group"], problem, reference, ends, tolerance, entry.get("published", [])
@@ -90,7 +103,8 @@ def _case(entry: dict[str, Any], folder: Path) -> Case:
 
 
 def _network_problem(entry: dict[str, Any], folder: Path) -> dict[str, Any]:
-    keys = ("target", "state", "given", *(["epsilon"] if "epsilon" in entry else []))
+    keys = ["explain"] if "explain" in entry else ["target", "state", "given"]
+    keys += ["epsilon"] * ("epsilon" in entry)
     return {"path": folder / entry["network"], **{key: entry[key] for key in keys}}
 
 

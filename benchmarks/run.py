@@ -20,6 +20,7 @@ class Run:
     quick: bool = False
     data: Path | None = None
     seconds: float = 10
+    seed: int = 0
     sample: int | None = 10
     """How many CREPO queries of each group SCIP gets, or None for all."""
     pythons: Mapping[str, str | None] = field(default_factory=dict)

@@ -4,14 +4,18 @@ import importlib
 import pkgutil
 from collections.abc import Sequence
 from importlib.metadata import version
+from pathlib import Path
 from time import perf_counter
 from typing import Any
 from unittest import mock
+
+import numpy as np
 
 import causal_frontend
 import credalnet
 from benchmarks import known
 from benchmarks.cases import TOLERANCE, as_answer
+from benchmarks.shaped_networks import fault_tree, hidden_markov
 from credalnet.generators import random_polytree
 from credalnet.inference.polytree import TwoU
 from credalnet.native.calls import kernel
@@ -67,6 +71,38 @@ def contaminated_query(
         if abs((value := member.probability({target: state}, given)) - end) > TOLERANCE:
             answer["fault"] = f"the model said to attain {end} gives {value}"
     return answer
+
+
+def _timed(network: credalnet.CredalNetwork, target: dict, given: dict, time_limit: float) -> dict[str, Any]:
+    start = perf_counter()
+    found = network.bounds(target, given, time_limit=time_limit)
+    return {"seconds": perf_counter() - start} | as_answer(found)
+
+
+def interval_query(path: str, target: int, state: int, given: list, time_limit: float) -> dict[str, Any]:
+    return _timed(credalnet.read(path), {target: state}, dict(given), time_limit)
+
+
+def fault_tree_query(path: Path, factor: float, time_limit: float) -> dict[str, Any]:
+    network, top = fault_tree(path, factor)
+    return _timed(network, {top: 1}, {}, time_limit)
+
+
+def smoothing_query(steps: int, epsilon: float, time_limit: float, **model: Any) -> dict[str, Any]:
+    network, signals = hidden_markov(steps, **model)
+    return _timed(network.contaminated(epsilon), {steps // 2: 0}, signals, time_limit)
+
+
+def chain_marginals(length: int, seed: int) -> dict[str, Any]:
+    network, random = credalnet.CredalNetwork(), np.random.default_rng(seed)
+    for step in range(length):
+        network.add(
+            step, 3, parents=[step - 1] if step else [], table=random.dirichlet([1, 1, 1], 3 if step else 1)
+        )
+    network = network.contaminated(0.05)
+    start = perf_counter()
+    found = network.marginals()
+    return {"seconds": perf_counter() - start, "exact": all(each[0].exact for each in found.values())}
 
 
 def precise_marginals(path: str) -> dict[str, Any]:

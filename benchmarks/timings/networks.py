@@ -10,6 +10,7 @@ import numpy as np
 
 import credalnet
 from benchmarks.cases import PEER_TOLERANCE, Case
+from benchmarks.drawn import drawn_cases
 from benchmarks.report import NOTHING, Row, cost, digits, duration, grouped, ratio, summary
 from benchmarks.run import Run
 from benchmarks.tool import Timing
@@ -20,24 +21,39 @@ _REACHED = 1e-5
 
 
 def contaminated(run: Run) -> None:
-    timings = [(case, run.ours("contaminated_query", case, repeats=3)) for case in _cases(run)]
-    run.save("networks", [{"name": case.name} | timing.columns("ours") for case, timing in timings])
+    timings = report(run, "networks", "contaminated_query", _cases(run))
+    slowest = max(timing.median("contaminating_seconds") or 0 for timing in timings)
+    run.say(f"Contaminating a network took at most {duration(slowest)}.")
+
+
+def drawn(run: Run) -> None:
+    if cases := drawn_cases(2 if run.quick else 200, run.seed):
+        run.say(f"The seed is {run.seed}.")
+        report(run, "drawn", "contaminated_query", cases)
+    else:
+        run.say("Skipped: pgmpy is not installed.")
+
+
+def report(run: Run, name: str, job: str, cases: list[Case]) -> list[Timing]:
+    """A table by group, and one of the gaps."""
+    timings = [(case, run.ours(job, case, repeats=3)) for case in cases]
+    run.save(name, [{"name": case.name} | timing.columns("ours") for case, timing in timings])
+    groups, known = grouped(timings, lambda pair: pair[0].group), all(c.reference != "none" for c in cases)
     run.say(f"With {run.seconds:g} s for the two ends together:")
     run.table(
         [
             {"Group": group}
             | summary([timing for _, timing in members], run.seconds)
-            | {"Reach the known values": sum(_reaches(*member) for member in members)}
-            for group, members in grouped(timings, lambda pair: pair[0].group).items()
+            | ({"Reach the known values": sum(_reaches(*member) for member in members)} if known else {})
+            for group, members in (groups | ({"all": timings} if len(groups) > 2 else {})).items()
         ]
     )
     if left := [
         (case, timing.answers[0]) for case, timing in timings if timing.finished and not timing.exact
     ]:
         run.say("The queries that are not exact:")
-        run.table([{"Query": case.name, "Group": case.group} | _gap(answer) for case, answer in left])
-    slowest = max(timing.median("contaminating_seconds") or 0 for _, timing in timings)
-    run.say(f"Contaminating a network took at most {duration(slowest)}.")
+        run.table([{"Query": case.name} | _gap(answer) for case, answer in left])
+    return [timing for _, timing in timings]
 
 
 def beside_scip(run: Run) -> None:
