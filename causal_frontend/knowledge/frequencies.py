@@ -65,10 +65,21 @@ def levels_of(sample: Sample, members: tuple[str, ...], sizes: Mapping[str, int]
             ignored = tuple(axis for axis, name in enumerate(given) if name not in blanket)
             pooled = np.broadcast_to(counts.sum(axis=ignored, keepdims=True), counts.shape)
         totals = pooled.sum(axis=-1, keepdims=True)
-        frequencies = pooled / np.where(totals > 0, totals, 1)
         masses = masses if axes == given else spread(masses, axes, given, sizes)
         seen = counts.any(axis=-1)
-        gaps = np.argwhere((totals[..., 0] == 0) & (masses > 0))
-        rows = np.argwhere(seen), counts[seen], frequencies[seen], masses[seen]
+        contexts = _places(seen)
+        if len(contexts) == seen.size:
+            frequencies, gaps = pooled / totals, contexts[:0]
+            size = counts.shape[-1]
+            rows = contexts, counts.reshape(-1, size), frequencies.reshape(-1, size), masses.ravel()
+        else:
+            frequencies = pooled / np.where(totals > 0, totals, 1)
+            gaps = _places((totals[..., 0] == 0) & (masses > 0))
+            rows = contexts, counts[seen], frequencies[seen], masses[seen]
         yield Level(sample, variable, earlier, given, *rows, variable == order[-1], gaps)
         axes, masses = (*given, variable), masses[..., None] * frequencies
+
+
+def _places(mask: np.ndarray | np.bool_) -> Ints:
+    """As `np.argwhere`, which on a small table takes longer than all the arithmetic."""
+    return np.array(np.nonzero(mask)).T if mask.ndim else np.zeros((int(mask), 0), np.intp)

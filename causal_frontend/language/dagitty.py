@@ -26,7 +26,7 @@ class DagittyParser(Scanner):
         self._sketch = Sketch()
 
     def read(self) -> Graph:
-        if self._header():
+        if "{" in self.text and self._header():
             self._group()
             while self.accept(";"):
                 pass

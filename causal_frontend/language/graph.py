@@ -95,6 +95,8 @@ class Drawing:
 
     def project(self, kept: Collection[str] = ()) -> Graph:
         """The graph on the observed and the `kept` nodes, with the same counterfactual distributions."""
+        if not (self.selected or self.latent):
+            return self.observed_part()
         for name in self.selected & self.latent:
             raise InputError(f"{name!r} is both latent and selected; a selected node needs no column anyway")
         shown = copy.copy(self)

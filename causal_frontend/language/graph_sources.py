@@ -38,8 +38,12 @@ def read_graph(source: object) -> Graph:
 def graph_in(text: str, subject: str) -> Graph:
     require_at_most(len(text), MAX_GRAPH_BYTES, f"the length of {subject}", "leave out variables")
     text = unicodedata.normalize("NFC", "\n".join(text.lstrip("\ufeff").splitlines()))
-    if dot.STARTS.match(text):
+    if "{" in text and dot.STARTS.match(text):
         return dot.DotParser(text, subject).read()
-    if GML_STARTS.match(text) and not re.match(r"[^\]=]*=", re.sub(r'"[^"]*"|#.*', "", text[:2000])):
+    if (
+        "[" in text
+        and GML_STARTS.match(text)
+        and not re.match(r"[^\]=]*=", re.sub(r'"[^"]*"|#.*', "", text[:2000]))
+    ):
         return from_gml(text, subject)
     return DagittyParser(text, subject).read()

@@ -6,9 +6,9 @@ separators of a junction tree always extend to a joint distribution.
 """
 
 import heapq
+import itertools
 import math
 from collections.abc import Hashable, Iterable, Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -24,6 +24,8 @@ from credalnet.backend import (
     matrix_of,
     require_at_most,
 )
+
+_BYTES_AT_ONCE = 2**16
 
 
 class JunctionTree:
@@ -61,8 +63,8 @@ class JunctionTree:
         what = f"the number of columns in the polytope of {', '.join(responses.sizes)}"
         advice = "merge states, ask about fewer worlds, or give the equations"
         require_at_most(self.size, most_columns, what, advice)
-        self._starts = np.cumsum([0, *self._lengths]).tolist()
-        self._masks: dict[tuple[int, Response], np.ndarray] = {}
+        self._starts = [0, *itertools.accumulate(self._lengths)]
+        self._masks: dict[tuple[int, Response], int] = {}
 
     def _number(self, variable: str, context: int) -> int:
         if (variable, context) not in self._node_of:
@@ -75,13 +77,18 @@ class JunctionTree:
 
     def _configurations(self, clique: int, nodes: Iterable[int]) -> Ints:
         """For each column of a clique, the number of its configuration of some of the nodes."""
-        columns, inside = np.arange(self._lengths[clique]), self._cliques[clique]
         numbers = None
         for node in nodes:
-            stride = math.prod([self._sizes[other] for other in inside[inside.index(node) + 1 :]])
-            states = columns // stride % self._sizes[node]
+            states = self._along(clique, node, np.arange(self._sizes[node]))
             numbers = states if numbers is None else numbers * self._sizes[node] + states
-        return 0 * columns if numbers is None else numbers
+        return np.zeros(self._lengths[clique], np.intp) if numbers is None else numbers
+
+    def _along(self, clique: int, node: int, values: np.ndarray) -> np.ndarray:
+        """For each column of a clique, the value that its state of the node has."""
+        inside = self._cliques[clique]
+        stride = math.prod([self._sizes[other] for other in inside[inside.index(node) + 1 :]])
+        period = values.repeat(stride)
+        return period[None].repeat(self._lengths[clique] // len(period), axis=0).ravel()
 
     def cliques(self) -> Iterator[tuple[Ints, dict[tuple[str, int], Ints]]]:
         """Each clique's columns, and in each the response of every (variable, context) that it has."""
@@ -92,37 +99,45 @@ class JunctionTree:
                 {k: self._responses.states(*k)[states[n]] for k, n in self._node_of.items() if n in states},
             )
 
-    def _columns(self, event: Event) -> Ints:
+    def _columns(self, event: Event) -> tuple[int, int]:
+        """A clique that has the event's responses, and a bit for each of its columns where they all hold."""
         if not event:
-            return np.arange(self._lengths[0])
-        first = min(self._rank[self._node_of[response[:2]]] for response in event)
-        clique = self._home[self._order[first][0]]
-        holds: Any = True
+            return 0, (1 << self._lengths[0]) - 1
+        first = min([self._rank[self._node_of[response[:2]]] for response in event])
+        clique, holds = self._home[self._order[first][0]], -1
         for response in event:
-            mask = self._masks.get((clique, response))
-            if mask is None:
-                states = self._configurations(clique, [self._node_of[response[:2]]])
+            if (clique, response) not in self._masks:
                 gives = self._responses.states(*response[:2]) == response[2]
-                mask = self._masks[clique, response] = gives[states]
-            holds = holds & mask
-        return holds.nonzero()[0] + self._starts[clique]
+                packed = np.packbits(
+                    self._along(clique, self._node_of[response[:2]], gives), bitorder="little"
+                )
+                self._masks[clique, response] = int.from_bytes(packed.tobytes(), "little")
+            holds &= self._masks[clique, response]
+        return clique, holds
 
     def _entries(self, sums: Sequence[Linear]) -> tuple[Ints, Ints, Floats]:
-        rows, columns, weights, count = [], [np.zeros(0, np.intp)], [], 0
+        rows, shifts, weights, counts = [], [], [], []
+        found, bits, total = [], bytearray(), 0
         for row, terms in enumerate(sums):
             for event, weight in terms.items():
+                clique, holds = self._columns(event)
                 rows.append(row)
-                columns.append(self._columns(event))
+                shifts.append(self._starts[clique] - 8 * len(bits))
                 weights.append(weight)
-                count += len(columns[-1])
+                counts.append(holds.bit_count())
+                total += counts[-1]
+                bits += holds.to_bytes((holds.bit_length() + 7) // 8, "little")
+                if len(bits) > _BYTES_AT_ONCE:
+                    found.append(_set_bits(bits))
+                    bits = bytearray()
             if row % 256 == 255:
                 self._deadline.check("building a polytope")
-                require_at_most(count, 2 * MAX_TABLE_CELLS, "the size of a polytope's rows", "merge states")
-        lengths = [len(each) for each in columns[1:]]
+                require_at_most(total, 2 * MAX_TABLE_CELLS, "the size of a polytope's rows", "merge states")
+        repeats = np.array(counts, np.intp)
         return (
-            np.repeat(np.array(rows, np.intp), lengths),
-            np.concatenate(columns),
-            np.repeat(weights, lengths),
+            np.array(rows, np.intp).repeat(repeats),
+            np.concatenate([*found, _set_bits(bits)]) + np.array(shifts, np.intp).repeat(repeats),
+            np.array(weights).repeat(repeats),
         )
 
     def matrix(self, sums: Sequence[Linear]) -> Matrix:
@@ -181,6 +196,10 @@ class JunctionTree:
                     0 if number is None else states[:, number]
                 ]
         return weights / weights.sum(), tables
+
+
+def _set_bits(bits: bytearray) -> Ints:
+    return np.unpackbits(np.frombuffer(bits, np.uint8), bitorder="little").view(bool).nonzero()[0]
 
 
 def _min_fill(

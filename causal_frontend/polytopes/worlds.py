@@ -228,11 +228,12 @@ class Layout:
                     self._deadline.check("laying out the query")
             # The factor repeats along slots that only other groups read. Its own unused slots stay at zero.
             ignored = [slot for slot in given[1:] if slot not in {group.slots[copy] for copy in copies}]
-            repeats = np.array([strides[slot] for slot in ignored], int) @ _grid(
-                [self.sizes[s] for s in ignored]
-            )
-            cells.append((starts[possible, None] + repeats).ravel())
-            which.append(np.repeat(np.array(numbers, int), len(repeats)))
+            places, event_numbers = starts[possible], np.array(numbers, int)
+            for slot in ignored:
+                places = (places[:, None] + np.arange(self.sizes[slot]) * strides[slot]).ravel()
+                event_numbers = event_numbers.repeat(self.sizes[slot])
+            cells.append(places)
+            which.append(event_numbers)
         return Reading(given, variables, shape, np.concatenate(cells), np.concatenate(which), list(events))
 
     def _responses(
@@ -266,8 +267,8 @@ class Layout:
             largest = max(abs(weight) for weight, _ in group.terms)
             self.numerator[number] = without_residue(self.numerator[number], largest)
             # Outcomes outside the allowed states count as zero.
-            values = np.append(self.numerator[number], [] if self._conditional else [0])
-            low, high = low + values.min(), high + values.max()
+            values, zero = self.numerator[number], None if self._conditional else 0.0
+            low, high = low + values.min(initial=zero), high + values.max(initial=zero)
         self.limits = float(low), float(high)
         # Every group has the whole probability of the condition.
         self.denominator = np.full(shape, 1 / len(self._groups)) if self._conditional else None
@@ -275,5 +276,7 @@ class Layout:
 
 def _grid(lengths: Sequence[int]) -> Ints:
     """(axis, point), with the last axis fastest."""
-    strides = np.array([math.prod(lengths[axis + 1 :]) for axis in range(len(lengths))], dtype=np.intp)
-    return np.arange(math.prod(lengths)) // strides[:, None] % np.array(lengths, dtype=np.intp)[:, None]
+    grid = np.empty((len(lengths), math.prod(lengths)), np.intp)
+    for axis, length in enumerate(lengths):
+        grid[axis].reshape(-1, length, math.prod(lengths[axis + 1 :]))[:] = np.arange(length)[:, None]
+    return grid

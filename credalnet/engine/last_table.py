@@ -18,8 +18,11 @@ _ROUNDING = 1e-11
 
 def respond(table: Table, costs: Floats, deadline: Deadline) -> tuple[Ints, list[Floats], Floats]:
     """For costs (row, cell, batch): the best vertices, the programs' best points, and the proved maxima."""
-    gains = table.points @ costs[table.at]
-    bounds = np.einsum("rc,rcb->b", table.base, costs) + gains.max(axis=1).sum(axis=0)
+    bounds = table.base.ravel() @ costs.reshape(table.base.size, -1)
+    vertices = np.zeros((0, len(bounds)), np.intp)
+    if len(table.at):
+        gains = table.points @ costs[table.at]
+        vertices, bounds = gains.argmax(axis=1), bounds + gains.max(axis=1).sum(axis=0)
     points = []
     for program in table.programs:
         answers = []
@@ -27,7 +30,7 @@ def respond(table: Table, costs: Floats, deadline: Deadline) -> tuple[Ints, list
             answers.append(program.polytope.maximise(cost, deadline))
         points.append(np.array([point for point, _ in answers]).T)
         bounds += [bound for _, bound in answers]
-    return gains.argmax(axis=1), points, bounds
+    return vertices, points, bounds
 
 
 def solve_last(

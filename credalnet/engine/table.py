@@ -75,11 +75,12 @@ class Table:
 
     def values(self, picks: Ints, points: Sequence[Floats] = ()) -> Floats:
         """(row, cell, batch), for vertex numbers (choice, batch) and programs' points (column, batch)."""
-        values = np.repeat(self.base[..., None], picks.shape[1], axis=2)
-        chosen = self.points[np.arange(len(picks))[:, None], picks]
-        if (picks == CENTRE).any():
-            chosen = np.where(picks[..., None] == CENTRE, self._centres()[:, None], chosen)
-        np.add.at(values, self.at, chosen.transpose(0, 2, 1))
+        values = self.base[..., None].repeat(picks.shape[1], axis=2)
+        if len(picks):
+            chosen = self.points[np.arange(len(picks))[:, None], picks]
+            if (picks == CENTRE).any():
+                chosen = np.where(picks[..., None] == CENTRE, self._centres()[:, None], chosen)
+            np.add.at(values, self.at, chosen.transpose(0, 2, 1))
         for program, point in zip(self.programs, points, strict=True):
             values[program.at] += program.image @ point
         return values

@@ -31,7 +31,8 @@ _ANY_NUMBER = 2**31 - 1  # of iterations
 _SMALL = 10_000  # the largest whose solver is used again, as a spare one keeps its memory
 _LARGE = 200_000  # from here on, starting a thread is cheap beside a run
 _BRIEF = 20_000_000  # size times iterations that take a fraction of a second
-_spare: deque[highspy.Highs] = deque(maxlen=4)  # making one takes as long as two small runs
+# Solvers with their options. Making one takes as long as two small runs.
+_spare: deque[tuple[highspy.Highs, dict[str, float | str]]] = deque(maxlen=4)
 
 
 class InfeasibleError(NumericalError):
@@ -116,16 +117,15 @@ class Solver:
     ) -> None:
         self._mixed = self._reusable = False
         try:
-            self._highs = highs = _spare.pop()
-            highs.clearModel()
-            highs.resetOptions()
+            self._highs, self._options = _spare.pop()
+            self._highs.clearModel()
         except IndexError:
-            self._highs = highs = highspy.Highs()
-        highs.setOptionValue("output_flag", False)
-        highs.setOptionValue("primal_feasibility_tolerance", tolerance)
-        highs.setOptionValue("dual_feasibility_tolerance", tolerance)
-        highs.setOptionValue("small_matrix_value", smallest_entry)
-        self._options: dict[str, int | str] = {}
+            self._highs, self._options = highspy.Highs(), {}
+        highs = self._highs
+        self._set("output_flag", False)
+        self._set("primal_feasibility_tolerance", tolerance)
+        self._set("dual_feasibility_tolerance", tolerance)
+        self._set("small_matrix_value", smallest_entry)
         self._entries = _listed(matrix)
         self._lower, self._upper = lower.astype(float), upper.astype(float)
         count = matrix.shape[1]
@@ -137,7 +137,7 @@ class Solver:
 
     def __del__(self) -> None:
         if self._reusable and self._size <= _SMALL:
-            _spare.append(self._highs)
+            _spare.append((self._highs, self._options))
 
     def add_rows(self, matrix: Matrix | Entries, lower: Floats, upper: Floats) -> None:
         rows, columns, values = _listed(matrix)
@@ -270,7 +270,7 @@ class Solver:
         reduced = cost - np.bincount(columns, values * multipliers[rows], len(cost))
         return of_rows + float(reduced @ np.where(reduced > 0, self._most, np.where(reduced, self._least, 0)))
 
-    def _set(self, option: str, value: int | str) -> None:
+    def _set(self, option: str, value: float | str) -> None:
         if self._options.get(option) != value:
             self._highs.setOptionValue(option, value)
             self._options[option] = value
@@ -335,7 +335,7 @@ def rare_ceilings(matrix: Matrix | Entries, lower: Floats, upper: Floats) -> Flo
     """Proved upper limits of the coordinates, if the rows hold some to a size that tolerances would blur."""
     rows, columns, values = _listed(matrix)
     sizes = np.abs(np.concatenate([values, lower, upper]))
-    if not ((sizes > 0) & (sizes < _TINY)).any():
+    if not sizes[sizes < _TINY].any():
         return None
     ceilings, count = np.ones(matrix.shape[1]), matrix.shape[0]
     for _ in range(20):
@@ -394,15 +394,7 @@ class LinearProgram:
         scaled = cost * self._units
         largest = np.abs(scaled).max(initial=0) or 1.0
         unit = largest / _MAGNIFIED if finely or self._has_rare_columns else largest
-        # The basis stays feasible when only the costs change.
-        answer = self._checked(self._solver.run(scaled / unit, deadline, primal=self._solved))
-        if answer is None:
-            self._solver.forget_basis()
-            answer = self._checked(self._solver.run(scaled / unit, deadline, presolve=True))
-        if answer is None:
-            raise Outcome.FAILED.error()
-        self._solved = True
-        point, multipliers = answer
+        point, multipliers = self._solve(scaled / unit, deadline)
         # Weak duality again, but with the rows as they were given, and the proved limits of rare columns.
         multipliers, bound = dual_value(multipliers * self._scale * unit, self._lower, self._upper)
         bound += float(np.maximum(cost - self._transposed @ multipliers, 0) @ self._ceilings)
@@ -411,6 +403,21 @@ class LinearProgram:
         bound = 0.0 if value == 0 and bound < NOISE * largest else max(bound, value)
         return Solution(point, bound, multipliers)
 
+    def point(self, deadline: Deadline) -> Floats:
+        """Any vertex."""
+        return self._solve(np.zeros(self.size), deadline)[0]
+
+    def _solve(self, cost: Floats, deadline: Deadline) -> tuple[Floats, Floats]:
+        # The basis stays feasible when only the costs change.
+        answer = self._checked(self._solver.run(cost, deadline, primal=self._solved))
+        if answer is None:
+            self._solver.forget_basis()
+            answer = self._checked(self._solver.run(cost, deadline, presolve=True))
+        if answer is None:
+            raise Outcome.FAILED.error()
+        self._solved = True
+        return answer
+
     def _checked(self, outcome: Outcome) -> tuple[Floats, Floats] | None:
         """The run's point and multipliers, or None if it is worth trying again."""
         if outcome is not Outcome.OPTIMAL:
@@ -418,7 +425,8 @@ class LinearProgram:
                 raise outcome.error()
             return None
         point, multipliers = self._solver.primal_and_dual()
-        point = np.where(point < NOISE, 0, point * self._units)
+        point[point < NOISE] = 0
+        point *= self._units
         reached = self._matrix @ point
         miss = np.maximum(self._lower - reached, reached - self._upper) * self._scale
         return (point, multipliers) if miss.max(initial=0) <= _MISS else None

@@ -83,7 +83,7 @@ class Polytope:
     def point(self, deadline: Deadline) -> Floats:
         """Any vertex."""
         if self._point is None:
-            self._point = self.maximise(np.zeros(self.size), deadline)[0]
+            self._point = self._program.point(deadline)
         return self._point
 
     def has_point(self, deadline: Deadline) -> bool:

@@ -4,6 +4,7 @@ import graphlib
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -36,7 +37,7 @@ class Counts:
         """Whether every weight is a whole number, so that their sum can be a sample size."""
         return bool((self.weights == np.rint(self.weights)).all())
 
-    @property
+    @cached_property
     def has_gaps(self) -> bool:
         return bool((self.codes == GAP).any())
 
@@ -52,13 +53,15 @@ class Counts:
         size = math.prod(shape)
         require_at_most(size, MAX_TABLE_CELLS, "the number of cells in a table of counts", "merge states")
         require_at_most(len(shape), 64, "the number of axes of a table of counts", "use fewer columns")
-        cells, complete = np.zeros(len(self.weights), np.intp), np.ones(len(self.weights), bool)
-        for name, length in zip(columns, shape, strict=True):
-            column = self.codes[:, self.columns.index(name)]
+        codes, weights = [self.codes[:, self.columns.index(name)] for name in columns], self.weights
+        if codes and self.has_gaps:
+            complete = np.min(codes, axis=0) != GAP
+            codes, weights = [column[complete] for column in codes], weights[complete]
+        cells = np.zeros(len(weights), np.intp)
+        for column, length in zip(codes, shape, strict=True):
             cells *= length
             cells += column
-            complete &= column != GAP
-        counts = np.bincount(cells[complete], self.weights[complete], size)
+        counts = np.bincount(cells, weights, size)
         return counts.astype(float, copy=False).reshape(shape)
 
     def __eq__(self, other: object) -> bool:
@@ -99,9 +102,9 @@ def representatives(codes: np.ndarray, size: int) -> np.ndarray:
 def merge_rows(codes: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Sorts rows and adds up the equal ones. Both arrays have one column for each row of the table."""
     keys, size = np.zeros(codes.shape[1], np.int64), 1
-    for column in codes:
-        least = int(column.min(initial=0))
-        length = int(column.max(initial=0)) - least + 1
+    ends = codes.min(axis=1, initial=0).tolist(), codes.max(axis=1, initial=0).tolist()
+    for column, least, most in zip(codes, *ends, strict=True):
+        length = most - least + 1
         if size * length >= 2**62:
             keys, size = renumber(keys)
         keys *= length

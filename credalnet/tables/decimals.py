@@ -83,7 +83,7 @@ class DecimalEvidence:
         return both[:1] if np.array_equal(both[0], both[1], equal_nan=True) else both
 
     def _note_digits(self, numbers: np.ndarray) -> None:
-        self.has_bare_digits |= bool((np.abs(numbers) > 0).any())
+        self.has_bare_digits = self.has_bare_digits or bool((np.abs(numbers) > 0).any())
 
     def _read_spans(self, cells: Spans) -> np.ndarray | None:
         """Short numbers straight from their bytes, if they are whole or their mark is proved."""

@@ -50,6 +50,8 @@ class Tally(Collector):
             )
 
     def _joined(self) -> tuple[np.ndarray, np.ndarray]:
+        if len(self._blocks) == 1:
+            return self._blocks[0]
         codes, weights = zip(*self._blocks, strict=True)
         return np.concatenate(codes, axis=1), np.concatenate(weights, axis=1)
 
@@ -63,7 +65,8 @@ class Tally(Collector):
             if in_order:
                 ordered.add(seen.name)
             column[:] = lookup[column]
-        codes, weights = merge_rows(codes[:-1, counts > 0], counts[None, counts > 0])
+        kept = slice(None) if counts.all() else counts > 0
+        codes, weights = merge_rows(codes[:-1, kept], counts[None, kept])
         cells = math.prod(map(len, states.values()))
         notes = self._notes(lists_cells=weights.max() == 1 and 4 * weights.size >= cells)
         return Counts(tuple(states), states, frozenset(ordered), codes.astype(np.intp).T, weights[0], notes)
