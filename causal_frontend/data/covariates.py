@@ -1,20 +1,16 @@
-"""Measured causes of everything in the graph: the graph within one value of them, and their matrix."""
+"""Measured causes of everything in the graph: the graph within one value of them, and their models."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from causal_frontend.data.encoding import LEAST_ROWS, Encoding, Matrix, Values
 from causal_frontend.language.graph import Drawing, reachable
 from causal_frontend.models.model import CausalModel
-from causal_frontend.notes import Doubt
 from credalnet import InputError
-from credalnet.backend import GAP, Floats, Ints, require_at_most
-
-_LEAST_ROWS = 5  # of a category with a column of its own
-_MOST_CATEGORIES = 200
-_MOST_CELLS = 2**28
+from credalnet.backend import GAP, Ints
 
 
 class Learners(NamedTuple):
@@ -22,6 +18,18 @@ class Learners(NamedTuple):
 
     classifier: Any = None
     regressor: Any = None
+
+
+def _offers(learner: Any, method: str) -> bool:
+    """A stack without a final estimator shows its methods only once it is fitted, as does what wraps it."""
+    if hasattr(learner, method):
+        return True
+    if not hasattr(type(learner), method):
+        return False
+    if hasattr(learner, "final_estimator"):
+        return learner.final_estimator is None
+    inner = learner.steps[-1][1] if hasattr(learner, "steps") else getattr(learner, "estimator", None)
+    return inner is not None and _offers(inner, method)
 
 
 def learners_in(given: Any) -> Learners:
@@ -35,17 +43,17 @@ def learners_in(given: Any) -> Learners:
                 f"classifier and a regressor; not {each!r}"
             )
     if not pair:
-        classifies = hasattr(given, "predict_proba") or hasattr(given, "decision_function")
-        if not classifies and hasattr(given, "predict"):
+        classifies = _offers(given, "predict_proba") or hasattr(given, "decision_function")
+        if not classifies and _offers(given, "predict"):
             return Learners(given, given)
         given = given, None
     classifier, regressor = given
-    if classifier is not None and not hasattr(classifier, "predict_proba"):
+    if classifier is not None and not _offers(classifier, "predict_proba"):
         raise InputError(
             f"the learner {type(classifier).__name__} gives no probabilities; the classifier, which comes "
             "first in a pair, needs predict_proba"
         )
-    if regressor is not None and (hasattr(regressor, "predict_proba") or not hasattr(regressor, "predict")):
+    if regressor is not None and (_offers(regressor, "predict_proba") or not _offers(regressor, "predict")):
         raise InputError(f"the learner {type(regressor).__name__} is no regressor; put the classifier first")
     return Learners(classifier, regressor)
 
@@ -53,8 +61,10 @@ def learners_in(given: Any) -> Learners:
 @dataclass(frozen=True, eq=False)
 class Covariates:
     names: tuple[str, ...]
-    matrix: np.ndarray  # a row for each individual: standardised numbers, and indicators
+    encoding: Encoding
+    matrix: Matrix  # a row for each individual
     learner: Learners
+    nested: str | None = None  # a covariate that folds of whole clusters could never learn
     predictions: dict[Any, Any] = field(default_factory=dict)  # a cache, which all queries share
 
 
@@ -104,75 +114,30 @@ def within(model: CausalModel, covariates: Collection[str]) -> tuple[CausalModel
     return CausalModel(drawing.project(graph.latent), states), notes
 
 
-def design_matrix(columns: Mapping[str, Floats | Ints], notes: list[str]) -> np.ndarray:
-    """Floats are numbers, with NaN for a gap, and integers are categories."""
-    size = len(next(iter(columns.values())))
-    blocks: list[np.ndarray] = []
-    for name, column in columns.items():
-        numeric = column.dtype.kind == "f"
-        missing = np.isnan(column) if numeric else column == GAP
-        if missing.all():
-            raise InputError(f"the covariate {name!r} is empty; take it out of covariates (--covariates)")
-        found = [*(_numbers(column, missing) if numeric else _categories(name, column, notes))]
-        if missing.any():
-            found.append(missing)
-            doubt = Doubt(
-                f"the covariate {name!r} is missing in {missing.sum():,} of {size:,} rows, which were kept "
-                "with the gap as a value of its own; that leaves any confounding by the unseen values"
-            )
-            notes.append(doubt)
-        if not found:
-            notes.append(f"The covariate {name!r} does not vary enough to be used.")
-        blocks += found
-        what = "the number of rows times columns of the covariates"
-        require_at_most(
-            size * len(blocks), _MOST_CELLS, what, "merge categories, or use a sample of the rows"
-        )
-    matrix = np.zeros((size, max(len(blocks), 1)), np.float32)
-    for start in range(0, size if blocks else 0, 2**14):
-        matrix[start : start + 2**14] = np.column_stack([block[start : start + 2**14] for block in blocks])
-    return matrix
-
-
-def _numbers(column: np.ndarray, missing: np.ndarray) -> Iterator[np.ndarray]:
-    seen = column[~missing]
-    if seen.min() < seen.max():
-        seen = seen / np.abs(seen).max()  # so that no square overflows
-        scaled = np.zeros(len(column), np.float32)
-        scaled[~missing] = (seen - seen.mean()) / seen.std()
-        yield scaled
-
-
-def _categories(name: str, codes: np.ndarray, notes: list[str]) -> Iterator[np.ndarray]:
-    counts = np.bincount(codes[codes != GAP])
-    common = np.argsort(-counts, kind="stable")[:_MOST_CATEGORIES]
-    common = common[counts[common] >= _LEAST_ROWS]
-    rare, rows = np.count_nonzero(counts) - len(common), counts.sum() - counts[common].sum()
-    if 2 * rows > counts.sum():
-        raise InputError(
-            f"the covariate {name!r} has {np.count_nonzero(counts):,} categories in {len(codes):,} rows, too "
-            "many to adjust for; merge them, or take it out of covariates (--covariates)"
-        )
-    if rare:
-        text = f"the rare categories of {name!r} ({rare:,} of them, in {rows:,} of {len(codes):,} rows)"
-        if rows > 0.05 * len(codes):
-            notes.append(Doubt(f"{text} were pooled; that leaves any confounding among them"))
-        else:
-            notes.append(f"No term of their own was fitted for {text}.")
-    for code in common[: len(common) - (len(common) <= 2 and not rare)]:
-        yield codes == code
+def nested_in(units: Ints, covariates: Mapping[str, Values]) -> str | None:
+    """A covariate whose categories, for most rows, each lie within one of these clusters."""
+    for name, values in covariates.items():
+        if values.categories is not None:
+            codes, clusters = values.cells[~values.gaps], units[~values.gaps]
+            some = np.zeros(len(values.categories), units.dtype)
+            some[codes] = clusters
+            shared = np.bincount(codes, clusters != some[codes]) > 0
+            if 2 * np.count_nonzero(~shared[codes]) > len(units):
+                return name
+    return None
 
 
 def require_no_copy(
     covariates: Mapping[str, np.ndarray], variables: Mapping[str, np.ndarray], rows: Ints
 ) -> None:
-    """`rows` are those to look at."""
+    """`rows` are those to look at. Of many, a sample is enough."""
+    rows = np.random.default_rng(0).permutation(rows)[:20_000]
     for name, column in covariates.items():
         groups = np.unique(column[rows], return_inverse=True)[1]
         for variable, cells in variables.items():
             values = cells[rows]
             seen = ~np.isnan(values) if values.dtype.kind == "f" else values != GAP
-            if seen.sum() > 2 * _LEAST_ROWS and _determines(groups[seen], values[seen]):
+            if seen.sum() > 2 * LEAST_ROWS and _determines(groups[seen], values[seen]):
                 raise InputError(
                     f"the covariate {name!r} determines {variable!r}, so there is nothing to compare "
                     "within its values; take it out of covariates (--covariates)"
@@ -186,4 +151,4 @@ def _determines(groups: Ints, values: np.ndarray) -> bool:
     if values.min() == values.max() or (first[groups] != values).any():
         return False
     steps = np.diff(first[np.unique(groups)])
-    return bool((len(steps) + 1) * _LEAST_ROWS <= len(values) or (steps > 0).all() or (steps < 0).all())
+    return bool((len(steps) + 1) * LEAST_ROWS <= len(values) or (steps > 0).all() or (steps < 0).all())

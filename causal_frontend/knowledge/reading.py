@@ -2,17 +2,26 @@
 
 import itertools
 import math
-from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from numbers import Real
 
 import numpy as np
 
+from causal_frontend.data.column_kinds import code_notes, values_of
 from causal_frontend.data.columns import RowReader, pooled
 from causal_frontend.data.constant_columns import constant_notes
-from causal_frontend.data.covariates import Covariates, design_matrix, learners_in, require_no_copy, within
+from causal_frontend.data.covariates import (
+    Covariates,
+    Learners,
+    learners_in,
+    nested_in,
+    require_no_copy,
+    within,
+)
 from causal_frontend.data.design import Labels, design_of
+from causal_frontend.data.encoding import Values, encoding_of
 from causal_frontend.data.grids import thirds
 from causal_frontend.data.inputs import gather, revealed
 from causal_frontend.data.missing_arrows import dependence_note
@@ -27,7 +36,6 @@ from causal_frontend.notes import Doubt
 from causal_frontend.options import InputOptions, listed
 from credalnet import InputError
 from credalnet.backend import (
-    GAP,
     MAX_STATES,
     Deadline,
     Floats,
@@ -108,10 +116,10 @@ def _by_row(
     ]
     covariates = None
     if names:
-        columns = {name: _as_fitted(people.cells[name], states[name], name in declared) for name in names}
-        variables = {variable: people.cells[variable] for variable in model.variables}
-        require_no_copy(columns, variables, np.flatnonzero(people.source == 0)[:: 1 + len(people) // 20_000])
-        covariates = Covariates(names, design_matrix(columns, notes), learner)
+        nominal = {*declared, *(name for rows in reader.tables for name in rows.nominal)}.difference(bins)
+        columns = {name: values_of(name, people.cells[name], states[name], name in nominal) for name in names}
+        notes += [note for name in names if name not in bins for note in code_notes(name, columns[name])]
+        covariates = _covariates(columns, people, model, learner, notes)
     return Knowledge(
         model=model,
         states=states,
@@ -169,11 +177,22 @@ def _people(
     return People(samples, source, cells, weights, design, bool(sampled.any())), states
 
 
-def _as_fitted(cells: np.ndarray, states: Sequence[Hashable], declared: bool) -> np.ndarray:
-    """Numbers stay numbers, unless the user lists them as states."""
-    if isinstance(states, Range) or declared or not all(isinstance(state, Real) for state in states):
-        return cells
-    return np.where(cells == GAP, np.nan, np.array(states, float)[cells])
+def _covariates(
+    columns: Mapping[str, Values], people: People, model: CausalModel, learner: Learners, notes: list[str]
+) -> Covariates:
+    require_no_copy(
+        {name: values.cells for name, values in columns.items()},
+        {variable: people.cells[variable] for variable in model.variables},
+        np.flatnonzero(people.source == 0),
+    )
+    encoding, design = encoding_of(columns, notes), people.design
+    nested = nested_in(design.units, columns) if design.clustered and design.units is not None else None
+    if nested:
+        notes.append(
+            f"The categories of {nested!r} lie within clusters, so the folds split the clusters to learn "
+            "them. The interval still allows for the clusters."
+        )
+    return Covariates(tuple(columns), encoding, encoding.encode(columns)[0], learner, nested)
 
 
 def _individuals(counts: np.ndarray, columns: int) -> tuple[Ints, Floats]:

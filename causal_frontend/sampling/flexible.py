@@ -9,6 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from causal_frontend.data.encoding import Matrix
+from causal_frontend.sampling.ridge import inverse_logit, ridge
+from causal_frontend.sampling.threads import one_thread
 from credalnet.backend import Floats, eigh
 
 _SCREEN_ROWS, _TREE_ROWS, _LEAST_TREE_ROWS = 10_000, 80_000, 400
@@ -25,13 +28,14 @@ class Flexible:
         self._binary, self._seed, self.plan = binary, seed, plan or ""
         self._forests: list[Any] = []
 
-    def fit(self, x: np.ndarray, y: Floats, weights: Floats) -> None:
+    def fit(self, matrix: Matrix, y: Floats, weights: Floats) -> None:
         """The rows come in random order, and the weights average one."""
-        x, mean = np.clip(x, -_FAR, _FAR), float(weights @ y) / len(y)
+        x, mean = _clipped(matrix), float(weights @ y) / len(y)
         self._limits, self._terms = (y.min(), y.max()), _Terms(x)
         self._flat = math.log(mean / (1 - mean)) if self._binary else mean
-        index = np.zeros(len(y)) if self.plan == _TREES else self._fit_smooth(x, y, weights)
-        if self.plan == _SMOOTH or (not self.plan and len(y) < _LEAST_TREE_ROWS):
+        index = np.zeros(len(y)) if self.plan == _TREES else self._fit_smooth(x, matrix, y, weights)
+        futile = len(y) < _LEAST_TREE_ROWS or (x.shape[1] < 2 and self._terms.straight)
+        if self.plan == _SMOOTH or (not self.plan and futile):
             self.plan = _SMOOTH
             return
         x, y, weights, index = (each[:_TREE_ROWS] for each in (x, y, weights, index))
@@ -44,38 +48,35 @@ class Flexible:
         self.plan, least = _SMOOTH, np.average((y - self._mean(index))[judge] ** 2, weights=weights[judge])
         for plan, start in starts.items():
             forests = self._boosted(ranks[learn], y[learn], weights[learn], start[learn])
-            found = self._mean(start[judge] + sum(forest.predict(ranks[judge]) for forest in forests))
+            found = self._mean(start[judge] + _summed(forests, ranks[judge]))
             loss = np.average((y[judge] - found) ** 2, weights=weights[judge])
             if forests and loss < least:
                 self.plan, self._forests, least = plan, forests, loss
-            if not (forests or self._terms.jagged):
+            if matrix.widths or not (forests or self._terms.jagged):  # trees alone see no codes
                 break
 
-    def predict(self, x: np.ndarray) -> Floats:
-        x = np.clip(x, -_FAR, _FAR)
+    def predict(self, matrix: Matrix) -> Floats:
+        x = _clipped(matrix)
         index = (
             np.full(len(x), self._flat)
             if self.plan == _TREES
-            else self._terms.beside(x) @ self._slopes + self._level
+            else self._ridge.predictor(self._terms.beside(x), matrix.codes)
         )
         if self._forests:
-            ranks = _ranks(x, self._cuts)
-            index += sum(forest.predict(ranks) for forest in self._forests)
+            index += _summed(self._forests, _ranks(x, self._cuts))
         return np.clip(self._mean(index), *self._limits)
 
     def _mean(self, index: Floats) -> Floats:
-        from scipy.special import expit
+        return inverse_logit(index) if self._binary else index
 
-        return expit(index) if self._binary else index
-
-    def _fit_smooth(self, x: np.ndarray, y: Floats, weights: Floats) -> Floats:
+    def _fit_smooth(self, x: np.ndarray, matrix: Matrix, y: Floats, weights: Floats) -> Floats:
         for round_ in range(4):
             basis = self._terms.beside(x)
-            self._slopes, self._level = _linear(basis, y, weights, self._binary)
-            fitted = self._mean(index := basis @ self._slopes + self._level)
+            self._ridge = ridge(basis, matrix, y, weights, self._binary)
+            fitted = self._mean(index := self._ridge.predictor(basis, matrix.codes))
             curvature = weights * fitted * (1 - fitted) if self._binary else weights
             if round_ == 3 or not self._terms.extend(
-                x, basis, weights * (y - fitted), curvature, self._slopes
+                x, basis, weights * (y - fitted), curvature, self._ridge.slopes
             ):
                 break
         return index
@@ -98,46 +99,28 @@ class Flexible:
                 random_state=self._seed,
             )
             left, row_weights = (y - fitted) / curvature, weights * curvature
-            forest.fit(
-                ranks, left, sample_weight=None if row_weights.min() == row_weights.max() else row_weights
-            )
+            with one_thread():
+                forest.fit(ranks, left, row_weights if np.ptp(row_weights) else None)
             losses = -forest.validation_score_
             if losses[-1] > losses[0] * (1 - max(0.002, 25 / len(y))):
                 break
             forests.append(forest)
-            index = index + forest.predict(ranks)
+            index = index + _summed([forest], ranks)
         return forests
+
+
+def _summed(forests: list[Any], ranks: np.ndarray) -> Floats:
+    with one_thread():
+        return sum((forest.predict(ranks) for forest in forests), np.zeros(len(ranks)))
+
+
+def _clipped(matrix: Matrix) -> np.ndarray:
+    return np.clip(matrix.dense, -_FAR, _FAR) if matrix.dense.size else np.zeros((len(matrix), 1), np.float32)
 
 
 def _ranks(x: np.ndarray, cuts: np.ndarray) -> np.ndarray:
     """The trees would bin the columns themselves, but with weights that takes longer than to grow them."""
     return np.column_stack([np.searchsorted(edges, column) for edges, column in zip(cuts, x.T, strict=True)])
-
-
-def _linear(basis: Floats, y: Floats, weights: Floats, binary: bool) -> tuple[Floats, float]:
-    """Slopes and intercept, with the ridge penalty that generalised cross-validation prefers."""
-    centre, mean = weights @ basis / len(y), float(weights @ y) / len(y)
-    root = np.sqrt(weights)
-    scaled, target = (basis - centre) * root[:, None], (y - mean) * root
-    sizes, axes = eigh(scaled.T @ scaled)
-    sizes, along = np.maximum(sizes, 0), axes.T @ (scaled.T @ target)
-    penalties = np.geomspace(0.1, 1e4, 21)[:, None]
-    left = target @ target - (along**2 * (sizes + 2 * penalties) / (sizes + penalties) ** 2).sum(axis=1)
-    freedom = np.maximum(len(y) - 1 - (sizes / (sizes + penalties)).sum(axis=1), 1e-3)
-    penalty = float(penalties[np.argmin(np.maximum(left, 0) / freedom**2), 0])
-    if not sizes[-1] > 1e-9:
-        return np.zeros(len(sizes)), math.log(mean / (1 - mean)) if binary else mean
-    if not binary:
-        slopes = axes @ (along / (sizes + penalty))
-        return slopes, float(mean - centre @ slopes)
-    from sklearn.linear_model import LogisticRegression
-
-    # Shrinking a propensity leaves confounding in, so it gets less of the penalty than would predict best.
-    model = LogisticRegression(
-        C=1 / max(0.3 * penalty * mean * (1 - mean), 0.1), solver="newton-cholesky", tol=1e-5
-    )
-    model.fit(basis, y, sample_weight=weights)
-    return model.coef_[0], float(model.intercept_[0])
 
 
 class _Terms:
@@ -152,6 +135,11 @@ class _Terms:
             self._curves.append(("product", column, column))
             for knot in dict.fromkeys(knots[:, column].tolist()):
                 self._curves += [("bend", column, knot), ("step", column, knot)]
+
+    @property
+    def straight(self) -> bool:
+        """Whether no column has more than two values."""
+        return not self._curves
 
     @property
     def jagged(self) -> bool:

@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 
 from causal_frontend.data.covariates import Learners
+from causal_frontend.data.encoding import Matrix
 from causal_frontend.sampling.flexible import Flexible
 from credalnet import InputError
 from credalnet.backend import Floats, Ints, reraise_if_callers
 
-Predictor = Callable[[np.ndarray], Floats]
+Predictor = Callable[[Matrix], Floats]
 
 _LEAST_ROWS = 12  # fewer get their plain frequencies
+_LEAST_CLASS = 5  # rows, so that a learner's own five folds each have one
 _MOST_ROWS = 200_000  # that a default model learns from
 
 
@@ -20,11 +22,12 @@ class Fitter:
     """Fits the folds of one target. `used` gathers the names of the models."""
 
     def __init__(
-        self, learners: Learners, matrix: np.ndarray, weights: Floats, seed: int, used: set[str]
+        self, learners: Learners, matrix: Matrix, weights: Floats, seed: int, used: set[str]
     ) -> None:
         self._learners, self._matrix, self._weights, self._used = learners, matrix, weights, used
         self._rng = np.random.default_rng(seed)
         self._plans: dict[int | None, str] = {}  # what won in the first fold, for each state
+        self._unseeded: dict[str, list[str]] = {}  # each learner's unset random states
 
     def mean(self, rows: Ints, values: Floats) -> Predictor:
         """`values` are those of the rows."""
@@ -33,7 +36,7 @@ class Fitter:
             return lambda matrix: np.full(len(matrix), level)
         if self._learners.regressor is None:
             return self._default(rows, values, None)
-        return self._own(self._learners.regressor, rows, values, "predict")
+        return self._given(self._learners.regressor, rows, values, "predict")
 
     def chances(self, rows: Ints, states: Ints, size: int) -> Predictor:
         """The predictor gives a column for each state."""
@@ -41,9 +44,9 @@ class Fitter:
         seen = np.flatnonzero(counts)
         if len(rows) < _LEAST_ROWS or len(seen) == 1:
             return lambda matrix: np.tile(counts / counts.sum(), (len(matrix), 1))
-        if hasattr(classifier := self._learners.classifier, "predict_proba"):
-            fitted = self._own(classifier, rows, states, "predict_proba")
-            return lambda matrix: fitted(matrix) @ np.eye(size)[seen]
+        classifier = self._learners.classifier
+        if classifier is not None and classifier is not self._learners.regressor:
+            return self._classified(rows, states, counts / counts.sum())
         # One state after another, from the commonest: is it this one, given that it is none before?
         order, steps = seen[np.argsort(-counts[seen], kind="stable")], []
         for state in order[:-1].tolist():
@@ -54,7 +57,7 @@ class Fitter:
                 steps.append(self._default(rows, hit, state))
             rows, states = rows[hit == 0], states[hit == 0]
 
-        def predict(matrix: np.ndarray) -> Floats:
+        def predict(matrix: Matrix) -> Floats:
             found, left = np.zeros((len(matrix), size)), np.ones(len(matrix))
             for state, step in zip(order, steps, strict=False):
                 found[:, state] = left * np.clip(step(matrix), 0, 1)
@@ -64,38 +67,43 @@ class Fitter:
 
         return predict
 
-    def _own(self, learner: Any, rows: Ints, target: np.ndarray, method: str) -> Predictor:
+    def _classified(self, rows: Ints, states: Ints, shares: Floats) -> Predictor:
+        """The user's classifier sees the classes 0, 1, … without holes. Very rare ones keep their shares."""
+        common = np.bincount(states, minlength=len(shares)) >= _LEAST_CLASS
+        if common.sum() < 2:
+            return lambda matrix: np.tile(shares, (len(matrix), 1))
+        kept, classes = common[states], np.cumsum(common) - 1
+        fitted = self._given(self._learners.classifier, rows[kept], classes[states[kept]], "predict_proba")
+        spread = np.eye(len(shares))[common] * shares[common].sum()
+        return lambda matrix: fitted(matrix) @ spread + shares * ~common
+
+    def _given(self, learner: Any, rows: Ints, target: np.ndarray, method: str) -> Predictor:
         from sklearn.base import clone
-        from sklearn.utils.validation import has_fit_parameter
 
         model, weights, name = clone(learner, safe=False), self._weights[rows], type(learner).__name__
-        self._used.add(name)
-        for key, value in (model.get_params() if hasattr(model, "get_params") else {}).items():
-            if key.rpartition("__")[2] == "random_state" and value is None:
-                model.set_params(**{key: int(self._rng.integers(2**31))})
-        extra = {}
-        if weights.min() < weights.max():
-            if has_fit_parameter(model, "sample_weight"):
-                extra["sample_weight"] = weights / weights.mean()
-            else:
-                drawn = self._rng.choice(len(rows), len(rows), p=weights / weights.sum())
-                if method == "predict_proba":
-                    drawn = np.r_[drawn, np.unique(target, return_index=True)[1]]
-                rows, target = rows[drawn], target[drawn]
+        if self._unseeded.get(method) is None:
+            options = model.get_params() if hasattr(model, "get_params") else {}
+            unset = (key for key, value in options.items() if value is None)
+            self._unseeded[method] = [key for key in unset if key.rpartition("__")[2] == "random_state"]
+        for key in self._unseeded[method]:
+            model.set_params(**{key: int(self._rng.integers(2**31))})
+        # To draw rows by weight instead would put copies on both sides of a learner's own cross-validation.
+        keyword = _weight_keyword(model) if (uneven := weights.min() < weights.max()) else None
+        self._used.add(f"{name} without the weights" if uneven and not keyword else name)
 
         def guarded(step: str, *inputs: np.ndarray, **more: Floats) -> Any:
             try:
-                return getattr(model, step)(inputs[0].astype(float), *inputs[1:], **more)
+                return getattr(model, step)(*inputs, **more)
             except (ValueError, TypeError, LookupError) as error:
                 reraise_if_callers(error)
                 raise InputError(f"the learner {name} failed on {len(rows):,} rows: {error}") from error
 
-        def predict(matrix: np.ndarray) -> Floats:
-            if not np.isfinite(found := np.asarray(guarded(method, matrix), float)).all():
+        def predict(matrix: Matrix) -> Floats:
+            if not np.isfinite(found := np.asarray(guarded(method, matrix[:]), float)).all():
                 raise InputError(f"the learner {name} predicted NaN or infinity; use another")
             return found
 
-        guarded("fit", self._matrix[rows], target, **extra)
+        guarded("fit", self._matrix[rows], target, **({keyword: weights / weights.mean()} if keyword else {}))
         return predict
 
     def _default(self, rows: Ints, target: Floats, state: int | None) -> Predictor:
@@ -105,7 +113,24 @@ class Fitter:
         if state is not None and min(target.sum(), len(target) - target.sum()) < 3:
             return lambda matrix: np.full(len(matrix), np.average(target[order], weights=weights))
         model = Flexible(state is not None, int(self._rng.integers(2**31)), self._plans.get(state))
-        model.fit(self._matrix[rows[order]], target[order], weights / weights.mean())
+        model.fit(self._matrix.take(rows[order]), target[order], weights / weights.mean())
         self._plans[state] = model.plan
         self._used.update(model.plan.split(" and "))
         return model.predict
+
+
+def _weight_keyword(model: Any) -> str | None:
+    """How `fit` takes sample weights, through pipelines, searches and stacks. None if it cannot."""
+    from sklearn.utils.validation import has_fit_parameter
+
+    if hasattr(model, "steps"):
+        name, last = model.steps[-1]
+        return (inner := _weight_keyword(last)) and f"{name}__{inner}"
+    if isinstance(members := getattr(model, "estimators", None), list):
+        parts = [*(member for _, member in members), getattr(model, "final_estimator", None)]
+        taken = all(part in (None, "drop") or _weight_keyword(part) == "sample_weight" for part in parts)
+        return "sample_weight" if taken else None
+    if has_fit_parameter(model, "sample_weight"):
+        return "sample_weight"
+    searches = hasattr(model, "refit") and hasattr(model, "estimator")
+    return _weight_keyword(model.estimator) if searches else None

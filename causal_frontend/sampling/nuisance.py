@@ -3,9 +3,8 @@
 import itertools
 import logging
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import cache, partial
-from typing import Any
+from contextlib import contextmanager, nullcontext
+from functools import partial
 
 import numpy as np
 
@@ -13,11 +12,14 @@ from causal_frontend.compile.cells import Factor, Frequencies
 from causal_frontend.data.covariates import Learners
 from causal_frontend.data.grids import Grid
 from causal_frontend.knowledge.knowledge import Knowledge
+from causal_frontend.sampling.calibration import calibrated
 from causal_frontend.sampling.learners import Fitter
+from causal_frontend.sampling.threads import one_thread
 from credalnet.backend import Deadline, Floats, Ints
 
 FOLDS = 5
 _REPEATED_ROWS, _MOST_SPLITS = 8000, 4
+_THREADED_ROWS = 20_000  # beyond which a user's learner keeps its threads
 _CENTRES, _MOST_NEIGHBOURS = 48, 4000
 _progress = logging.getLogger("credalnet.progress")
 
@@ -50,7 +52,7 @@ class Nuisances:
         everyone, tables = np.arange(len(people)), len(people.samples)
         with (
             _shown(FOLDS * (sum(map(len, contexts.values())) + (tables > 1))) as self._step,
-            _threads(self._covariates.learner),
+            nullcontext() if given and self.size > _THREADED_ROWS else one_thread(),
         ):
             self.predictions = {
                 factor: {context: self._prediction(factor, context) for context in seen}
@@ -89,8 +91,20 @@ class Nuisances:
         if key in self._store:
             self._step(FOLDS * counted)
             return self._store[key]
+        learners = self._covariates.learner
+        found = self._held_out(learners, rows, target, size, counted)
+        if size and learners.classifier is not None:
+            default = partial(self._held_out, Learners(), rows, target, size, False)
+            found = calibrated(found, rows, target, self._weights, default)
+        self._store[key] = found
+        return found
+
+    def _held_out(
+        self, learners: Learners, rows: Ints, target: np.ndarray, size: int | None, counted: bool
+    ) -> Floats:
         matrix = self._covariates.matrix
-        fitter = Fitter(self._covariates.learner, matrix, self._weights, self._seed, self.models)
+        fitter = Fitter(learners, matrix, self._weights, self._seed, self.models)
+        width = matrix.dense.shape[1] if learners == Learners() else matrix.shape[1]
         found = np.zeros((self.size, size or 1), np.float32 if size else float)
         for folds, fold in itertools.product(self._splits, range(FOLDS)):
             self._deadline.check("fitting models of the covariates")
@@ -99,10 +113,9 @@ class Nuisances:
             others = folds[rows] != fold
             train, known = (rows[others], target[others]) if others.any() else (rows, target)
             predict = fitter.chances(train, known, size) if size else fitter.mean(train, known)
-            for part in np.array_split(held, 1 + held.size * matrix.shape[1] // 2**21):
-                found[part] += predict(matrix[part]).reshape(len(part), -1) / len(self._splits)
+            for part in np.array_split(held, 1 + held.size * width // 2**21):
+                found[part] += predict(matrix.take(part)).reshape(len(part), -1) / len(self._splits)
             self._step(counted and folds is self._splits[0])
-        self._store[key] = found
         return found
 
 
@@ -144,7 +157,8 @@ class _Neighbours:
 def _folds(knowledge: Knowledge, rng: np.random.Generator) -> Ints:
     """At random, with each combination of the discrete variables shared out evenly. Clusters stay whole."""
     people = knowledge.people
-    units = people.design.units if people.design.clustered else None
+    whole = people.design.clustered and not (knowledge.covariates and knowledge.covariates.nested)
+    units = people.design.units if whole else None
     keys = [
         people.cells[name] for name in reversed(list(knowledge.graph.parents)) if name not in knowledge.ranges
     ]
@@ -178,18 +192,3 @@ def _shown(total: int) -> Iterator[Callable[[int], None]]:
             _progress.info("%s [%-20s] %d of %d", words, "#" * (20 * done // total), done, total)
 
         yield step
-
-
-@contextmanager
-def _threads(learners: Learners) -> Iterator[None]:
-    """The default models are many and small. Threads slow them down, above all on a busy machine."""
-    with _controller().limit(limits=1 if learners == Learners() else None):
-        yield
-
-
-@cache
-def _controller() -> Any:
-    import sklearn.ensemble  # noqa: F401  (the controller sees only libraries that are loaded)
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()

@@ -50,6 +50,8 @@ def read_parquet(file: io.BufferedReader, request: Request) -> Collector:
         had_order = {field.name for field in written if getattr(field.type, "ordered", False)}
         lost = had_order - {field.name for field in schema if getattr(field.type, "ordered", False)}
         table.forget_order([position for position in table.positions if schema.names[position] in lost])
+        coded = {field.name for field in written if pyarrow.types.is_dictionary(field.type)}
+        table.mark_nominal([position for position in table.positions if schema.names[position] in coded])
     return _add_batches(table, schema, source.iter_batches(frames.BLOCK_ROWS, columns=names), request)
 
 

@@ -33,6 +33,7 @@ class Column(NamedTuple):
     codes: np.ndarray
     categorical: bool = False
     ordered: bool = False
+    nominal: bool = False  # its type says categories, though it may not list them
 
 
 def encode(cells: Sequence[object]) -> Column:
@@ -88,6 +89,11 @@ class Collector(ABC):
                     "for text; list its states from low to high in states (--states), or save it as Arrow"
                 )
 
+    def mark_nominal(self, positions: Sequence[int]) -> None:
+        """These columns were saved as categories, though they may come back as plain numbers."""
+        for seen, position in zip(self._columns, self.positions, strict=False):
+            seen.nominal |= position in positions
+
     def add(self, columns: Sequence[Column], places: Sequence[int]) -> None:
         """Takes the columns at `positions` for some more rows, whose numbers are `places`."""
         self._request.deadline.check("reading the table")
@@ -96,6 +102,7 @@ class Collector(ABC):
         # A last code marks rows without a count. Weights: rows, then the count under each decimal mark.
         codes = np.zeros((len(self._columns) + 1, len(places)), np.int32)
         for seen, column, target in zip(self._columns, columns, codes, strict=False):
+            seen.nominal |= column.categorical or column.nominal
             target[:] = self._register(seen, column, places)
         weights = np.ones((1 if self._request.count is None else 3, len(places)))
         if self._request.count is not None:

@@ -79,6 +79,7 @@ def pandas_column(series: Any) -> Column:
         codes,
         categorical,
         ordered,
+        categorical,
     )
 
 
@@ -100,6 +101,7 @@ def _polars_column(series: Any) -> Column:
 
     if series.dtype.is_nested() or series.dtype == pl.Object:
         raise _nested(series.name)
+    nominal = series.dtype == pl.Categorical
     if ordered := series.dtype == pl.Enum:
         values, codes = series.dtype.categories, series.to_physical()
     else:
@@ -108,7 +110,11 @@ def _polars_column(series: Any) -> Column:
         values, codes = series.drop_nulls().unique().sort(), series.rank("dense") - 1
     cells = values.to_numpy() if values.dtype.is_float() or values.dtype.is_integer() else values.to_list()
     return Column(
-        _then_missing(cells), codes.cast(pl.Int64).fill_null(len(values)).to_numpy(), ordered, ordered
+        _then_missing(cells),
+        codes.cast(pl.Int64).fill_null(len(values)).to_numpy(),
+        ordered,
+        ordered,
+        nominal,
     )
 
 

@@ -1,6 +1,7 @@
 """A table kept row by row, for columns that are measurements or have too many values to count."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -14,11 +15,13 @@ from credalnet.tables.collector import Collector, Column, Reading
 from credalnet.tables.counts import GAP
 from credalnet.tables.decimals import MARKS
 from credalnet.tables.request import Request
+from credalnet.tables.spans import Spans
 from credalnet.tables.states import Seen, warn_of_codes_among
 from credalnet.tables.tally import Tally
 from credalnet.tables.values import Value, listed, meaning, plain
 
 _MANY_VALUES = 256
+_PADDED = re.compile(r"\s*0\d+\s*")
 _MEASURED = math.inf  # stands among a column's values for all those that are held as floats
 
 
@@ -36,6 +39,7 @@ class Rows:
     counts: np.ndarray | None
     notes: tuple[str, ...] = ()
     unread: tuple[Value, ...] = ()  # the titles of the table's other columns
+    nominal: frozenset[Name] = frozenset()  # categorical by type, by labels or by leading zeros
 
     @property
     def columns(self) -> tuple[Name, ...]:
@@ -86,6 +90,9 @@ class RowCollector(Collector):
         return index < len(self._columns) and self._columns[index].name in self._floats
 
     def _register(self, seen: Seen, column: Column, places: Sequence[int]) -> np.ndarray:
+        if not (seen.nominal or isinstance(column.values, np.ndarray)):
+            cells = column.values.led_by_zero() if isinstance(column.values, Spans) else column.values
+            seen.nominal = any(isinstance(cell, str) and _PADDED.fullmatch(cell) for cell in cells)
         many = seen.name in self._floats or max(len(seen.codes), len(column.values)) > _MANY_VALUES
         if not many or column.categorical or seen.name in self._request.states:
             return super()._register(seen, column, places)
@@ -122,7 +129,7 @@ class RowCollector(Collector):
         codes = [np.concatenate(blocks) for blocks in self._codes]
         counts, readings = self._settle(codes, np.concatenate(self._weights, axis=1))
         kept = slice(None) if counts.all() else counts > 0
-        cells, states, ordered = {}, {}, set()
+        cells, states, ordered, nominal = {}, {}, set(), set()
         for seen, reading, column in zip(self._columns, readings, codes, strict=False):
             if _MEASURED in reading.values:
                 cells[seen.name], in_order = self._measurements(seen, reading, column)[kept], True
@@ -132,10 +139,13 @@ class RowCollector(Collector):
                 cells[seen.name] = _narrow(lookup)[column[kept]]
             if in_order:
                 ordered.add(seen.name)
+            if seen.nominal or set(reading.values) <= set(seen.labels.texts):
+                nominal.add(seen.name)
         counted = None if self._request.count is None else counts[kept]
         titles = (plain(title) for at, title in enumerate(self._header) if at not in self.positions)
         unread = tuple(title for title in titles if str(title).strip())
-        return Rows(cells, states, frozenset(ordered), counted, self._notes(lists_cells=False), unread)
+        notes = self._notes(lists_cells=False)
+        return Rows(cells, states, frozenset(ordered), counted, notes, unread, frozenset(nominal))
 
     def _measurements(self, seen: Seen, reading: Reading, codes: np.ndarray) -> np.ndarray:
         lookup = np.full(len(seen.codes), math.nan)

@@ -38,6 +38,13 @@ class Spans(Sequence[str]):
         cells = joined[:-1].tobytes().decode("utf-8", "surrogateescape").split("\n")
         return list(map(_unquoted, cells)) if self._quoted else cells
 
+    def led_by_zero(self) -> list[str]:
+        """The first cells that start with a zero and another digit."""
+        starts = self._starts + (self._data.take(self._starts, mode="clip") == ord('"'))
+        first, second = (self._data.take(starts + offset, mode="clip") for offset in (0, 1))
+        found = np.flatnonzero((first == ord("0")) & (second - np.uint8(ord("0")) < 10))
+        return [self[index] for index in found[:10].tolist()]
+
     def short_numbers(self, mark: str) -> tuple[np.ndarray, np.ndarray] | None:
         """The value of each cell such as -12.5 and NaN for the others, and how many decimals each has.
 

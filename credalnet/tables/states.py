@@ -59,6 +59,7 @@ class Seen:
     ordered: bool = True
     orders: set[tuple[int, ...]] = field(default_factory=set)  # of the codes, as ordered blocks list them
     order_lost: bool = False
+    nominal: bool = False  # its numbers are codes
     labels: Labels = field(default_factory=Labels)
     evidence: DecimalEvidence = field(default_factory=DecimalEvidence)
 
