@@ -15,6 +15,7 @@ Predictor = Callable[[Matrix], Floats]
 
 _LEAST_ROWS = 12  # fewer get their plain frequencies
 _LEAST_CLASS = 5  # rows, so that a learner's own five folds each have one
+_EVEN = 1.05  # weights within this factor hardly change a fit, and make some learners five times slower
 _MOST_ROWS = 200_000  # that a default model learns from
 
 
@@ -88,7 +89,8 @@ class Fitter:
         for key in self._unseeded[method]:
             model.set_params(**{key: int(self._rng.integers(2**31))})
         # To draw rows by weight instead would put copies on both sides of a learner's own cross-validation.
-        keyword = _weight_keyword(model) if (uneven := weights.min() < weights.max()) else None
+        uneven = weights.max() > _EVEN * weights.min()
+        keyword = _weight_keyword(model) if uneven else None
         self._used.add(f"{name} without the weights" if uneven and not keyword else name)
 
         def guarded(step: str, *inputs: np.ndarray, **more: Floats) -> Any:

@@ -164,7 +164,7 @@ def test_wrapped_learners_get_weights_and_classes_without_holes(learner):
 
 def test_a_learner_that_takes_no_weights_is_named_and_a_stack_of_regressors_is_one():
     frame = patients(600).assign(w=np.linspace(1, 2, 600))
-    assert noted(effect(frame, "a", weights="w", learner=KNeighborsClassifier(200)), "without the weights")
+    assert noted(effect(frame, "a", weights="w", learner=KNeighborsClassifier(70)), "without the weights")
     stack = StackingRegressor([("only", LinearRegression())], cv=2)
     found = effect(FEW.astype({"clinic": "category"}), "clinic", learner=(None, stack))
     assert found.lower == pytest.approx(2, abs=0.3)
