@@ -15,7 +15,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from benchmarks.cases import DATA_SETS
-from benchmarks.experiments import complexity, coverage, estimates, evaluation
+from benchmarks.experiments import complexity, coverage, designs, estimates, evaluation
 from benchmarks.run import Run
 from benchmarks.timings import (
     causal,
@@ -65,6 +65,7 @@ GROUPS: dict[str, dict[str, Callable[[Run], None]]] = {
         "coverage": coverage.coverage,
         "ties": estimates.ties,
         "adjusted": estimates.adjusted,
+        "designs": designs.designs,
         "accuracy": evaluation.accuracy,
         "asia": evaluation.asia,
         "binary-or-ternary": complexity.binary_or_ternary,

@@ -27,6 +27,7 @@ from credalnet.compound.polynomial import ONE, Polynomial, total
 from credalnet.compound.programme import Model, Programme, Sum, places, summed
 from credalnet.compound.scip import TOLERANCE
 from credalnet.compound.solve import solve_programme
+from credalnet.compound.tangent import Linearised, tangent
 from credalnet.display import printable, table_lines, width_of
 from credalnet.engine.problem import Factor, Part, Problem
 from credalnet.engine.solve import METHODS, Points, solve
@@ -57,7 +58,7 @@ from credalnet.limits import (
     require_at_most,
     whole_number,
 )
-from credalnet.linalg import eigh, nnls, qr
+from credalnet.linalg import eigh, nnls
 from credalnet.local.constraints import Batch, Constraints
 from credalnet.local.contraction import SumProduct
 from credalnet.local.interior_point import InteriorPoint, LocalProblem
@@ -124,6 +125,7 @@ __all__ = [
     "Ints",
     "KeptGaps",
     "Likelihood",
+    "Linearised",
     "LocalProblem",
     "Mark",
     "Matrix",
@@ -194,7 +196,6 @@ __all__ = [
     "print_json",
     "print_lines",
     "printable",
-    "qr",
     "quality_of",
     "range_of",
     "rational",
@@ -212,6 +213,7 @@ __all__ = [
     "solve_programme",
     "summed",
     "table_lines",
+    "tangent",
     "tidy",
     "total",
     "truth",

@@ -18,6 +18,7 @@ from credalnet import InputError
 from credalnet.backend import GAP, Floats, Ints
 
 MOST_CELLS = 4000
+FEW_STATES = 8  # up to which an outcome's empty cells stay symbols, so that their uncertainty can be weighed
 
 
 class BeyondOnePolytopeError(InputError):
@@ -39,6 +40,9 @@ class Factor:
 
 Cell = tuple[Factor, int]
 Chain = tuple[Cell, ...]
+Contexts = frozenset[
+    tuple[int | None, str, int]
+]  # each a factor's table, its variable, and one of its contexts
 
 
 class Evidence(NamedTuple):
@@ -50,7 +54,7 @@ class Evidence(NamedTuple):
 
 
 class Frequencies:
-    """`needed` are the variables that a question is about."""
+    """`needed` are the variables that a question is about. Some rows have no data on the `unreached`."""
 
     def __init__(
         self,
@@ -59,9 +63,10 @@ class Frequencies:
         grids: Mapping[str, Grid],
         sizes: Mapping[str, int],
         needed: Collection[str],
+        unreached: Contexts = frozenset(),
     ) -> None:
         self.people, self.grids, self.sizes = people, grids, sizes
-        self._graph, self._needed = graph, needed
+        self._graph, self._needed, self.unreached = graph, needed, unreached
         self._made: dict[tuple[int | None, str], Factor] = {}
         self._tables = [np.flatnonzero(people.source == number) for number in range(len(people.samples))]
         self._evidence: dict[Members, list[Evidence]] = {}
@@ -80,6 +85,21 @@ class Frequencies:
 
     def rows_of(self, factor: Factor) -> Ints:
         return np.arange(len(self.people)) if factor.table is None else self._tables[factor.table]
+
+    def words(self, factor: Factor, context: int, states: Mapping[str, tuple]) -> str:
+        numbers = np.unravel_index(context, factor.shape) if factor.shape else ()
+        label = "" if factor.table is None else self.people.samples[factor.table].label
+        text = ", ".join(
+            f"{name}={states[name][number]}" for name, number in zip(factor.given, numbers, strict=True)
+        )
+        return " in ".join(filter(None, (text, label)))
+
+    def grouped(self, factor: Factor) -> dict[int, Ints]:
+        """The rows of each context that has any."""
+        rows = self.rows_of(factor)
+        contexts = self.contexts(factor, rows)
+        groups = np.split(rows[np.argsort(contexts, kind="stable")], np.cumsum(np.bincount(contexts))[:-1])
+        return {context: group for context, group in enumerate(groups) if len(group)}
 
     def behind(self, factor: Factor) -> list[Factor]:
         """Those whose product, summed, gives the probabilities of its contexts."""
@@ -150,24 +170,29 @@ class Frequencies:
     def _of_members(self, table: int, order: Members) -> Iterator[Evidence]:
         graph, sizes = self.people.samples[table].graph, self.sizes
         chains: dict[Event, Chain | None] = {frozenset(): ()}
+        loose: set[Event] = set()
+        causes = {parent for parents in graph.parents.values() for parent in parents}
         for variable, earlier, axes, _, _ in factorise(graph, order):
             self._require_states(table, axes)
             factor = self.of(table, variable)
             if math.prod(sizes[name] for name in (*axes, variable)) > MOST_CELLS:
                 raise BeyondOnePolytopeError(f"the table of {', '.join(order)} has over {MOST_CELLS:,} cells")
+            symbolic = variable == order[-1] and variable not in causes and sizes[variable] <= FEW_STATES
             states = every_state((*axes, variable), sizes)
             cells = number_of(factor.given, states, sizes) * factor.counts.shape[1] + states[variable]
             events = events_at((*earlier, variable), states, graph, sizes)
             for event, cell in zip(events, cells.tolist(), strict=True):
                 before = frozenset(response for response in event if response[0] != variable)
-                counts = factor.counts[cell // factor.counts.shape[1]]
+                counts = factor.counts[context := cell // factor.counts.shape[1]]
                 if before not in chains or (chains[before] is not None and not counts.any()):
                     continue
                 prefix = chains[before]
-                chains[event] = (
-                    None if prefix is None or not factor.counts.flat[cell] else (*prefix, (factor, cell))
-                )
-                yield Evidence(event, chains[event], bool(prefix is not None and factor.gappy and counts[-1]))
+                possible = symbolic or factor.counts.flat[cell]
+                chains[event] = (*prefix, (factor, cell)) if prefix is not None and possible else None
+                unsure = (factor.gappy and counts[-1]) or (table, variable, context) in self.unreached
+                if before in loose or (prefix is not None and unsure):
+                    loose.add(event)
+                yield Evidence(event, chains[event], event in loose)
 
     def _order(self, table: int, members: Members) -> Members:
         """An outcome that is numeric or has gaps comes last, as nothing can be conditioned on it.

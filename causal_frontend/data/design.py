@@ -79,11 +79,14 @@ class Design:
         if not weights.any():
             return 0.0, 0.0
         shares = weights / weights.sum()
-        individuals = 1 / float(shares @ (shares / self.individuals[rows]))
-        if self.units is None or self.copies is None or not self.clustered:
-            return individuals, individuals
-        totals = np.bincount(self.units[rows], shares, len(self.copies))
-        return individuals, 1 / float(totals @ (totals / self.copies))
+        return 1 / float(shares @ (shares / self.individuals[rows])), 1 / self.squares(rows, shares)
+
+    def squares(self, rows: Ints, values: Floats) -> float:
+        """The sum of the squared totals of the sampling units, over some rows."""
+        if self.units is None or self.copies is None:
+            return float(values @ (values / self.individuals[rows]))
+        units, unit_of = np.unique(self.units[rows], return_inverse=True)
+        return float((np.bincount(unit_of, values) ** 2 / self.copies[units]).sum())
 
     def draw(self, rng: np.random.Generator) -> Floats:
         """Relative changes to the rows' weights, under which an estimate varies as between samples."""
@@ -93,6 +96,13 @@ class Design:
         changes = rng.standard_normal(len(self.copies)) / np.sqrt(self.copies)
         changes -= (np.bincount(self.strata, changes * self.copies) / sizes)[self.strata]
         return (changes * np.sqrt(sizes / (sizes - 1))[self.strata])[self.units]
+
+    def unsteadiness(self, shares: Floats) -> float:
+        """One over the number of rows that a variance rests on, from the influences in standard errors."""
+        squares = shares**2 / self.individuals
+        return max(
+            float(squares @ (squares / self.individuals) - squares.sum() ** 2 / self.individuals.sum()), 0
+        )
 
     def notes(self) -> Iterator[str]:
         if self.strata is None or self.copies is None:

@@ -61,22 +61,32 @@ class People:
         cells = self.cells[name][rows]
         return grids[name].split(cells) if name in grids else (cells.astype(np.intp), np.zeros(len(cells)))
 
+    def split_rows(
+        self, number: int, grids: Mapping[str, Grid], rng: np.random.Generator | None = None
+    ) -> tuple[Ints, Ints, Floats]:
+        """A table's rows, their states by (column, row), and their weights. A shared value gives two rows.
+
+        With `rng`, each individual goes one way by lot, to keep counts.
+        """
+        rows = np.flatnonzero(self.source == number)
+        codes, weights = np.empty((0, len(rows)), np.intp), self.weights[rows]
+        for name in map(str, self.samples[number].counts.columns):
+            states, shares = self.split(name, grids, rows)
+            codes = np.vstack([codes, states])
+            if shares.any():
+                moved = weights * shares if rng is None else rng.binomial(weights.astype(int), shares)
+                higher = np.vstack([codes[:-1], states + 1])
+                weights = np.concatenate([weights - moved, moved])
+                kept = weights > 0
+                codes, rows = np.hstack([codes, higher])[:, kept], np.tile(rows, 2)[kept]
+                weights = weights[kept]
+        return rows, codes, weights
+
     def counted(self, grids: Mapping[str, Grid], rng: np.random.Generator | None = None) -> list[Sample]:
-        """The samples on these grids. With `rng`, a shared value goes one way by lot, to keep counts."""
+        """The samples on these grids."""
         samples = []
         for number, sample in enumerate(self.samples):
-            rows, columns = np.flatnonzero(self.source == number), sample.counts.columns
-            codes, weights = np.empty((0, len(rows)), np.intp), self.weights[rows]
-            for name in map(str, columns):
-                states, shares = self.split(name, grids, rows)
-                codes = np.vstack([codes, states])
-                if shares.any():
-                    moved = weights * shares if rng is None else rng.binomial(weights.astype(int), shares)
-                    higher = np.vstack([codes[:-1], states + 1])
-                    weights = np.concatenate([weights - moved, moved])
-                    kept = weights > 0
-                    codes, rows = np.hstack([codes, higher])[:, kept], np.tile(rows, 2)[kept]
-                    weights = weights[kept]
+            (_, codes, weights), columns = self.split_rows(number, grids, rng), sample.counts.columns
             codes, sums = merge_rows(codes, weights[None])
             named: dict[Hashable, tuple] = {n: grid.states for n, grid in grids.items() if n in columns}
             counts = replace(

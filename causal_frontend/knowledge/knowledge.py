@@ -32,6 +32,7 @@ class Knowledge:
     tables: Sequence[Sample]
     assumptions: tuple[Assumption, ...] = ()
     refit: bool = False
+    bounds_poor_overlap: bool = False
     notes: tuple[str, ...] = ()
     rows: People | None = None  # kept where the tables' counts do not say it all
     covariates: Covariates | None = None

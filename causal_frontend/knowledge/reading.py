@@ -52,6 +52,8 @@ def prepare(model: CausalModel, data: object, options: InputOptions, deadline: D
     names = tuple(dict.fromkeys(map(str, listed(options.covariates))))
     if options.learner is not None and not names:
         raise InputError("a learner fits models of the covariates; name them in covariates, or leave it out")
+    if options.on_poor_overlap != "warn" and not names:
+        raise InputError("on_poor_overlap is about covariates", "name them in covariates, or leave it out")
     model, knowledge = revealed(model, options.states), None
     designed = any(column is not None for column in (options.weights, options.clusters, options.strata))
     if not (names or options.ranges or options.bins or designed):
@@ -128,6 +130,7 @@ def _by_row(
         notes=tuple(notes),
         rows=people if names or numeric or not people.is_simple else None,
         covariates=covariates,
+        bounds_poor_overlap=options.on_poor_overlap == "bound",
         guessed=frozenset(reader.numeric).difference(ranges),
         deadline=deadline,
     )
@@ -163,6 +166,9 @@ def _people(
             states[name] = labels
     source = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
     weights = np.concatenate(reader.weights)
+    for number, sample in enumerate(samples):
+        for name in sample.selected:  # whose column the table need not have
+            cells[name][source == number] = sample.counts.codes[0, sample.counts.columns.index(name)]
     groups = [
         None if name is None else Labels(name, *pooled(tables, name, ()))
         for name in (options.clusters, options.strata)

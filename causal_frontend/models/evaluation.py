@@ -34,11 +34,11 @@ def query_value(model: Structure, query: Query | Compound) -> float:
     sizes = {variable: len(states) for variable, states in model.states.items()}
     layout, factors = Layout(query, model.graph, sizes, Deadline(None)), []
     for members, reading in layout.readings.items():
-        factors.append(reading.factor(_probabilities(model, members, reading.events)))
+        factors.append(reading.factor(chances_in(model, members, reading.events)))
     return solve(layout.problem(factors), dict, method="auto", deadline=Deadline(None)).lower
 
 
-def _probabilities(model: Structure, members: tuple[str, ...], events: Sequence[Event]) -> Floats:
+def chances_in(model: Structure, members: tuple[str, ...], events: Sequence[Event]) -> Floats:
     causes = model.causes(members)
     if len(causes) <= 1:
         tables, weights = (

@@ -84,15 +84,21 @@ class Grouping:
             grids[name] = grid_for(use, self.knowledge.ranges[name], marks)
         return grids
 
+    def coarse(
+        self, grids: Grids, people: People, deadline: Deadline, confidence: float | None = None
+    ) -> Question:
+        """The discrete question on these grids."""
+        question = self.question
+        lot = None if confidence is None else np.random.default_rng(question.options.seed)
+        knowledge = self.knowledge.on(grids, people.counted(grids, lot), deadline)
+        options = replace(question.options, confidence=confidence)
+        return replace(question, knowledge=knowledge, options=options, refit=question.may_refit)
+
     def on(
         self, grids: Grids, people: People, deadline: Deadline, confidence: float | None = None
     ) -> tuple[Bounds, Bounds]:
         """The bounds if ties within a group count against the query, and if they count for it."""
-        question, expression = self.question, self.question.expression
-        lot = None if confidence is None else np.random.default_rng(question.options.seed)
-        knowledge = self.knowledge.on(grids, people.counted(grids, lot), deadline)
-        options = replace(question.options, confidence=confidence)
-        coarse = replace(question, knowledge=knowledge, options=options, refit=question.may_refit)
+        coarse, expression = self.coarse(grids, people, deadline, confidence), self.question.expression
         if not self._compared:
             found = self.solve(coarse, deadline.share(0.6), confidence)
             return found, found
@@ -101,7 +107,7 @@ class Grouping:
                 "a comparison of numeric outcomes can be part of a sum over one condition, but of no other "
                 "arithmetic; ask for each part on its own, or cut the outcome with bins (--bins)"
             )
-        trees = (resolved(expression.tree, grids, knowledge.states, end) for end in (False, True))
+        trees = (resolved(expression.tree, grids, coarse.knowledge.states, end) for end in (False, True))
         least, most = (
             self.solve(
                 replace(coarse, expression=expression._replace(tree=tree)), deadline.share(0.4), confidence

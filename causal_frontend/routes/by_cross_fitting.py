@@ -1,13 +1,24 @@
 """With covariates: nuisance models fill in the cells, and each row's dual solution gives its score."""
 
+from collections.abc import Mapping
+
 from causal_frontend.compile.cells import BeyondOnePolytopeError
 from causal_frontend.compile.question import Question
+from causal_frontend.data.grids import Grid
+from causal_frontend.notes import noted
 from causal_frontend.sampling.crossfit import CrossFitted
-from causal_frontend.sampling.doubts import misfit_doubts, overlap_doubts, thin_notes
+from causal_frontend.sampling.diagnostics import diagnostics_of
+from causal_frontend.sampling.doubts import Overlap, misfit_doubts, overlap_of
 from causal_frontend.sampling.ends import Estimator
 from causal_frontend.sampling.large_sample import estimated, method_notes, plan_of, with_interval
 from causal_frontend.sampling.nuisance import FOLDS
-from causal_frontend.sampling.resolution import estimate_range_notes, grids_to_estimate
+from causal_frontend.sampling.resolution import (
+    estimate_range_notes,
+    grids_to_estimate,
+    guessed_in,
+    range_notes,
+)
+from causal_frontend.sampling.thin import allowing_for_thin_evidence
 from credalnet import Bounds, InputError, TooLargeError
 
 
@@ -34,7 +45,19 @@ def by_cross_fitting(question: Question) -> Bounds:
     doubts = list(misfit_doubts(estimator, question.refit, options.confidence))
     ends, source, names = estimator.ends(), estimator.scorer.source, knowledge.covariates.names
     assert isinstance(source, CrossFitted)
-    doubts += overlap_doubts(estimator, knowledge.states)
+    overlap, ranged = (
+        overlap_of(estimator, ends, knowledge.states),
+        estimate_range_notes(knowledge, expression, grids, deadline),
+    )
+    if not knowledge.bounds_poor_overlap:
+        doubts += overlap.doubts()
+    elif overlap.contexts:
+        estimator = _bounding(question, grids, overlap)
+        ends, ranged = (
+            estimator.ends(),
+            range_notes(knowledge, guessed_in(knowledge, knowledge.uses(expression))),
+        )
+        doubts.append(f"Poor overlap was bounded: {overlap.text}, so there the outcome may be anything.")
     shown = ", ".join(names if len(names) <= 12 else [*names[:10], f"{len(names) - 10:,} more"])
     models = " and ".join(sorted(source.nuisances.models)) or "plain frequencies"
     notes = [
@@ -42,7 +65,7 @@ def by_cross_fitting(question: Question) -> Bounds:
         f"confounding than the graph shows, on overlap, and on models ({models}) that are close to the "
         "truth.",
         *method_notes(knowledge, estimator),
-        *estimate_range_notes(knowledge, expression, grids, deadline),
+        *ranged,
         *doubts,
     ]
     repeats = f", for each of {source.nuisances.splits} splits" * (source.nuisances.splits > 1)
@@ -50,8 +73,25 @@ def by_cross_fitting(question: Question) -> Bounds:
         f"Frequencies given the covariates were cross-fitted in {FOLDS} folds{repeats}.",
         *plan_of(estimator),
     ]
-    plain = estimated(question, (ends[0].value, ends[1].value), "cross-fitting", notes, plan)
+    ends, thin = allowing_for_thin_evidence(estimator, ends, options.confidence or 0.95, knowledge.states)
+    diagnostics = diagnostics_of(ends, knowledge, estimator)
+    plain = estimated(question, (ends[0].value, ends[1].value), "cross-fitting", notes, plan, diagnostics)
     if options.confidence is None:
-        return plain
-    thin = thin_notes(estimator, knowledge.states)
-    return with_interval(question, plain, ends, estimator.fractions.limits, plain.method, plan, thin)
+        return noted(plain, thin)
+    return with_interval(
+        question, plain, ends, estimator.fractions.limits, plain.method, plan, thin, diagnostics
+    )
+
+
+def _bounding(question: Question, grids: Mapping[str, Grid], overlap: Overlap) -> Estimator:
+    """No overlap is no data: the affected rows lose their frequencies in those contexts."""
+    knowledge, seed = question.knowledge, int(question.options.seed)
+    try:
+        return Estimator(
+            knowledge, question.expression, grids, question.deadline, "fitted", seed, overlap.contexts
+        )
+    except BeyondOnePolytopeError as error:
+        raise InputError(
+            f"the rows with poor overlap cannot be bounded, as then {error.cause}",
+            "leave out on_poor_overlap (--on-poor-overlap)",
+        ) from None

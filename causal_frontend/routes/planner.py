@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
@@ -32,7 +33,9 @@ from causal_frontend.routes.identified import by_identification, with_formula
 from causal_frontend.sampling.doubts import misfit_doubts
 from causal_frontend.sampling.large_sample import (
     dual_interval,
+    envelope_interval,
     formula_interval,
+    is_sharp,
     narrower_notes,
     resampled_interval,
     sampled_estimator,
@@ -50,6 +53,8 @@ from credalnet.backend import Deadline
 
 _OVERTIME = 0.6  # seconds past the limit for the query's own variables, without which nothing is known
 _UNCLOSED = "The search did not close, so only the proved interval is sure to have the confidence."
+_RELAXED = "The interval leaves out some of what the bounds use, so it is wider than it need be."
+_FINITE = "The bounds gave no slopes for a large-sample interval, so this is the one for samples of any size."
 
 
 class Step(NamedTuple):
@@ -109,14 +114,17 @@ def _finite_sample(question: Question, confidence: float) -> Bounds:
     if plain is not None and plain.interrupted:
         raise KeyboardInterrupt
     proofs = 1 if question.kind is Kind.NUMERIC else max(first.answers, 1)
+    found = noted(_widened(question, confidence, plain, proofs), notes)
+    return noted(found, narrower_notes(question, found))
+
+
+def _widened(question: Question, confidence: float, plain: Bounds | None, proofs: int) -> Bounds:
     # Intervals that are intersected share the error rate.
     covering = _Plan(question, question.deadline, 1 - (1 - confidence) / proofs, proofs).bounds()
     if plain is not None and not plain.refitted and (plain.attained or not covering.attained):
         covering = around(covering, plain)
-    if covering.attained and not covering.exact:
-        notes.append(_UNCLOSED)
-    found = noted(replace(covering, confidence=confidence, plain=plain), notes)
-    return noted(found, narrower_notes(question, found))
+    unclosed = covering.attained and not covering.exact
+    return noted(replace(covering, confidence=confidence, plain=plain), [_UNCLOSED] * unclosed)
 
 
 def _large_sample(question: Question) -> Bounds:
@@ -130,10 +138,26 @@ def _large_sample(question: Question) -> Bounds:
         return formula_interval(question, found)
     doubts = list(misfit_doubts(estimator, question.refit, options.confidence)) if estimator else []
     found = solve(plain, deadline.share(0.4), None)
-    if estimator and not (found.identified and estimator.merged):
-        return noted(dual_interval(question, found, estimator), doubts)
-    again = partial(Grouping(plain, solve).on, deadline=deadline)
-    return noted(resampled_interval(question, found, again), doubts)
+    dual = dual_interval(question, found, estimator) if estimator else None
+    if estimator and dual and is_sharp(estimator, found):
+        return noted(dual, doubts)
+    grouping = Grouping(plain, solve)
+    attempts = [partial(envelope_interval, question, found, grouping)]
+    if dual is None or found.identified:
+        attempts.append(partial(resampled_interval, question, found, grouping))
+    for attempt in attempts:
+        with suppress(TimeLimitError):
+            if interval := attempt(deadline.share(0.6)):
+                return noted(interval, doubts)
+    if dual:
+        return noted(dual, [*doubts, _RELAXED])
+    if not knowledge.is_simple_sample:
+        raise InputError(
+            "a large-sample interval needs bounds that are found exactly in the time, and these were not",
+            "raise time_limit (--time-limit), or leave out confidence",
+        )
+    assert options.confidence is not None
+    return noted(_widened(question, options.confidence, found, 1), [_FINITE, *found.notes])
 
 
 @dataclass

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,12 @@ from causal_frontend.compile.cells import Factor, Frequencies
 from causal_frontend.compile.forms import starts_of
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.sampling.estimates import Estimate
-from causal_frontend.sampling.nuisance import Nuisances
+from causal_frontend.sampling.nuisance import FOLDS, Nuisances
 from causal_frontend.sampling.sources import Sheet, batches, observed, residuals
 from credalnet.backend import Deadline, Floats, Ints
+
+RARER = 15  # times less likely than in the whole sample
+_TYPICAL_ROWS = 5000
 
 
 class CrossFitted:
@@ -33,37 +37,75 @@ class CrossFitted:
         self._behind = {factor: factors.behind(factor) for factor in used if factor.table is not None}
         self._dividing = {each for behind in self._behind.values() for each in behind}
         self._base = (people.source == 0).astype(float)
-        self._shares = people.relative_weights / (people.relative_weights @ self._base)
+        self.shares = people.relative_weights / (people.relative_weights @ self._base)
         self.size, self.individuals = len(people), int(people.design.individuals.sum())
         wanted = dict.fromkeys(
             (*self._behind, *(each for behind in self._behind.values() for each in behind))
         )
         self.nuisances = Nuisances(knowledge, factors, list(wanted), seed, deadline)
+        units = np.arange(self.size) if people.design.units is None else people.design.units
+        self._folds = np.random.default_rng(seed).permutation(units.max() + 1)[units] % FOLDS
         self._predictions, self._tables = self.nuisances.predictions, self.nuisances.tables
 
     def estimate(self, scores: Floats) -> Estimate:
-        value = float(self._shares @ scores)
-        return Estimate(value, self._shares * (scores - value * self._base), self._people.design)
+        value = float(self.shares @ scores)
+        return Estimate(value, self.shares * (scores - value * self._base), self._people.design)
 
     def spread(self, changes: Floats) -> Floats:
         """From a sheet's changes to about its part of their sampling error."""
         return changes / self.size
 
-    def sheets(self) -> Iterator[Sheet]:
+    def weights(self, factor: Factor) -> Floats:
+        """Of every row, in the frequencies of its context: the inverse probability weights."""
+        return self.shares * self._inverses[factor]
+
+    @cached_property
+    def _inverses(self) -> dict[Factor, Floats]:
+        inverses = {factor: np.zeros(self.size) for factor in self._behind}
         for rows in batches(self.size, self.width):
-            self._deadline.check("scoring the rows")
-            frequencies, fitted, reach = self.at(rows)
-            changes = np.zeros(frequencies.shape)
-            for factor in self._behind:
-                residuals(
-                    self._factors,
-                    factor,
-                    rows,
-                    fitted[factor],
-                    reach[factor],
-                    changes[:, self._starts[factor] :],
+            for factor, reach in self.at(rows)[2].items():
+                inside = np.flatnonzero(self._people.source[rows] == factor.table)
+                kept = np.where(self._unreached(factor, rows, reach), np.inf, reach)
+                inverses[factor][rows[inside]] = (
+                    1 / kept[inside, self._factors.contexts(factor, rows[inside])]
                 )
-            yield Sheet(self._base[rows], frequencies, changes)
+        return inverses
+
+    @cached_property
+    def typical(self) -> tuple[Ints, dict[Factor, Floats]]:
+        """Some rows of the population, and for each the chances of the factors' contexts."""
+        rows = np.flatnonzero(self._base)
+        rows = rows[:: 1 + len(rows) // _TYPICAL_ROWS]
+        return rows, self.at(rows, floored=False)[2]
+
+    def rarest(self, factor: Factor) -> Floats:
+        """For each context, the chance below which the covariates all but rule it out."""
+        return self.typical[1][factor].mean(axis=0) / RARER
+
+    def _unreached(self, factor: Factor, rows: Ints, reach: Floats) -> np.ndarray:
+        """By (row, context)."""
+        listed = [
+            (factor.table, factor.variable, each) in self._factors.unreached for each in range(reach.shape[1])
+        ]
+        if not any(listed):
+            return np.zeros(reach.shape, bool)
+        return (self.at(rows, floored=False)[2][factor] < self.rarest(factor)) & listed
+
+    def sheets(self) -> Iterator[Sheet]:
+        return map(self.sheet, batches(self.size, self.width))
+
+    def sheet(self, rows: Ints) -> Sheet:
+        self._deadline.check("scoring the rows")
+        frequencies, fitted, reach = self.at(rows)
+        changes = np.zeros(frequencies.shape)
+        for factor in self._behind:
+            cells = slice(start := self._starts[factor], start + factor.counts.size)
+            residuals(self._factors, factor, rows, fitted[factor], reach[factor], changes[:, cells])
+            if self._factors.unreached:
+                kept = ~self._unreached(factor, rows, reach[factor]).repeat(factor.counts.shape[1], axis=1)
+                frequencies[:, cells] *= kept
+                changes[:, cells] *= kept
+        return Sheet(self._base[rows], frequencies, changes, self._folds[rows])
 
     def at(
         self, rows: Ints, floored: bool = True

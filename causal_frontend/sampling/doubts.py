@@ -1,85 +1,71 @@
-"""What an estimate should be doubted for: poor overlap, thin contexts, and data that go against the model."""
+"""What an estimate should be doubted for: poor overlap, and data that go against the model."""
 
 import math
 from collections.abc import Iterator, Mapping
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
-from causal_frontend.compile.cells import Factor
-from causal_frontend.compile.forms import starts_of
+from causal_frontend.compile.cells import Contexts
 from causal_frontend.errors import IncompatibleDataError
 from causal_frontend.notes import Doubt
-from causal_frontend.sampling.crossfit import CrossFitted
+from causal_frontend.sampling.crossfit import RARER, CrossFitted
 from causal_frontend.sampling.ends import Estimator
-from causal_frontend.sampling.sources import Sheet, Whole
+from causal_frontend.sampling.estimates import Ends
+from causal_frontend.sampling.sources import Whole
+from causal_frontend.sampling.thin import needs
 from credalnet import InputError
-from credalnet.backend import Floats
 
-_RARER = 15  # times less likely than in the whole sample
 _WARNED, _REFUSED = 0.01, 0.97  # shares of the rows
-_ROWS, _FEW = 5000, 10
 _DOUBTFUL, _REFUTED = 0.01, 1e-4  # p-values
 
 
-def overlap_doubts(estimator: Estimator, states: Mapping[str, tuple]) -> Iterator[str]:
-    """A row is affected if the estimate needs a context that rows like it hardly ever have."""
+class Overlap(NamedTuple):
+    """Where the estimate needs a context that rows like these hardly ever have."""
+
+    contexts: Contexts
+    share: float  # of the rows
+    worst: str
+
+    @property
+    def text(self) -> str:
+        share = f"{100 * self.share:.3g}% of the rows"
+        return f"for {share}, the covariates all but rule out {self.worst} or another needed case"
+
+    def doubts(self) -> Iterator[str]:
+        remedy = "to bound those rows instead, use on_poor_overlap='bound' (--on-poor-overlap bound)"
+        if self.share > _REFUSED:
+            raise InputError(
+                f"there is too little overlap for an estimate: {self.text}",
+                "drop any covariate that only predicts the treatment, or keep the rows in which each "
+                "treatment "
+                f"occurs; or, {remedy}",
+            )
+        if self.share >= _WARNED:
+            yield Doubt(
+                f"poor overlap: {self.text}; there the estimate rests on the outcome's model alone; {remedy}"
+            )
+
+
+def overlap_of(estimator: Estimator, ends: Ends, states: Mapping[str, tuple]) -> Overlap:
     source = estimator.scorer.source
     assert isinstance(source, CrossFitted)
-    rows = np.flatnonzero(estimator.factors.people.source == 0)
-    frequencies, _, reach = source.at(rows[:: 1 + len(rows) // _ROWS], floored=False)
-    worst = 0.0, ""
-
+    (rows, reach), contexts, worst = source.typical, set(), (0.0, "")
+    sheet = source.sheet(rows)
     for factor, chances in reach.items():
-        shares = {}
-        for context in np.flatnonzero(factor.rows).tolist():
+        shares, rare = {}, chances < source.rarest(factor)
+        for context in np.flatnonzero((factor.rows > 0) & rare.any(axis=0)).tolist():
+            needed = np.ptp(needs(estimator, ends, sheet, factor, context), axis=2).sum(axis=0)
             chance = chances[:, context]
-            if (rare := chance < chance.mean() / _RARER).any() and (
-                needed := _reliance(estimator, frequencies, factor, context)
-            ).any():
-                magnified = needed * chance.mean() > 0.5 * _RARER * needed.mean() * chance
-                shares[context] = float(needed[rare & magnified].sum() / needed.sum())
+            magnified = needed * chance.mean() > 0.5 * RARER * needed.mean() * chance
+            if (affected := rare[:, context] & magnified).any():
+                shares[context] = float(needed[affected].sum() / needed.sum())
+                contexts.add((factor.table, factor.variable, context))
         if shares:
-            where = _words(factor, max(shares, key=shares.__getitem__), estimator, states)
+            where = estimator.factors.words(factor, max(shares, key=shares.__getitem__), states)
             worst = max(worst, (min(sum(shares.values()), 1.0), where))
-    share, where = worst
-    text = (
-        f"for {100 * share:.3g}% of the rows, the covariates all but rule out {where} or another needed case"
-    )
-    if share > _REFUSED:
-        raise InputError(
-            f"there is too little overlap for an estimate: {text}; drop any covariate that only predicts "
-            "the treatment, or keep the rows in which each treatment occurs"
-        )
-    if share >= _WARNED:
-        yield Doubt(f"poor overlap: {text}; there the estimate rests on the outcome's model alone")
-
-
-def _reliance(estimator: Estimator, frequencies: Floats, factor: Factor, context: int) -> Floats:
-    """For each row of frequencies, how much the ends change with this context's."""
-    scorer, start = estimator.scorer, starts_of(estimator.family.factors)[factor]
-    seen = np.flatnonzero(factor.counts[context])
-    changes = np.zeros(frequencies.shape)
-    cells = changes[:, start + context * factor.counts.shape[1] :]
-    cells[:, seen[-1]] = 1
-    cells[:, seen[0] if len(seen) > 1 else (seen[0] + 1) % factor.counts.shape[1]] -= 1
-    inputs = scorer.inputs(Sheet(np.zeros(len(changes)), frequencies, changes))
-    return np.abs([each @ scorer.scores(each, inputs)[0] for each in estimator.used.values()]).sum(axis=0)
-
-
-def thin_notes(estimator: Estimator, states: Mapping[str, tuple]) -> Iterator[str]:
-    """Names the context with the fewest rows that an end depends on, if they are very few."""
-    thin = [
-        (int(factor.rows[context]), context, factor)
-        for factor in estimator.family.factors
-        for context in np.flatnonzero((factor.rows > 0) & (factor.rows < _FEW)).tolist()
-    ]
-    frequencies = next(estimator.scorer.source.sheets()).frequencies[:200] if thin else np.zeros(0)
-    for rows, context, factor in sorted(thin, key=lambda each: each[0])[:50]:
-        if _reliance(estimator, frequencies, factor, context).max() > 1e-7:
-            where = _words(factor, context, estimator, states)
-            yield f"The interval may be too narrow: rows{' with ' * bool(where)}{where} number only {rows}."
-            return
+    return Overlap(frozenset(contexts), *worst)
 
 
 def misfit_doubts(estimator: Estimator, tolerated: bool, confidence: float | None) -> Iterator[str]:
@@ -105,12 +91,3 @@ def misfit_doubts(estimator: Estimator, tolerated: bool, confidence: float | Non
             )
         if p_value < _DOUBTFUL:
             yield Doubt(f"{text}, so the estimate may mean nothing")
-
-
-def _words(factor: Factor, context: int, estimator: Estimator, states: Mapping[str, tuple]) -> str:
-    numbers = np.unravel_index(context, factor.shape) if factor.shape else ()
-    label = "" if factor.table is None else estimator.factors.people.samples[factor.table].label
-    text = ", ".join(
-        f"{name}={states[name][number]}" for name, number in zip(factor.given, numbers, strict=True)
-    )
-    return " in ".join(filter(None, (text, label)))

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from causal_frontend.compile.cells import BeyondOnePolytopeError, Frequencies
+from causal_frontend.compile.cells import BeyondOnePolytopeError, Contexts, Frequencies
 from causal_frontend.compile.forms import LinearFamily, form_of
 from causal_frontend.compile.fractions import Fraction, Fractions, Side
 from causal_frontend.data.grids import Grid
@@ -37,10 +37,11 @@ class Estimator:
         deadline: Deadline,
         source: Literal["certain", "sampled", "fitted"] = "certain",
         seed: int = 0,
+        unreached: Contexts = frozenset(),
     ) -> None:
         fractions = self.fractions = Fractions(knowledge, expression, grids, deadline)
         self.factors = Frequencies(
-            knowledge.graph, knowledge.people, grids, fractions.sizes, fractions.variables
+            knowledge.graph, knowledge.people, grids, fractions.sizes, fractions.variables, unreached
         )
         forms = [form_of(layout, self.factors) for layout in fractions.layouts]
         self.family = LinearFamily(forms, fractions.components, self.factors, deadline)
@@ -56,8 +57,6 @@ class Estimator:
             else Whole(self.factors, used, certain=source == "certain")
         )
         self.scorer, self._count = Scorer(self.family, frequencies, seed, deadline), len(forms)
-        self.used: dict[tuple[int, float], Floats] = {}
-        """The sums of forms that gave the ends."""
         self.merged = any(len(fractions.components[members].causes) > 1 for members in self.family.free)
         self.apart = 0
         """How many parts with different ends the query's arithmetic joined."""
@@ -97,7 +96,7 @@ class Estimator:
         move = Estimate(math.inf)
         for step in range(21):
             settled = step == 20 or abs(move.value) <= 0.02 * found.error + _TINY * abs(found.value)
-            if settled and confidence is None:
+            if settled and (confidence is None or isinstance(self.scorer.source, CrossFitted)):
                 break
             t = found.value
             left, totals = self._bound(confidence if settled else None, (above, sign), (below, -t))
@@ -115,12 +114,7 @@ class Estimator:
     def _bound(self, confidence: float | None, *parts: tuple[int, float]) -> tuple[Estimate, list[Estimate]]:
         """The least of a sum of forms, and each form where it is reached."""
         prices, mixed = self._prices(objective := self._sum(*parts))
-        multipliers, margin = objective + prices @ self._rows, 0.0
-        self.used[parts[0]] = multipliers
-        if confidence is None:
-            totals = self.scorer.totals(multipliers).estimates
-        else:
-            (totals, _), margin = self.scorer.guarded(multipliers, confidence)
+        totals, margin = self.scorer.best(objective + prices @ self._rows, confidence)
         found = Estimate(-margin)
         for weight, total in zip(objective, totals, strict=True):
             found = found + Estimate(float(weight)) * total if weight else found

@@ -1,9 +1,11 @@
 """Estimates that carry their influence function through arithmetic, which is the delta method."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
@@ -20,45 +22,56 @@ class Estimate:
     value: float
     influence: Floats | float = 0.0
     design: Design | None = None
+    slopes: Mapping[Any, float] = field(default_factory=dict)  # along the totals that it was worked out from
     divisors: tuple["Estimate", ...] = ()  # all that it was divided by, each of which must be clear of zero
+    unseen: float = 0.0  # a further error, which thin evidence leaves possible and the rows do not show
+    freedom: float = math.inf  # that such evidence leaves
 
     @cached_property
     def error(self) -> float:
-        return (
-            self.design.error(self.influence)
-            if self.design and isinstance(self.influence, np.ndarray)
-            else 0.0
-        )
+        if self.design is None or not isinstance(self.influence, np.ndarray):
+            return self.unseen
+        return math.hypot(self.design.error(self.influence), self.unseen)
+
+    @property
+    def degrees_of_freedom(self) -> float:
+        return min(self.freedom, self.design.freedom if self.design else math.inf)
 
     def __add__(self, other: "Estimate") -> "Estimate":
-        return self._with(other, self.value + other.value, self.influence + other.influence)
+        return self._with(other, self.value + other.value, 1.0, 1.0)
 
     def __neg__(self) -> "Estimate":
-        return replace(self, value=-self.value, influence=-self.influence)
+        return self._with(Estimate(0.0), -self.value, -1.0, 0.0)
 
     def __mul__(self, other: "Estimate") -> "Estimate":
         if math.isinf(self.value) or math.isinf(other.value):
-            return self._with(other, self.value * other.value if self.value and other.value else 0.0, 0.0)
-        influence = self.influence * other.value + other.influence * self.value
-        return self._with(other, self.value * other.value, influence)
+            value = self.value * other.value if self.value and other.value else 0.0
+            return Estimate(value, divisors=self.divisors + other.divisors)
+        return self._with(other, self.value * other.value, other.value, self.value)
 
     def inverse(self) -> "Estimate":
         if math.isinf(self.value):
             return Estimate(0.0)
-        return Estimate(1 / self.value, -self.influence / self.value**2, self.design, (*self.divisors, self))
+        return self._with(Estimate(0.0, divisors=(self,)), 1 / self.value, -1 / self.value**2, 0.0)
 
     def opened(self) -> "Estimate":
         """The same value, for which no sample vouches."""
         return replace(self, divisors=(Estimate(0.0),))
 
     def margin(self, confidence: float) -> float:
-        return critical(confidence, self.design.freedom if self.design else math.inf) * self.error
+        return critical(confidence, self.degrees_of_freedom) * self.error
 
     def is_open(self, confidence: float) -> bool:
         return any(abs(each.value) <= each.margin(confidence) for each in self.divisors)
 
-    def _with(self, other: "Estimate", value: float, influence: Floats | float) -> "Estimate":
-        return Estimate(value, influence, self.design or other.design, self.divisors + other.divisors)
+    def _with(self, other: "Estimate", value: float, mine: float, theirs: float) -> "Estimate":
+        """The chain rule, for a function of the two with these derivatives."""
+        slopes = {
+            key: mine * self.slopes.get(key, 0) + theirs * other.slopes.get(key, 0)
+            for key in {**self.slopes, **other.slopes}
+        }
+        influence = mine * self.influence + theirs * other.influence
+        return Estimate(value, influence, self.design or other.design, slopes, self.divisors + other.divisors)
 
 
 Ends = tuple[Estimate, Estimate]

@@ -1,6 +1,6 @@
 """The large-sample interval around any route's bounds, from the influence functions of their ends."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 
@@ -16,16 +16,26 @@ from causal_frontend.errors import IncompatibleDataError
 from causal_frontend.identification.values import Observed
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.language.query import limits_of
-from causal_frontend.sampling.doubts import thin_notes
+from causal_frontend.reductions.grouping import Grouping
+from causal_frontend.sampling.diagnostics import Diagnostics, EstimatedBounds, diagnostics_of
 from causal_frontend.sampling.ends import Estimator
+from causal_frontend.sampling.envelope import envelope_ends
 from causal_frontend.sampling.estimates import Ends, covering
 from causal_frontend.sampling.resampling import numerical_ends
 from causal_frontend.sampling.resolution import grids_to_estimate
-from credalnet import Bounds, CredalNetError, ImpossibleEvidenceError, InputError, TooLargeError
-from credalnet.backend import Interval, no_witnesses
+from causal_frontend.sampling.thin import allowing_for_thin_evidence, steadied
+from credalnet import (
+    Bounds,
+    CredalNetError,
+    ImpossibleEvidenceError,
+    NumericalError,
+    TooLargeError,
+)
+from credalnet.backend import Deadline, Interval, no_witnesses
 
 _FAR_WIDER = 2.0  # times the excess width
 _FEW_ROWS = 64
+_NEAR = 0.5  # standard errors
 
 
 def sampled_estimator(question: Question) -> Estimator | None:
@@ -41,10 +51,23 @@ def sampled_estimator(question: Question) -> Estimator | None:
 def dual_interval(question: Question, plain: Bounds, estimator: Estimator) -> Bounds:
     """By the envelope theorem, from the dual solutions."""
     ends, knowledge = estimator.ends(question.options.confidence), question.knowledge
-    notes = [*method_notes(knowledge, estimator), *thin_notes(estimator, knowledge.states)]
+    ends, thin = allowing_for_thin_evidence(estimator, ends, _level(question), knowledge.states)
+    notes, limits = [*method_notes(knowledge, estimator), *thin], estimator.fractions.limits
     return with_interval(
-        question, plain, ends, estimator.fractions.limits, "dual bounds", plan_of(estimator), notes
+        question,
+        plain,
+        ends,
+        limits,
+        "dual bounds",
+        plan_of(estimator),
+        notes,
+        diagnostics_of(ends, knowledge, estimator),
     )
+
+
+def _level(question: Question) -> float:
+    assert question.options.confidence is not None
+    return question.options.confidence
 
 
 def formula_interval(question: Question, plain: Bounds) -> Bounds:
@@ -70,45 +93,73 @@ def formula_interval(question: Question, plain: Bounds) -> Bounds:
     return with_interval(question, plain, ends, limits_of(question.query), plain.method, plan)
 
 
-def resampled_interval(
-    question: Question, plain: Bounds, solve_on: Callable[[Mapping[str, Grid], People], tuple[Bounds, Bounds]]
-) -> Bounds:
-    """By solving again under other weights."""
-    knowledge, deadline = question.knowledge, question.deadline
-    grids = knowledge.grids(knowledge.uses(question.expression))
-    with suppress(BeyondOnePolytopeError, TooLargeError):
-        grids = grids_to_estimate(knowledge, question.expression, deadline)
-    other = "asymptotic, for the finite-sample interval" if knowledge.is_simple_sample else "confidence"
-    refusal = InputError(
-        "a large-sample interval needs bounds that are quick to find exactly, and these are not",
-        f"raise time_limit (--time-limit), or leave out {other}",
+def is_sharp(estimator: Estimator, plain: Bounds) -> bool:
+    """Whether the dual bounds lose next to nothing. They may merge hidden causes, or say less of gaps."""
+    low, high = estimator.ends()
+    slack = plain.resolution.at
+    return all(
+        end.value == reached or sign * (reached - end.value) <= _NEAR * end.error + slack(reached)
+        for sign, end, reached in zip((1, -1), (low, high), plain.outer, strict=True)
     )
+
+
+def envelope_interval(
+    question: Question, plain: Bounds, grouping: Grouping, deadline: Deadline
+) -> Bounds | None:
+    """From the multipliers at the models that attain the ends."""
+    knowledge, grids = question.knowledge, _grids(question)
+    coarse, found = grouping.question, plain
+    if knowledge.outcomes:
+        if any(use.compared for use in grouping.uses.values()):
+            return None
+        coarse = grouping.coarse(grids, knowledge.people, deadline)
+        found = grouping.solve(coarse, deadline.share(0.6), None)
+    if (ends := envelope_ends(coarse, found, knowledge.people, grids, _level(question), deadline)) is None:
+        return None
+    plan = [*plain.plan, "The standard errors come from the multipliers at the models that attain the ends."]
+    return with_interval(question, plain, ends, _limits(question, grids), "envelope", plan)
+
+
+def resampled_interval(
+    question: Question, plain: Bounds, grouping: Grouping, deadline: Deadline
+) -> Bounds | None:
+    """By solving again under other weights, where that is quick and exact."""
+    knowledge, grids = question.knowledge, _grids(question)
 
     def ends_at(people: People) -> Interval:
         # The scale keeps the weights from passing for counts.
-        try:
-            least, most = solve_on(grids, replace(people, weights=people.weights / people.weights.sum()))
-        except (IncompatibleDataError, ImpossibleEvidenceError):  # which says nothing of the user's own data
-            raise refusal from None
+        scaled = replace(people, weights=people.weights / people.weights.sum())
+        least, most = grouping.on(grids, scaled, deadline.share(0.1))
         if least.interrupted or most.interrupted:
             raise KeyboardInterrupt
         if not (least.exact and most.exact):
-            deadline.check("solving the problem again for its sampling error")
-            raise refusal
+            raise NumericalError("the bounds under other weights are not exact")
         return least.outer[0], most.outer[1]
 
     if not (plain.exact or knowledge.outcomes):
-        raise refusal
-    ends, solves = numerical_ends(
-        ends_at, knowledge.people, knowledge.graph.parents, question.options, deadline, solved=True
-    )
-    limits = -np.inf, np.inf
-    with suppress(TooLargeError):
-        limits = Fractions(
-            knowledge.under((), deadline.extended(0.5)), question.expression, grids, deadline.extended(0.5)
-        ).limits
+        return None
+    try:
+        ends, solves = numerical_ends(
+            ends_at, knowledge.people, knowledge.graph.parents, question.options, deadline, solved=True
+        )
+    except (IncompatibleDataError, ImpossibleEvidenceError, NumericalError):
+        return None  # which says nothing of the user's own data
     plan = [f"The bounds were solved for {solves} times, under other weights."]
-    return with_interval(question, plain, ends, limits, "resampling", plan)
+    return with_interval(question, plain, ends, _limits(question, grids), "resampling", plan)
+
+
+def _grids(question: Question) -> dict[str, Grid]:
+    knowledge = question.knowledge
+    with suppress(BeyondOnePolytopeError, TooLargeError):
+        return grids_to_estimate(knowledge, question.expression, question.deadline)
+    return knowledge.grids(knowledge.uses(question.expression))
+
+
+def _limits(question: Question, grids: Mapping[str, Grid]) -> Interval:
+    deadline = question.deadline.extended(0.5)
+    with suppress(TooLargeError):
+        return Fractions(question.knowledge.under((), deadline), question.expression, grids, deadline).limits
+    return -np.inf, np.inf
 
 
 def with_interval(
@@ -119,9 +170,9 @@ def with_interval(
     method: str,
     plan: Iterable[str],
     notes: Iterable[str] = (),
+    diagnostics: Diagnostics | None = None,
 ) -> Bounds:
-    confidence = question.options.confidence
-    assert confidence is not None
+    confidence, ends = _level(question), (steadied(ends[0]), steadied(ends[1]))
     low, high = covering(ends, limits, confidence)
     notes = [*plain.notes, *question.knowledge.people.design.notes(), *notes]
     if any(end.is_open(confidence) for end in ends):
@@ -130,14 +181,23 @@ def with_interval(
         notes.append(
             "What the query reads does not vary in the sample, so its sampling error cannot be estimated."
         )
-    found = estimated(question, (min(low, plain.lower), max(high, plain.upper)), method, notes, plan)
+    diagnostics = diagnostics or diagnostics_of(ends, question.knowledge, None)
+    found = estimated(
+        question, (min(low, plain.lower), max(high, plain.upper)), method, notes, plan, diagnostics
+    )
     return replace(found, confidence=confidence, plain=plain)
 
 
 def estimated(
-    question: Question, ends: Interval, method: str, notes: Iterable[str], plan: Iterable[str]
+    question: Question,
+    ends: Interval,
+    method: str,
+    notes: Iterable[str],
+    plan: Iterable[str],
+    diagnostics: Diagnostics,
 ) -> Bounds:
-    return Bounds(
+    return EstimatedBounds(
+        diagnostics=diagnostics,
         lower=ends[0],
         upper=ends[1],
         outer=ends,

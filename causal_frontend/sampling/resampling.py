@@ -12,7 +12,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from causal_frontend.data.design import Design
 from causal_frontend.data.people import People
 from causal_frontend.options import AnswerOptions
 from causal_frontend.sampling.estimates import Ends, Estimate, critical
@@ -74,7 +73,7 @@ def numerical_ends(
         kinked = np.quantile(inwards[1::2], (1 + options.confidence) / 2, axis=0)
         spreads = np.maximum(spreads, kinked / critical(options.confidence))
     low, high = (
-        Estimate(end, np.array([spread]), Design(np.ones(1)))
+        Estimate(end, design=people.design, unseen=float(spread))
         for end, spread in zip(centre.tolist(), spreads, strict=True)
     )
     return (low.opened() if low.error > 1e50 else low, high.opened() if high.error > 1e50 else high), len(

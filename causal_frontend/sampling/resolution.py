@@ -11,6 +11,7 @@ from causal_frontend.data.grids import Grid, Use, grid_for, quantile_marks
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.language.query import Expression
 from causal_frontend.sampling.ends import Estimator
+from causal_frontend.sampling.estimates import Ends
 from causal_frontend.sampling.sources import Sheet
 from credalnet import ImpossibleEvidenceError, TimeLimitError, TooLargeError
 from credalnet.backend import Deadline, figure
@@ -62,13 +63,13 @@ def refined(knowledge: Knowledge, expression: Expression, deadline: Deadline) ->
     for _ in range(_MOST_ROUNDS):
         try:
             estimator = Estimator(knowledge, expression, grids, deadline)
-            estimator.ends()
+            ends = estimator.ends()
         except (BeyondOnePolytopeError, TooLargeError):
             return None
         except TimeLimitError:
             break
         finer = {}
-        for name, bends in _bends(estimator, grids).items():
+        for name, bends in _bends(estimator, ends, grids).items():
             values, points = knowledge.people.cells[name], grids[name].points
             marks, kept = [], first[name].points.tolist()
             for bend in bends.tolist():
@@ -83,15 +84,14 @@ def refined(knowledge: Knowledge, expression: Expression, deadline: Deadline) ->
     return grids
 
 
-def _bends(estimator: Estimator, grids: Mapping[str, Grid]) -> dict[str, np.ndarray]:
+def _bends(estimator: Estimator, ends: Ends, grids: Mapping[str, Grid]) -> dict[str, np.ndarray]:
     """The points of each grid at which the slope of an end's dual solution changes."""
     scorer, found = estimator.scorer, {}
     (sheet,) = scorer.source.sheets()
     changes = np.eye(sheet.frequencies.shape[1])[:-1]
-    inputs = scorer.inputs(
-        Sheet(np.zeros(len(changes)), np.tile(sheet.frequencies[0], (len(changes), 1)), changes)
-    )
-    gradients = [each @ scorer.scores(each, inputs)[0] for each in estimator.used.values()]
+    frequencies, zeros = np.tile(sheet.frequencies[0], (len(changes), 1)), np.zeros(len(changes))
+    inputs = scorer.inputs(Sheet(zeros, frequencies, changes, zeros.astype(np.intp)))
+    gradients = [scorer.response(end, inputs) for end in ends]
     for factor, start in starts_of(estimator.family.factors).items():
         if (grid := grids.get(factor.variable)) is None or not grid.spreads:
             continue

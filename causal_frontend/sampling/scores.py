@@ -6,30 +6,42 @@ Any dual solution gives a valid bound, so a poor model of the frequencies costs 
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from causal_frontend.compile.forms import LinearFamily
 from causal_frontend.sampling.crossfit import CrossFitted
-from causal_frontend.sampling.estimates import Estimate, critical
+from causal_frontend.sampling.estimates import Estimate
+from causal_frontend.sampling.nuisance import FOLDS
 from causal_frontend.sampling.sources import Sheet, Whole
-from credalnet.backend import Bases, Deadline, Floats, Ints, qr
+from causal_frontend.sampling.ties import guarded_basis
+from credalnet.backend import Bases, Deadline, Floats, Ints
 
 _KEPT_CELLS = 3 * 10**7
 _SEARCHED_ROWS = 4000
 _LOSS = 0.04  # of a typical standard error, that unsolved programs may add to the width
-_DRAWS, _NEAR_DRAWS = 20_000, 400
+_TRUSTS = (1.0, 0.5, 0.2, 0.0)  # in how the fitted frequencies vary with the covariates
 
 
 class Inputs(NamedTuple):
     """A sheet as the family reads it: its weights and targets, each with their changes."""
 
     base: Floats
+    folds: Ints
     weights: Floats
     weight_changes: Floats
     targets: Floats
     target_changes: Floats
+
+
+class Solution(NamedTuple):
+    """Which dual solution each row gets: one `basis` for all, or the best for this sum of the forms."""
+
+    multipliers: tuple[float, ...]
+    trusts: tuple[float, ...] = (1.0,) * FOLDS  # for each fold
+    basis: int | None = None
 
 
 class Totals(NamedTuple):
@@ -54,6 +66,7 @@ class Scorer:
             parts.append([each[:: int(step)].copy() for each in inputs])
             squares = squares + (source.spread(inputs.target_changes) ** 2).sum(axis=0)
         self._few = Inputs(*map(np.concatenate, zip(*parts, strict=True)))
+        self._pooled = np.average(self._few.targets, axis=0, weights=self._few.base + 1e-300)
         self.bases = None
         if family.free:
             noise = np.sqrt(squares)
@@ -63,39 +76,51 @@ class Scorer:
     def inputs(self, sheet: Sheet) -> Inputs:
         family = self.family
         targets = (each * family.scales for each in family.targets.at(sheet.frequencies, sheet.changes))
-        return Inputs(sheet.base, *family.weights.at(sheet.frequencies, sheet.changes), *targets)
+        return Inputs(sheet.base, sheet.folds, *family.weights.at(sheet.frequencies, sheet.changes), *targets)
 
     def _all_inputs(self) -> Iterator[Inputs]:
         return iter(self._kept) if self._kept is not None else map(self.inputs, self.source.sheets())
 
-    def _costs(self, multipliers: Floats, inputs: Inputs) -> Floats:
-        return inputs.weights[:, self.family.weight_of] * multipliers[self.family.form_of]
+    def _program(self, solution: Solution, inputs: Inputs) -> tuple[Floats, Floats]:
+        """The costs and the targets by which each row's basis is chosen."""
+        costs = inputs.weights[:, self.family.weight_of] * np.take(solution.multipliers, self.family.form_of)
+        if min(solution.trusts) == 1:
+            return costs, inputs.targets
+        trust = np.take(solution.trusts, inputs.folds)[:, None]
+        return costs, self._pooled + trust * (inputs.targets - self._pooled)
 
-    def _chosen(self, bases: Bases, costs: Floats, inputs: Inputs) -> Ints:
+    def _chosen(self, bases: Bases, costs: Floats, targets: Floats) -> Ints:
         if self._whole:
-            return np.repeat(bases.choose(costs[:1], inputs.targets[:1], self._deadline), len(costs))
-        return bases.choose(costs, inputs.targets, self._deadline)
+            return np.repeat(bases.choose(costs[:1], targets[:1], self._deadline), len(costs))
+        return bases.choose(costs, targets, self._deadline)
+
+    def _search(self, solution: Solution) -> Solution:
+        if self.bases is not None:
+            tolerance = _LOSS / math.sqrt(self.source.size)
+            self.bases.improve(*self._program(solution, self._few), self._deadline, tolerance)
+        return solution
 
     def totals(self, multipliers: Floats) -> Totals:
-        """At the models that make this sum of the forms least."""
-        if self.bases is not None:
-            costs, noise = self._costs(multipliers, self._few), 1 / math.sqrt(self.source.size)
-            self.bases.improve(costs, self._few.targets, self._deadline, _LOSS * noise)
-        scores, fitted = np.concatenate(
-            [self.scores(multipliers, each) for each in self._all_inputs()], axis=2
-        )
-        return Totals(
-            [self.source.estimate(each) for each in scores],
-            np.array([self.source.estimate(each).value for each in fitted]),
-        )
+        """At the models that make this sum of the forms least, going by the frequencies."""
+        return self._totals(self._search(Solution(tuple(multipliers))))
 
-    def scores(self, multipliers: Floats, inputs: Inputs, basis: int | None = None) -> Floats:
+    def _totals(self, solution: Solution) -> Totals:
+        scores, fitted = np.concatenate([self.scores(solution, each) for each in self._all_inputs()], axis=2)
+        estimates = [
+            replace(self.source.estimate(each), slopes={(solution, form): 1.0})
+            for form, each in enumerate(scores)
+        ]
+        return Totals(estimates, np.array([self.source.estimate(each).value for each in fitted]))
+
+    def scores(self, solution: Solution, inputs: Inputs) -> Floats:
         """(with the correction or without, form, row)."""
         family = self.family
         values, changes = family.known @ inputs.weights.T, family.known @ inputs.weight_changes.T
         if self.bases is not None:
-            costs = self._costs(multipliers, inputs)
-            chosen = self._chosen(self.bases, costs, inputs) if basis is None else np.full(len(costs), basis)
+            if solution.basis is None:
+                chosen = self._chosen(self.bases, *self._program(solution, inputs))
+            else:
+                chosen = np.full(len(inputs.base), solution.basis)
             priced, slopes = _priced(self.bases, chosen, inputs)
             weights, moves = (each[:, family.weight_of] for each in (inputs.weights, inputs.weight_changes))
             into = np.eye(len(values))[:, family.form_of]
@@ -103,42 +128,61 @@ class Scorer:
             changes = changes + into @ (weights * slopes + moves * priced).T
         return np.array([inputs.base * values + changes, inputs.base * values])
 
-    def guarded(self, multipliers: Floats, confidence: float) -> tuple[Totals, float]:
-        """Without covariates: the totals at the basis whose confidence limit is best, and its further margin.
+    def response(self, estimate: Estimate, inputs: Inputs) -> Floats:
+        """How the estimate moves with each row's changes, in a sheet whose `base` is zero."""
+        scores = {
+            each: self.scores(each, inputs)[0] for each in {solution for solution, _ in estimate.slopes}
+        }
+        moves = (slope * scores[solution][form] for (solution, form), slope in estimate.slopes.items())
+        return sum(moves, np.zeros(len(inputs.base)))
 
-        The margin allows for having picked among formulas that nearly tie (Chernozhukov, Lee and Rosen).
+    def best(self, multipliers: Floats, confidence: float | None) -> tuple[list[Estimate], float]:
+        """The totals that give the best bound, and the margin that allows for ties at this `confidence`."""
+        plain, margin = Solution(tuple(multipliers)), 0.0
+        if self.bases is None:
+            solution = plain
+        elif not self._whole:
+            solution = self._validated(self._search(plain))
+        elif confidence is None:
+            solution = self._search(plain)
+        else:
+            solution, margin = self._guarded(self.bases, plain, confidence)
+        return self._totals(solution).estimates, margin
+
+    def _validated(self, plain: Solution) -> Solution:
+        """Each fold trusts the fitted frequencies as far as gives the best bound in the other folds.
+
+        Noise in them picks poor dual solutions. With no trust at all, the covariates play no part in those.
         """
-        (inputs,), bases, z = self._all_inputs(), self.bases, critical(confidence)
-        if bases is None:
-            return self.totals(multipliers), 0.0
-        costs, near = self._costs(multipliers, inputs)[:1], math.sqrt(math.log(self.source.size + 2))
-        noise = self.source.spread(inputs.target_changes)
-        draws = self._rng.standard_normal((_NEAR_DRAWS, len(noise)))
-        moved = inputs.targets[0] + near * draws @ noise
-        bases.learn(costs[0], inputs.targets[0], self._deadline)
-        bases.improve(np.repeat(costs, len(moved), axis=0), moved, self._deadline, tolerance=0)
-        usable = np.flatnonzero(np.isfinite(bases.values(costs, inputs.targets[:1])[0]))
-        scores = np.array([multipliers @ self.scores(multipliers, inputs, int(basis))[0] for basis in usable])
-        scores = np.column_stack([scores[:, 0], self.source.spread(scores.T).T])
-        # Several bases may give one formula.
-        distinct = np.unique(np.round(scores / (np.abs(scores).max() or 1), 9), axis=0, return_index=True)[1]
-        usable, scores = usable[distinct], scores[distinct]
-        behind = scores[scores[:, 0].argmax()] - scores
-        rivals = behind[:, 0] <= near * np.linalg.norm(behind[:, 1:], axis=1)
-        usable, values, parts = usable[rivals], scores[rivals, 0], scores[rivals, 1:]
-        errors = np.linalg.norm(parts, axis=1)
-        noisy, bar = errors > 1e-9 * errors.max(), z
-        if noisy.sum() > 1:
-            # If nearly every draw had a formula of its own, only those draws have surely met their best.
-            units = (parts[noisy] / errors[noisy, None]).T
-            if len(scores) <= _NEAR_DRAWS / 4:
-                units = qr(units, mode="r")
-                draws = self._rng.standard_normal((_DRAWS, len(units)))
-            worst = (draws @ units).max(axis=1)
-            bar = max(z, float(np.quantile(worst, (1 + confidence) / 2)))
-        best = int(np.argmax(values - bar * errors))
-        found, fitted = self.scores(multipliers, inputs, int(usable[best]))
-        return Totals([self.source.estimate(each) for each in found], fitted[:, 0]), (bar - z) * errors[best]
+        rivals = [plain._replace(trusts=(trust,) * FOLDS) for trust in _TRUSTS]
+
+        def sums(solution: Solution, inputs: Inputs) -> Floats:
+            return solution.multipliers @ self.scores(solution, inputs)[0]
+
+        lead = sums(plain, self._few) - sums(self._search(rivals[-1]), self._few)
+        same = np.abs(lead).max() <= 1e-9 * np.abs(sums(plain, self._few)).max()
+        if same or lead.mean() > 4 * lead.std() / math.sqrt(len(lead)):
+            return plain
+        folds = np.concatenate([each.folds for each in self._all_inputs()])
+        gains = []
+        for rival in map(self._search, rivals):
+            parts = self.source.shares * np.concatenate([sums(rival, each) for each in self._all_inputs()])
+            gains.append(parts.sum() - np.bincount(folds, parts, FOLDS))
+        return plain._replace(trusts=tuple(_TRUSTS[best] for best in np.argmax(gains, axis=0)))
+
+    def _guarded(self, bases: Bases, plain: Solution, confidence: float) -> tuple[Solution, float]:
+        (inputs,), spread = self._all_inputs(), self.source.spread
+
+        def formula(basis: int) -> Floats:
+            scores = plain.multipliers @ self.scores(plain._replace(basis=basis), inputs)[0]
+            return np.append(scores[0], spread(scores))
+
+        costs, targets = (each[0] for each in self._program(plain, inputs))
+        noise, size = spread(inputs.target_changes), self.source.size
+        basis, margin = guarded_basis(
+            bases, costs, targets, noise, formula, size, confidence, self._rng, self._deadline
+        )
+        return plain._replace(basis=basis), margin
 
     def misfit(self) -> Estimate:
         """By how much the frequencies break constraints that the model puts on them, if it is positive."""
@@ -148,7 +192,7 @@ class Scorer:
         distance.improve(np.ones((len(self._few.base), 1)), self._few.targets, self._deadline, tolerance=1e-3)
         for inputs in self._all_inputs():
             misses, slopes = _priced(
-                distance, self._chosen(distance, np.ones((len(inputs.base), 1)), inputs), inputs
+                distance, self._chosen(distance, np.ones((len(inputs.base), 1)), inputs.targets), inputs
             )
             # A constraint that the frequencies merely touch is no evidence.
             parts.append((inputs.base * misses[:, 0] + slopes[:, 0]) * (misses[:, 0] > 1e-7))

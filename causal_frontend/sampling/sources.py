@@ -22,6 +22,11 @@ class Sheet(NamedTuple):
     base: Floats  # how much the value itself counts in the row's score
     frequencies: Floats
     changes: Floats
+    folds: Ints
+
+    def probing(self, changes: Floats) -> "Sheet":
+        """For the derivatives along these changes alone."""
+        return self._replace(base=np.zeros(len(changes)), changes=changes)
 
 
 def batches(size: int, width: int) -> Iterator[Ints]:
@@ -58,10 +63,18 @@ class Whole:
         frequencies = np.concatenate([*(observed(factor).ravel() for factor in used), [1.0]])
         self._width, self._certain, self.size = len(frequencies), certain, people.size
         changes = np.eye(1 if certain else self._width + 1, self._width, -1)
-        self._sheet = Sheet(np.eye(1, len(changes))[0], np.broadcast_to(frequencies, changes.shape), changes)
+        folds = np.zeros(len(changes), np.intp)
+        self._sheet = Sheet(
+            np.eye(1, len(changes))[0], np.broadcast_to(frequencies, changes.shape), changes, folds
+        )
+        self.shares = people.weights / people.weights.sum()
 
     def sheets(self) -> Iterator[Sheet]:
         yield self._sheet
+
+    def weights(self, factor: Factor) -> Floats:
+        """Of every row, in the frequencies of its context."""
+        return self.shares
 
     def estimate(self, scores: Floats) -> Estimate:
         if self._certain:

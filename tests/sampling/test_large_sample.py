@@ -82,10 +82,10 @@ def test_weights_are_never_counts(scale):
     assert study.bounds("ATE(X, Y)").lower == pytest.approx(means[0] - means[1])
 
 
-def test_products_of_polytopes_are_resampled():
+def test_products_of_polytopes_get_an_interval_from_their_multipliers():
     study = cf.Study("T -> M; M -> L", DATA)
     found, finite = study.bounds("PNS(T, L)", **LARGE), study.bounds("PNS(T, L)", confidence=0.95)
-    assert found.method == "resampling"
+    assert found.method == "envelope"
     assert finite.lower < found.lower < found.plain.lower < found.plain.upper < found.upper < finite.upper
 
 

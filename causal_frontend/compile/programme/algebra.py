@@ -60,7 +60,7 @@ class Algebra:
         self.programme, self.components = Programme(), components
         self._graph, self._sizes, self._deadline = knowledge.graph, knowledge.sizes, deadline
         self._home = {variable: members for members in knowledge.components for variable in members}
-        self._atoms: dict[Members, dict[Event, int]] = {}
+        self.atoms: dict[Members, dict[Event, int]] = {}
         self._is_direct: dict[tuple[int, tuple[str, ...]], bool] = {}
 
     def sums(self, tree: Tree[Laid]) -> Tree[Sum]:
@@ -106,7 +106,7 @@ class Algebra:
     def close(self) -> dict[Members, Space]:
         """Builds the polytopes, now that all the events are known."""
         spaces = {}
-        for members, atoms in self._atoms.items():
+        for members, atoms in self.atoms.items():
             tree, polytope = spaces[members] = self.components[members].space(atoms, self._deadline)
             self.programme.define(list(atoms.values()), polytope, tree.matrix([{e: 1.0} for e in atoms]))
         return spaces
@@ -114,7 +114,7 @@ class Algebra:
     def _event(self, members: Members, event: Event) -> Polynomial:
         if (known := self.components[members].given.get(event)) is not None:
             return Polynomial.of(known)
-        atoms = self._atoms.setdefault(members, {})
+        atoms = self.atoms.setdefault(members, {})
         if event not in atoms:
             atoms[event] = self.programme.atom()
         return Polynomial({(atoms[event],): 1.0})

@@ -113,7 +113,7 @@ class Built:
             elif spread and case.rate is not None:
                 table.require_nearly(algebra, spread, case.rate, deadline)
         self.spaces: dict[Members, Space] = algebra.close()
-        self._context = algebra.context
+        self._context, self.atoms = algebra.context, algebra.atoms
 
     def located(self, model: Model) -> tuple[dict[Members, Component], dict[Members, Located]]:
         """For a witness: the components, with the idle steps' frequencies, and the points of some."""

@@ -2,6 +2,7 @@
 
 import math
 from collections import ChainMap
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from causal_frontend.compile.programme.tables import Table
 from causal_frontend.errors import ContradictionError, FitNotFoundError, IncompatibleDataError, unproved
 from causal_frontend.knowledge.fit import Misfit
 from causal_frontend.knowledge.knowledge import Knowledge
+from causal_frontend.knowledge.links import Members
 from causal_frontend.language import query as language
 from causal_frontend.language.query import chance_of
 from credalnet import ImpossibleEvidenceError
@@ -29,15 +31,20 @@ from credalnet.backend import (
 )
 
 
-def without_data(case: SideConstraints, deadline: Deadline) -> SideConstraints:
-    """With all data on the components that side constraints read moved into tables, which are free."""
+def without_data(
+    case: SideConstraints, deadline: Deadline, also: Collection[Members] = (), *, strict: bool = False
+) -> SideConstraints:
+    """With the data on some components moved into tables, which are free.
+
+    Those are the ones that side constraints read, and `also` any others.
+    """
     knowledge = case.knowledge
     whole = SideConstraints.of(knowledge, case.components, knowledge.components.links, deadline)
-    involved = whole.involved()
+    involved = whole.involved().union(also)
     bare = {m: replace(knowledge.components[m], levels=[], indirect=[]) for m in involved}
     tables = []
     for sample in knowledge.tables:
-        table = table_of(sample, set(sample.graph.parents), knowledge.sizes, strict=False)
+        table = table_of(sample, set(sample.graph.parents), knowledge.sizes, strict=strict)
         if steps := [step for step in table.steps if whole.read(table, step) & involved]:
             tables.append(replace(table, steps=steps, free=True))
     return replace(whole, components=ChainMap(bare, case.components), tables=tables)  # type: ignore[arg-type]
