@@ -58,7 +58,7 @@ from credalnet.limits import (
     require_at_most,
     whole_number,
 )
-from credalnet.linalg import eigh, nnls
+from credalnet.linalg import eigh, nnls, qr
 from credalnet.local.constraints import Batch, Constraints
 from credalnet.local.contraction import SumProduct
 from credalnet.local.interior_point import InteriorPoint, LocalProblem
@@ -196,6 +196,7 @@ __all__ = [
     "print_json",
     "print_lines",
     "printable",
+    "qr",
     "quality_of",
     "range_of",
     "rational",

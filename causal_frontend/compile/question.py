@@ -44,6 +44,11 @@ class Question:
         return self.refit or self.options.confidence is not None
 
     @property
+    def level(self) -> float:
+        """Of a large-sample interval."""
+        return self.options.confidence or 0.95
+
+    @property
     def any_method(self) -> bool:
         return self.options.method == "auto" and self.options.runs is None
 

@@ -73,7 +73,7 @@ def by_cross_fitting(question: Question) -> Bounds:
         f"Frequencies given the covariates were cross-fitted in {FOLDS} folds{repeats}.",
         *plan_of(estimator),
     ]
-    ends, thin = allowing_for_thin_evidence(estimator, ends, options.confidence or 0.95, knowledge.states)
+    ends, thin = allowing_for_thin_evidence(estimator, ends, question.level, knowledge.states)
     diagnostics = diagnostics_of(ends, knowledge, estimator)
     plain = estimated(question, (ends[0].value, ends[1].value), "cross-fitting", notes, plan, diagnostics)
     if options.confidence is None:

@@ -30,14 +30,13 @@ from causal_frontend.routes.by_mapping import by_mapping
 from causal_frontend.routes.by_programme import by_programme, require_a_model
 from causal_frontend.routes.by_transport import by_transport
 from causal_frontend.routes.identified import by_identification, with_formula
+from causal_frontend.routes.intervals import envelope_interval, resampled_interval
 from causal_frontend.sampling.doubts import misfit_doubts
 from causal_frontend.sampling.large_sample import (
     dual_interval,
-    envelope_interval,
     formula_interval,
     is_sharp,
     narrower_notes,
-    resampled_interval,
     sampled_estimator,
 )
 from credalnet import (

@@ -1,6 +1,6 @@
 """The large-sample interval around any route's bounds, from the influence functions of their ends."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 
@@ -8,18 +8,13 @@ import numpy as np
 
 from causal_frontend.compile.cells import BeyondOnePolytopeError
 from causal_frontend.compile.digits import searched
-from causal_frontend.compile.fractions import Fractions
 from causal_frontend.compile.question import Question
-from causal_frontend.data.grids import Grid
 from causal_frontend.data.people import People
-from causal_frontend.errors import IncompatibleDataError
 from causal_frontend.identification.values import Observed
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.language.query import limits_of
-from causal_frontend.reductions.grouping import Grouping
 from causal_frontend.sampling.diagnostics import Diagnostics, EstimatedBounds, diagnostics_of
 from causal_frontend.sampling.ends import Estimator
-from causal_frontend.sampling.envelope import envelope_ends
 from causal_frontend.sampling.estimates import Ends, covering
 from causal_frontend.sampling.resampling import numerical_ends
 from causal_frontend.sampling.resolution import grids_to_estimate
@@ -27,11 +22,9 @@ from causal_frontend.sampling.thin import allowing_for_thin_evidence, steadied
 from credalnet import (
     Bounds,
     CredalNetError,
-    ImpossibleEvidenceError,
-    NumericalError,
     TooLargeError,
 )
-from credalnet.backend import Deadline, Interval, no_witnesses
+from credalnet.backend import Interval, no_witnesses
 
 _FAR_WIDER = 2.0  # times the excess width
 _FEW_ROWS = 64
@@ -51,7 +44,7 @@ def sampled_estimator(question: Question) -> Estimator | None:
 def dual_interval(question: Question, plain: Bounds, estimator: Estimator) -> Bounds:
     """By the envelope theorem, from the dual solutions."""
     ends, knowledge = estimator.ends(question.options.confidence), question.knowledge
-    ends, thin = allowing_for_thin_evidence(estimator, ends, _level(question), knowledge.states)
+    ends, thin = allowing_for_thin_evidence(estimator, ends, question.level, knowledge.states)
     notes, limits = [*method_notes(knowledge, estimator), *thin], estimator.fractions.limits
     return with_interval(
         question,
@@ -63,11 +56,6 @@ def dual_interval(question: Question, plain: Bounds, estimator: Estimator) -> Bo
         notes,
         diagnostics_of(ends, knowledge, estimator),
     )
-
-
-def _level(question: Question) -> float:
-    assert question.options.confidence is not None
-    return question.options.confidence
 
 
 def formula_interval(question: Question, plain: Bounds) -> Bounds:
@@ -103,65 +91,6 @@ def is_sharp(estimator: Estimator, plain: Bounds) -> bool:
     )
 
 
-def envelope_interval(
-    question: Question, plain: Bounds, grouping: Grouping, deadline: Deadline
-) -> Bounds | None:
-    """From the multipliers at the models that attain the ends."""
-    knowledge, grids = question.knowledge, _grids(question)
-    coarse, found = grouping.question, plain
-    if knowledge.outcomes:
-        if any(use.compared for use in grouping.uses.values()):
-            return None
-        coarse = grouping.coarse(grids, knowledge.people, deadline)
-        found = grouping.solve(coarse, deadline.share(0.6), None)
-    if (ends := envelope_ends(coarse, found, knowledge.people, grids, _level(question), deadline)) is None:
-        return None
-    plan = [*plain.plan, "The standard errors come from the multipliers at the models that attain the ends."]
-    return with_interval(question, plain, ends, _limits(question, grids), "envelope", plan)
-
-
-def resampled_interval(
-    question: Question, plain: Bounds, grouping: Grouping, deadline: Deadline
-) -> Bounds | None:
-    """By solving again under other weights, where that is quick and exact."""
-    knowledge, grids = question.knowledge, _grids(question)
-
-    def ends_at(people: People) -> Interval:
-        # The scale keeps the weights from passing for counts.
-        scaled = replace(people, weights=people.weights / people.weights.sum())
-        least, most = grouping.on(grids, scaled, deadline.share(0.1))
-        if least.interrupted or most.interrupted:
-            raise KeyboardInterrupt
-        if not (least.exact and most.exact):
-            raise NumericalError("the bounds under other weights are not exact")
-        return least.outer[0], most.outer[1]
-
-    if not (plain.exact or knowledge.outcomes):
-        return None
-    try:
-        ends, solves = numerical_ends(
-            ends_at, knowledge.people, knowledge.graph.parents, question.options, deadline, solved=True
-        )
-    except (IncompatibleDataError, ImpossibleEvidenceError, NumericalError):
-        return None  # which says nothing of the user's own data
-    plan = [f"The bounds were solved for {solves} times, under other weights."]
-    return with_interval(question, plain, ends, _limits(question, grids), "resampling", plan)
-
-
-def _grids(question: Question) -> dict[str, Grid]:
-    knowledge = question.knowledge
-    with suppress(BeyondOnePolytopeError, TooLargeError):
-        return grids_to_estimate(knowledge, question.expression, question.deadline)
-    return knowledge.grids(knowledge.uses(question.expression))
-
-
-def _limits(question: Question, grids: Mapping[str, Grid]) -> Interval:
-    deadline = question.deadline.extended(0.5)
-    with suppress(TooLargeError):
-        return Fractions(question.knowledge.under((), deadline), question.expression, grids, deadline).limits
-    return -np.inf, np.inf
-
-
 def with_interval(
     question: Question,
     plain: Bounds,
@@ -172,7 +101,7 @@ def with_interval(
     notes: Iterable[str] = (),
     diagnostics: Diagnostics | None = None,
 ) -> Bounds:
-    confidence, ends = _level(question), (steadied(ends[0]), steadied(ends[1]))
+    confidence, ends = question.level, (steadied(ends[0]), steadied(ends[1]))
     low, high = covering(ends, limits, confidence)
     notes = [*plain.notes, *question.knowledge.people.design.notes(), *notes]
     if any(end.is_open(confidence) for end in ends):

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from causal_frontend.sampling.estimates import critical
-from credalnet.backend import Bases, Deadline, Floats
+from credalnet.backend import Bases, Deadline, Floats, qr
 
 _DRAWS, _NEAR_DRAWS = 20_000, 400
 
@@ -46,7 +46,7 @@ def guarded_basis(
         # If nearly every draw had a formula of its own, only those draws have surely met their best.
         units = (parts[noisy] / errors[noisy, None]).T
         if len(scores) <= _NEAR_DRAWS / 4:
-            units = np.linalg.qr(units, mode="r")
+            units = qr(units, mode="r")
             draws = rng.standard_normal((_DRAWS, len(units)))
         worst = (draws @ units).max(axis=1)
         bar = max(z, float(np.quantile(worst, (1 + confidence) / 2)))
