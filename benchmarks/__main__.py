@@ -56,6 +56,8 @@ GROUPS: dict[str, dict[str, Callable[[Run], None]]] = {
         "measurements": overheads.measurements,
         "estimators": cohorts.estimators,
         "cohort-size": cohorts.cohort_size,
+        "clusters": cohorts.clusters,
+        "cluster-size": cohorts.cluster_size,
         "curves": reporting.curves,
         "graphs": graphs.graphs,
         "partial": graphs.beside_autobounds,

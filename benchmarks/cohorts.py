@@ -39,6 +39,14 @@ def cohort(size: int, seed: int, count: int = 6, curved: bool = True) -> pandas.
     return pandas.DataFrame({**dict(zip(names(count), c, strict=True)), "X": x, **outcomes})
 
 
+def clustered(size: int, clusters: int, count: int = 6) -> pandas.DataFrame:
+    """The cohort in sites, each of which shifts W and the effect on it. The average effect is still 1."""
+    frame, rng = cohort(size, 0, count), np.random.default_rng(clusters)
+    site = rng.integers(clusters, size=size)
+    level, gain = rng.normal(scale=0.5, size=(2, clusters))[:, site]
+    return frame.assign(site=site, W=frame["W"] + level + gain * frame["X"])
+
+
 def true_bounds(curved: bool = True) -> dict[str, tuple[float, float]]:
     """Fréchet's and Makarov's bounds at each of two million covariate values, averaged."""
     c = _covariates(np.random.default_rng(0), 2_000_000, 6)

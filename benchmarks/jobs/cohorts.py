@@ -11,8 +11,12 @@ from benchmarks.jobs import learners
 VERSION = ""
 
 
-def estimate(data: str, outcome: str, covariates: list[str], query: str, learner: str = "") -> dict[str, Any]:
+def estimate(
+    data: str, outcome: str, covariates: list[str], query: str, learner: str = "", clusters: str | None = None
+) -> dict[str, Any]:
     frame = pandas.read_pickle(data) if data.endswith(".pickle") else pandas.read_csv(data)
+    if clusters in covariates:
+        frame[clusters] = frame[clusters].astype("category")
     models, start = learners.named(learner) if learner else None, process_time()
     found = causal_frontend.bounds(
         f"X -> {outcome}",
@@ -20,6 +24,7 @@ def estimate(data: str, outcome: str, covariates: list[str], query: str, learner
         query,
         covariates=covariates,
         learner=models,
+        clusters=clusters,
         confidence=0.95,
         time_limit=None,
     )

@@ -15,6 +15,7 @@ _CONTESTS = [
     ("doubleml", "effect", "W", "ATE(X, W)", "linear", True),
     ("doubleml", "effect", "W", "ATE(X, W)", "forests", True),
 ]
+_CLUSTERED = [(5000, 100, "linear"), (50_000, 1000, "linear"), (5000, 100, "forests")]
 
 
 def estimators(run: Run) -> None:
@@ -48,6 +49,46 @@ def estimators(run: Run) -> None:
         )
     run.save("estimators", table)
     run.say(f"{size:,} rows. Each estimate is followed by its 95% interval.")
+    run.table(table)
+
+
+def clusters(run: Run) -> None:
+    path, table = run.scratch / "sites.csv", []
+    given: dict[str, Any] = {"outcome": "W", "clusters": "site", "limit": 300}
+    for size, count, learner in [(1000, 50, "linear")] if run.quick else _CLUSTERED:
+        cohorts.clustered(size, count).to_csv(path, index=False)
+        both = given | {"data": path, "covariates": cohorts.names(), "learner": learner, "budget": 2}
+        ours = run.tool("cohorts").time("estimate", query="ATE(X, W)", **both)
+        theirs = run.tool("doubleml").time("effect", **both)
+        run.require(f"{count} clusters", ours.problem or _misses(ours, (1, 1)))
+        if theirs.problem != "absent":
+            run.require(f"doubleml on {count} clusters", theirs.problem or disagreement(ours, theirs))
+        table.append(
+            {
+                "Rows": f"{size:,}",
+                "Clusters": f"{count:,}",
+                "Models": learner,
+                "credalnet": _answer(ours),
+                "DoubleML": _answer(theirs),
+                "Time": f"{duration(ours.seconds)} and {duration(theirs.seconds)}",
+                "Speed-up": ratio(theirs.seconds, ours.seconds),
+            }
+        )
+    run.save("clusters", table)
+    run.table(table)
+
+
+def cluster_size(run: Run) -> None:
+    path, size, table = run.scratch / "sites.pickle", 5000 if run.quick else 1_000_000, []
+    cohorts.clustered(size, size // 100, 20).to_pickle(path)
+    given: dict[str, Any] = {"data": path, "outcome": "W", "clusters": "site", "limit": 300, "repeats": 1}
+    for label, more in (("20 numbers", []), ("20 numbers and the cluster", ["site"])):
+        covariates = cohorts.names(20) + more
+        ours = run.tool("cohorts").time("estimate", query="ATE(X, W)", covariates=covariates, **given)
+        run.require(label, ours.problem or _misses(ours, (1, 1)))
+        table.append({"Covariates": label, "Answer": _answer(ours), "Cost": cost(ours)})
+    run.save("cluster-size", table)
+    run.say(f"{size:,} rows in {size // 100:,} clusters.")
     run.table(table)
 
 

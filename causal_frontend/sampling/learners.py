@@ -1,13 +1,14 @@
 """Models of one variable given the covariates: the default ones, or the user's."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from causal_frontend.data.covariates import Learners
 from causal_frontend.data.encoding import Matrix
 from causal_frontend.sampling.flexible import Flexible
+from causal_frontend.sampling.ridge import ridge
 from credalnet import InputError
 from credalnet.backend import Floats, Ints, reraise_if_callers
 
@@ -17,6 +18,14 @@ _LEAST_ROWS = 12  # fewer get their plain frequencies
 _LEAST_CLASS = 5  # rows, so that a learner's own five folds each have one
 _EVEN = 1.05  # weights within this factor hardly change a fit, and make some learners five times slower
 _MOST_ROWS = 200_000  # that a default model learns from
+
+
+class Peers(NamedTuple):
+    """An outcome's rows in all of its contexts, such as both arms."""
+
+    rows: Ints
+    contexts: Ints
+    values: Floats
 
 
 class Fitter:
@@ -38,6 +47,19 @@ class Fitter:
         if self._learners.regressor is None:
             return self._default(rows, values, None)
         return self._given(self._learners.regressor, rows, values, "predict")
+
+    def mean_beside(self, rows: Ints, values: Floats, peers: Peers) -> Predictor:
+        """A mean whose categories' effects start from fixed effects that all the contexts share.
+
+        An arm has few rows of each of many sites, and shrinking their effects would leave confounding in.
+        """
+        kept = self._rng.permutation(len(peers.rows))[:_MOST_ROWS]
+        matrix, weights = self._matrix.take(peers.rows[kept]), self._weights[peers.rows[kept]]
+        contexts = peers.contexts[kept, None] == np.unique(peers.contexts)
+        basis = np.hstack([matrix.dense, contexts], dtype=float)
+        fitted = ridge(basis, matrix, peers.values[kept], weights / weights.mean(), False, shrunk=False)
+        rest = self.mean(rows, values - fitted.shifts(self._matrix.codes[rows]))
+        return lambda matrix: rest(matrix) + fitted.shifts(matrix.codes)
 
     def chances(self, rows: Ints, states: Ints, size: int) -> Predictor:
         """The predictor gives a column for each state."""

@@ -13,12 +13,13 @@ from causal_frontend.data.covariates import Learners
 from causal_frontend.data.grids import Grid
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.sampling.calibration import calibrated
-from causal_frontend.sampling.learners import Fitter
+from causal_frontend.sampling.learners import Fitter, Peers
 from causal_frontend.sampling.threads import one_thread
 from credalnet.backend import Deadline, Floats, Ints
 
 FOLDS = 5
 _REPEATED_ROWS, _MOST_SPLITS = 8000, 4
+_SMALL_ROWS, _MOST_SMALL_SPLITS, _MOST_PREDICTED = 1000, 20, 4_000_000
 _THREADED_ROWS = 20_000  # beyond which a user's learner keeps its threads
 _CENTRES, _MOST_NEIGHBOURS = 48, 4000
 _progress = logging.getLogger("credalnet.progress")
@@ -40,6 +41,7 @@ class Nuisances:
         assert knowledge.covariates is not None
         self._covariates, self._factors = knowledge.covariates, factors
         self._seed, self._deadline = seed, deadline
+        self._causes = {parent for parents in knowledge.graph.parents.values() for parent in parents}
         people = self._people = knowledge.people
         self._store = knowledge.covariates.predictions.setdefault(seed, {})
         self.models: set[str] = self._store.setdefault("models", set())
@@ -47,7 +49,8 @@ class Nuisances:
         # In a small sample the luck of one split shows, so the predictions of several are averaged.
         given, rng = self._covariates.learner != Learners(), np.random.default_rng(seed)
         self.splits = 1 if given else int(np.clip(_REPEATED_ROWS // self.size, 1, _MOST_SPLITS))
-        self._splits = [_folds(knowledge, rng) for _ in range(self.splits)]
+        self._draw_folds = partial(_folds, knowledge, rng)
+        self._splits = [self._draw_folds()]
         contexts = {factor: np.flatnonzero(factor.rows).tolist() for factor in wanted}
         everyone, tables = np.arange(len(people)), len(people.samples)
         with (
@@ -73,9 +76,15 @@ class Nuisances:
         seen = states < size
         if grid is None or not seen.any() or (not grid.spreads and size <= 6):
             points = None if grid is None else grid.points.tobytes()
+            binary = grid is None and factor.counts.shape[1] == size == 2 and name not in self._causes
+            if binary and self._covariates.learner.classifier is None and (peers := self._peers(factor)):
+                risks = self._crossed((*key, "risk"), rows, states.astype(float), None, peers=peers).clip(
+                    0, 1
+                )
+                return np.hstack([1 - risks, risks]).__getitem__
             return self._crossed((*key, points), rows, states, factor.counts.shape[1]).__getitem__
         values = self._people.cells[name][rows[seen]]
-        means = self._crossed((*key, "mean"), rows[seen], values, None)[:, 0]
+        means = self._crossed((*key, "mean"), rows[seen], values, None, peers=self._peers(factor))[:, 0]
         spread: Prediction = partial(_between, grid, means)
         if size > 2:
             spread = _Neighbours(grid, means, rows[seen], values, self._splits[0], self._weights)
@@ -84,37 +93,73 @@ class Nuisances:
         gaps = self._crossed((*key, "gap"), rows, (~seen).astype(np.intp), 2, counted=False)
         return lambda rows: np.column_stack([spread(rows) * gaps[rows, :1], gaps[rows, 1]])
 
+    def _peers(self, factor: Factor) -> Peers | None:
+        if not self._covariates.matrix.widths or self._covariates.learner.regressor is not None:
+            return None
+        rows, name = self._factors.rows_of(factor), factor.variable
+        numeric = name in self._factors.grids
+        values = self._people.cells[name][rows] if numeric else self._factors.states(factor, rows)[0] * 1.0
+        rows, values = rows[~np.isnan(values)], values[~np.isnan(values)]
+        return Peers(rows, self._factors.contexts(factor, rows), values)
+
     def _crossed(
-        self, key: object, rows: Ints, target: np.ndarray, size: int | None, counted: bool = True
+        self,
+        key: object,
+        rows: Ints,
+        target: np.ndarray,
+        size: int | None,
+        counted: bool = True,
+        peers: Peers | None = None,
     ) -> Floats:
         """(row, state) for all rows, or one column of means, from the target in some of them."""
         if key in self._store:
             self._step(FOLDS * counted)
             return self._store[key]
         learners = self._covariates.learner
-        found = self._held_out(learners, rows, target, size, counted)
+        found = self._held_out(learners, rows, target, size, counted, peers)
         if size and learners.classifier is not None:
             default = partial(self._held_out, Learners(), rows, target, size, False)
             found = calibrated(found, rows, target, self._weights, default)
         self._store[key] = found
         return found
 
+    def _splits_for(self, learnt: int) -> list[Ints]:
+        """A model that few rows teach and many use, as a trial's in a cohort, passes on its luck magnified.
+
+        It gets more splits, while they cost less than half a fit to all the rows.
+        """
+        cheap = min(_MOST_SMALL_SPLITS, self.size // (2 * learnt + 1), _MOST_PREDICTED // self.size)
+        count = max(self.splits, cheap if learnt < _SMALL_ROWS else 1)
+        self._splits += [self._draw_folds() for _ in range(count - len(self._splits))]
+        return self._splits[:count]
+
     def _held_out(
-        self, learners: Learners, rows: Ints, target: np.ndarray, size: int | None, counted: bool
+        self,
+        learners: Learners,
+        rows: Ints,
+        target: np.ndarray,
+        size: int | None,
+        counted: bool,
+        peers: Peers | None = None,
     ) -> Floats:
         matrix = self._covariates.matrix
         fitter = Fitter(learners, matrix, self._weights, self._seed, self.models)
         width = matrix.dense.shape[1] if learners == Learners() else matrix.shape[1]
+        splits = self._splits_for(len(rows))
         found = np.zeros((self.size, size or 1), np.float32 if size else float)
-        for folds, fold in itertools.product(self._splits, range(FOLDS)):
+        for folds, fold in itertools.product(splits, range(FOLDS)):
             self._deadline.check("fitting models of the covariates")
             if not len(held := np.flatnonzero(folds == fold)):
                 continue
             others = folds[rows] != fold
             train, known = (rows[others], target[others]) if others.any() else (rows, target)
-            predict = fitter.chances(train, known, size) if size else fitter.mean(train, known)
+            if peers and others.any():
+                outside = folds[peers.rows] != fold
+                predict = fitter.mean_beside(train, known, Peers(*(each[outside] for each in peers)))
+            else:
+                predict = fitter.chances(train, known, size) if size else fitter.mean(train, known)
             for part in np.array_split(held, 1 + held.size * width // 2**21):
-                found[part] += predict(matrix.take(part)).reshape(len(part), -1) / len(self._splits)
+                found[part] += predict(matrix.take(part)).reshape(len(part), -1) / len(splits)
             self._step(counted and folds is self._splits[0])
         return found
 

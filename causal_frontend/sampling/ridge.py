@@ -16,17 +16,25 @@ class Ridge(NamedTuple):
     level: float
     effects: list[Floats]  # of each covariate's categories, and last a zero for a row in none
 
+    def shifts(self, codes: Ints) -> Floats:
+        each = (effects[column] for effects, column in zip(self.effects, codes.T, strict=True))
+        return sum(each, np.zeros(len(codes)))
+
     def predictor(self, basis: Floats, codes: Ints) -> Floats:
-        shifts = (effects[column] for effects, column in zip(self.effects, codes.T, strict=True))
-        return basis @ self.slopes + self.level + sum(shifts)
+        return basis @ self.slopes + self.level + self.shifts(codes)
 
 
 def inverse_logit(index: Floats) -> Floats:
     return 1 / (1 + np.exp(-np.clip(index, -700, 700)))
 
 
-def ridge(basis: Floats, groups: Matrix, y: Floats, weights: Floats, binary: bool) -> Ridge:
-    """The slopes get the penalty that generalised cross-validation prefers. The weights average one."""
+def ridge(
+    basis: Floats, groups: Matrix, y: Floats, weights: Floats, binary: bool, shrunk: bool = True
+) -> Ridge:
+    """The slopes get the penalty that generalised cross-validation prefers. The weights average one.
+
+    Unless `shrunk`, the categories get fixed effects.
+    """
     centre, mean = weights @ basis / len(y), float(weights @ y) / len(y)
     centred = basis - centre
     slopes, penalty = _least_squares(centred, y - mean, weights)
@@ -36,7 +44,9 @@ def ridge(basis: Floats, groups: Matrix, y: Floats, weights: Floats, binary: boo
         # Shrinking a propensity leaves confounding in, so it gets less of the penalty than predicts best.
         slopes, penalty = 0 * slopes, max(0.3 * penalty * mean * (1 - mean), 0.1)
     start = np.r_[slopes, math.log(mean / (1 - mean)) if binary else mean]
-    found = _newton(np.column_stack([centred, np.ones(len(y))]), groups, y, weights, binary, start, penalty)
+    found = _newton(
+        np.column_stack([centred, np.ones(len(y))]), groups, y, weights, binary, start, penalty, shrunk
+    )
     slopes, level, *effects, _ = np.split(found, np.cumsum([len(slopes), 1, *groups.widths]))
     return Ridge(slopes, float(level[0] - centre @ slopes), [np.append(each, 0) for each in effects])
 
@@ -54,12 +64,19 @@ def _least_squares(centred: Floats, y: Floats, weights: Floats) -> tuple[Floats,
 
 
 def _newton(
-    basis: Floats, groups: Matrix, y: Floats, weights: Floats, binary: bool, start: Floats, penalty: float
+    basis: Floats,
+    groups: Matrix,
+    y: Floats,
+    weights: Floats,
+    binary: bool,
+    start: Floats,
+    penalty: float,
+    shrunk: bool,
 ) -> Floats:
     """The basis ends in ones. The categories' penalty is the noise over their variance (Schall, 1991)."""
     dense, indicators = len(start), _indicators(groups) if groups.widths else None
     point = np.r_[start, np.zeros(sum(groups.widths))]
-    penalties = np.r_[np.full(dense - 1, penalty), 1e-9, np.ones(sum(groups.widths))]
+    penalties = np.r_[np.full(dense - 1, penalty), 1e-9, np.full(sum(groups.widths), 1 if shrunk else 0.01)]
     blocks = np.split(np.arange(dense, len(point)), np.cumsum(groups.widths))[:-1]
 
     def index_at(point: Floats) -> Floats:
@@ -86,7 +103,7 @@ def _newton(
                 break
             step /= 2
         point = point + step
-        if indicators is not None:
+        if indicators is not None and shrunk:
             information = np.r_[np.zeros(dense), curvature @ indicators]
             freedoms = [(information[b] / (information[b] + penalties[b])).sum() for b in blocks]
             noise = 1 if binary else weights @ (y - index) ** 2 / max(len(y) - dense - sum(freedoms), 1)

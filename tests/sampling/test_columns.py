@@ -79,6 +79,14 @@ def test_hundreds_of_sites_are_adjusted_for_even_if_they_are_the_clusters(option
     assert found.lower == pytest.approx(2, abs=0.08) and noted(found, "split the clusters") == bool(options)
 
 
+@pytest.mark.parametrize("binary", [False, True])
+def test_small_sites_leave_no_confounding(binary):
+    frame = clinics(700, 12).astype({"clinic": "category"})
+    untreated = frame["Y"] - 2 * frame["X"]
+    found = effect(frame.assign(Y=untreated > 0 if binary else untreated), "clinic")
+    assert found.lower == pytest.approx(0, abs=0.018 if binary else 0.07)
+
+
 @pytest.mark.parametrize(
     "form", [lambda d: d, lambda d: d.date, lambda d: d.strftime("%Y-%m-%dT%H:%M+02:00")]
 )
@@ -168,3 +176,16 @@ def test_a_learner_that_takes_no_weights_is_named_and_a_stack_of_regressors_is_o
     stack = StackingRegressor([("only", LinearRegression())], cv=2)
     found = effect(FEW.astype({"clinic": "category"}), "clinic", learner=(None, stack))
     assert found.lower == pytest.approx(2, abs=0.3)
+
+
+def test_the_seed_hardly_moves_a_small_trial_that_is_carried_over_to_a_cohort():
+    rng = np.random.default_rng(3)
+
+    def people(size, age):
+        a, x = rng.normal(age, size=size), rng.integers(2, size=size)
+        return pd.DataFrame({"a": a, "X": x, "Y": x * (1 + a) + rng.normal(size=size)})
+
+    trial, linear = cf.Experiment(people(120, 0.5), "X"), (LogisticRegression(), LinearRegression())
+    study = cf.Study("X -> Y; X <-> Y", people(2000, 0), covariates="a", experiments=trial, learner=linear)
+    found = [study.bounds("ATE(X, Y)", seed=seed, confidence=0.95) for seed in range(3)]
+    assert np.ptp([each.plain.lower for each in found]) < 0.05 * (found[0].upper - found[0].lower)
