@@ -136,7 +136,7 @@ def _balance(
 
     def moments(rows: Ints, weights: Floats) -> Floats:
         sums = np.zeros((2, matrix.shape[1]))
-        for part in batches(len(rows), matrix.shape[1]):
+        for part in batches(len(rows), matrix.shape[1] or 1):
             values = matrix[rows[part]]
             sums += [weights[rows[part]] @ values, weights[rows[part]] @ values**2]
         return sums / (weights[rows].sum() or 1)
