@@ -1,6 +1,6 @@
 """A query and the assumptions on some grids, taken apart into sums of unconditional probabilities."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from causal_frontend.compile.cells import BeyondOnePolytopeError
@@ -9,7 +9,7 @@ from causal_frontend.knowledge.assumptions import Assumption, monotone_statement
 from causal_frontend.knowledge.components import Components
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.language.comparisons import lowered
-from causal_frontend.language.query import Claim, Expression, Meaning, Monotone, Query, Statement
+from causal_frontend.language.query import Claim, Confounding, Expression, Meaning, Monotone, Query, Statement
 from causal_frontend.polytopes.worlds import Layout
 from credalnet.backend import Deadline, Interval, Operation, Tree, combined, folded, leaves, range_of
 
@@ -24,7 +24,7 @@ class Fraction(NamedTuple):
 
 
 class Side(NamedTuple):
-    """Of the whole population: `constant` plus each weight times its fraction is at most 0."""
+    """An assumption: `constant` plus each weight times its fraction is at most 0."""
 
     text: str
     parts: list[tuple[float, int, int | None]]
@@ -48,12 +48,19 @@ class Fractions:
         self.limits = range_of(self.tree, lambda fraction: fraction.limits)
         self.conditional = any(fraction.below is not None for fraction in leaves(self.tree))
         self.sides: list[Side] = []
-        held = []
+        self.rows: list[Side] = []
+        """Those that hold at each value of the covariates."""
+        self.confounding: list[Confounding] = []
+        self.graph, held = knowledge.graph, []
         for assumption in knowledge.assumptions:
-            if (statement := self._statement(assumption, knowledge)) is None:
+            if isinstance(assumption, Confounding):
+                self.confounding.append(assumption)
+            elif isinstance(assumption, Statement) and assumption.given_covariates:
+                self.rows += self._sides(assumption)
+            elif (statement := self._statement(assumption, knowledge)) is None:
                 held.append(assumption)
             elif knowledge.covariates:
-                self._add_sides(statement)
+                self.sides += self._sides(statement)
             else:
                 raise BeyondOnePolytopeError(
                     f"the assumption {statement.text!r} is not linear in one component"
@@ -127,7 +134,7 @@ class Fractions:
                 return None
         return assumption
 
-    def _add_sides(self, statement: Statement) -> None:
+    def _sides(self, statement: Statement) -> Iterator[Side]:
         def joined(operator: str, left: _Affine, right: _Affine) -> _Affine:
             if operator == "*" and not left[0]:
                 left, right = right, left
@@ -152,4 +159,4 @@ class Fractions:
         )
         for sign in {"<=": (1,), ">=": (-1,), "==": (1, -1)}[statement.relation]:
             signed = [(sign * weight, above, below) for weight, above, below in parts]
-            self.sides.append(Side(statement.text, signed, sign * constant, scale))
+            yield Side(statement.text, signed, sign * constant, scale)

@@ -13,6 +13,7 @@ from causal_frontend.knowledge.component import Constraint
 from causal_frontend.language.comparisons import MAX_TERMS
 from causal_frontend.language.graph import Graph, reachable
 from causal_frontend.language.query import (
+    Confounding,
     Event,
     Monotone,
     Outcome,
@@ -69,7 +70,7 @@ class Tabulated:
         )
 
 
-Assumption = Monotone | Statement | Tabulated
+Assumption = Monotone | Confounding | Statement | Tabulated
 
 
 def parsed(
@@ -149,6 +150,13 @@ def variables_in(assumption: Assumption, graph: Graph) -> set[str]:
     """Those without which it could not be stated."""
     if isinstance(assumption, Tabulated):
         return {assumption.variable, *assumption.parents}
+    if isinstance(assumption, Confounding):
+        return {
+            assumption.cause,
+            assumption.effect,
+            *graph.parents[assumption.cause],
+            *graph.parents[assumption.effect],
+        }
     if isinstance(assumption, Monotone):
         parents = graph.parents[assumption.effect]
         return {assumption.cause, assumption.effect, *(parents if assumption.cause in parents else ())}
@@ -157,6 +165,10 @@ def variables_in(assumption: Assumption, graph: Graph) -> set[str]:
 
 def survives(assumption: Assumption, whole: Graph, small: Graph) -> bool:
     """Whether it still holds, as it is written, in a latent projection of the graph."""
+    if isinstance(assumption, Confounding):
+        pair = assumption.cause, assumption.effect
+        same = all(v in small.parents and {*small.parents[v]} == {*whole.parents[v]} for v in pair)
+        return same and any(set(pair) <= set(members) for members in small.components())
     if not isinstance(assumption, Monotone):
         return variables_in(assumption, whole) <= small.parents.keys()
     cause, effect = assumption.cause, assumption.effect

@@ -15,10 +15,11 @@ from causal_frontend.knowledge.assumptions import (
 )
 from causal_frontend.knowledge.component import Component, Constraint, Space
 from causal_frontend.knowledge.confidence import frequencies_of, widened
+from causal_frontend.knowledge.confounding import ConfoundingLink, earlier_members, statements_for
 from causal_frontend.knowledge.fit import Misfit, settle
 from causal_frontend.knowledge.frequencies import levels_of
 from causal_frontend.knowledge.links import Link, Members, experiment_link, statement_link
-from causal_frontend.language.query import Monotone, Statement
+from causal_frontend.language.query import Confounding, Monotone, Statement
 from causal_frontend.models.equations import States
 from causal_frontend.models.structure import Structure
 from causal_frontend.polytopes.responses import Responses
@@ -65,14 +66,16 @@ class Components(Mapping[Members, Component]):
         self._built: dict[Members, Component] = {}
         self.statements: list[Statement] = []
         """Those that are not linear."""
+        self.confounding: list[ConfoundingLink] = []
         links = [link for sample in samples for link in self._add_sample(sample, deadline)]
         links += [link for assumption in assumptions for link in self._add_assumption(assumption, deadline)]
         nonlinear = (f"the assumption {statement.text!r} is not linear" for statement in self.statements)
         self.beyond = incomplete or next(nonlinear, None)
         """Why the polytopes and the links are not all that is known, if they are not."""
         self._fits: dict[tuple[bool, frozenset[Members] | None], Fit] = {}
-        self.links = [link for link in links if len(link.components) > 1]
-        """Those that lean on other components, and so wait until these are fitted."""
+        self.links: list[Link | ConfoundingLink] = [link for link in links if len(link.components) > 1]
+        """Those that lean on the data of other components or their own, and so wait for the fit."""
+        self.links += self.confounding
         self.mechanisms = [each for pile in self._piles.values() for each in pile.mechanisms]
         self._built = {members: self[members] for members, pile in self._piles.items() if pile.mechanisms}
         for link in links:
@@ -121,7 +124,12 @@ class Components(Mapping[Members, Component]):
             and assumption.cause not in self._graph.parents[assumption.effect]
         ):
             assumption = monotone_statement(assumption, self._sizes)
-        if isinstance(assumption, Tabulated):
+        if isinstance(assumption, Confounding):
+            if earlier_members(assumption, self._graph) is None:
+                self.statements += statements_for(assumption, self._graph, self._sizes)
+            else:
+                self.confounding.append(ConfoundingLink(assumption, self._graph, self._sizes))
+        elif isinstance(assumption, Tabulated):
             table = assumption.table_in(self._graph, self._sizes)
             self._pile_of[assumption.variable].mechanisms.append((assumption.variable, table))
         elif isinstance(assumption, Monotone):

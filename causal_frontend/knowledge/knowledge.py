@@ -11,7 +11,7 @@ from causal_frontend.data.samples import Sample, complete_part
 from causal_frontend.knowledge.assumptions import Assumption, parsed
 from causal_frontend.knowledge.components import Components
 from causal_frontend.language.graph import Graph
-from causal_frontend.language.query import Expression, Monotone, Range, Statement
+from causal_frontend.language.query import Confounding, Expression, Monotone, Range, Statement
 from causal_frontend.language.query_parser import parse_expression
 from causal_frontend.models.equations import States
 from causal_frontend.models.model import CausalModel
@@ -132,6 +132,10 @@ class Knowledge:
     def under(self, assumptions: Iterable[Assumption], deadline: Deadline) -> "Knowledge":
         """The same study with these assumptions in place of its own."""
         return replace(self, assumptions=tuple(assumptions), deadline=deadline)
+
+    @property
+    def limits_confounding(self) -> bool:
+        return any(isinstance(assumption, Confounding) for assumption in self.assumptions)
 
     def uses(self, query: Expression | None = None) -> dict[str, Use]:
         """What the assumptions and a query read of each numeric variable."""

@@ -111,12 +111,26 @@ class Monotone:
 
 
 @dataclass(frozen=True)
+class Confounding:
+    """No response type of the effect is over `limit` times as common at one state of the cause as at another.
+
+    That is among people with the same covariates and the same parents of the cause.
+    """
+
+    text: str
+    cause: str
+    effect: str
+    limit: float
+
+
+@dataclass(frozen=True)
 class Statement:
     """The assumption that the expression stands in this relation to zero."""
 
     text: str
     expression: Expression
     relation: Literal["<=", ">=", "=="]
+    given_covariates: bool = False  # at each of their values, and not just in the whole population
 
 
 def chance_of(events: tuple[Event, ...]) -> Query:

@@ -15,6 +15,7 @@ argument = name ["=" state ["vs" state]]
 import math
 import re
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Literal
 
 from causal_frontend.language.comparisons import MAX_TERMS, lowered
@@ -22,11 +23,13 @@ from causal_frontend.language.graph import Graph
 from causal_frontend.language.query import (
     Claim,
     Compound,
+    Confounding,
     Expression,
     Meaning,
     Monotone,
     Outcome,
     Query,
+    Range,
     Statement,
     quote_name,
     quote_state,
@@ -34,6 +37,7 @@ from causal_frontend.language.query import (
 from causal_frontend.language.query_events import EventParser
 from causal_frontend.language.query_forms import NAMED, Argument, Combined, Forms, Phrase
 from causal_frontend.language.scanner import NUMBER, Token
+from credalnet import InputError
 from credalnet.backend import Operation, Tree, leaves, require_at_most, unknown
 
 __all__ = [
@@ -48,6 +52,9 @@ __all__ = [
 MAX_OPERATIONS = 200  # that do not fold into one weighted sum
 
 _FUNCTIONS = ("P", "E", *NAMED)
+_ASSUMPTIONS = ("monotone", "confounding")
+_GIVEN = re.compile(r"\s*\bgiven\s+(the\s+)?covariates\s*$", re.IGNORECASE)
+_MOST_CONFOUNDING = 1e6  # beyond which linear programs cannot tell the limit from none
 _RELATIONS: dict[str, Literal["<=", ">=", "=="]] = {"<=": "<=", ">=": ">=", "=": "=="}
 _OPERATOR_WORDS = {"+": "plus", "-": "minus", "*": "*", "/": "/"}
 Names = Collection[str]
@@ -77,10 +84,23 @@ def named_arguments(text: str, graph: Graph, states: Mapping[str, tuple]) -> lis
 
 def parse_assumption(
     text: str, graph: Graph, states: Mapping[str, tuple], ordered: Ordered = None, covariates: Names = ()
-) -> Monotone | Statement:
-    """`monotone(X, Y)`, or two expressions compared by `<=`, `>=` or `=`."""
-    parser = _Parser(text, "the assumption", graph, states, ordered, covariates, also_known=("monotone",))
-    return parser.monotone() if parser.at_word("monotone") else parser.statement()
+) -> Monotone | Confounding | Statement:
+    """`monotone(X, Y)`, `confounding(X, Y) <= 2`, or two expressions compared by `<=`, `>=` or `=`.
+
+    Any of them may end in `given covariates`.
+    """
+    written = _GIVEN.sub("", text)
+    parser = _Parser(written, "the assumption", graph, states, ordered, covariates, also_known=_ASSUMPTIONS)
+    if written != text and not covariates:
+        raise InputError(
+            f"{text.strip()!r} is about covariates, and the study has none",
+            "name them in covariates (--covariates), or leave those words out",
+        )
+    if parser.at_word("monotone"):
+        return replace(parser.monotone(), text=text.strip())
+    if parser.at_word("confounding"):
+        return replace(parser.confounding(), text=text.strip())
+    return replace(parser.statement(), text=text.strip(), given_covariates=written != text)
 
 
 class _Parser(EventParser):
@@ -95,7 +115,7 @@ class _Parser(EventParser):
         also_known: tuple[str, ...] = (),
     ) -> None:
         super().__init__(text, subject, graph, states, ordered, covariates)
-        self._known = _FUNCTIONS + also_known
+        self._known, self._covariates = _FUNCTIONS + also_known, covariates
         self._term_count = self._operations = 0
         self.named: list[tuple[str, list[Argument]]] = []
 
@@ -128,6 +148,43 @@ class _Parser(EventParser):
                 f"monotone is about a cause, and no arrows lead from {cause!r} to {effect!r}", start
             )
         return Monotone(self.text.strip(), cause, effect, direction == "rising")
+
+    def confounding(self) -> Confounding:
+        start = self.take()
+        self.expect("(")
+        cause = self._variable()
+        self.expect(",", "',' and the outcome, as in confounding(X, Y) <= 1.5")
+        effect = self._variable()
+        self.expect(")")
+        self.expect("<=", "<= and a limit, as in confounding(X, Y) <= 1.5")
+        place, limit = self.next, _tree(self.sum())
+        if self.next.kind != "end" or not isinstance(limit, float):
+            raise self.error("the limit must be a number, as in confounding(X, Y) <= 1.5", place)
+        if not 1 <= limit <= _MOST_CONFOUNDING:
+            raise self.error(
+                "the limit is a factor of the odds, from 1 for no confounding up to a million; write one "
+                "such "
+                "as 1.5, or drop the assumption for no limit",
+                place,
+            )
+        pair = f"{quote_name(cause)} <-> {quote_name(effect)}"
+        if cause == effect or {cause, effect} & set(self._covariates):
+            raise self.error(
+                "confounding is between two variables of the graph, a cause and its outcome", start
+            )
+        if effect in self._graph.ancestors([cause]):
+            raise self.error(
+                f"the cause comes first; write confounding({quote_name(effect)}, {quote_name(cause)})", start
+            )
+        if isinstance(self._states[cause], Range):
+            raise self.error(
+                f"{cause!r} is numeric, and a cause needs states; cut it with bins (--bins)", start
+            )
+        if not any({cause, effect} <= set(children) for children in self._graph.hidden.values()):
+            raise self.error(
+                f"{cause!r} and {effect!r} share no hidden cause to limit; add {pair} to the graph", start
+            )
+        return Confounding(self.text.strip(), cause, effect, limit)
 
     def statement(self) -> Statement:
         left = self.sum()
@@ -214,8 +271,8 @@ class _Parser(EventParser):
     def _call(self) -> Phrase:
         start = self.take()
         function = start.text.upper()
-        if function == "MONOTONE":
-            raise self.error("monotone(…) is an assumption of its own, and not a quantity", start)
+        if function.lower() in _ASSUMPTIONS:
+            raise self.error(f"{function.lower()}(…) is an assumption of its own, and not a quantity", start)
         if function not in _FUNCTIONS:
             raise self.error(unknown("query", start.text, self._known), start)
         closing = "]" if self.at("[") else ")"

@@ -1,15 +1,18 @@
 """With covariates: nuisance models fill in the cells, and each row's dual solution gives its score."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 
 from causal_frontend.compile.cells import BeyondOnePolytopeError
 from causal_frontend.compile.question import Question
 from causal_frontend.data.grids import Grid
-from causal_frontend.notes import noted
+from causal_frontend.errors import IncompatibleDataError
+from causal_frontend.notes import Doubt, noted
 from causal_frontend.sampling.crossfit import CrossFitted
 from causal_frontend.sampling.diagnostics import diagnostics_of
 from causal_frontend.sampling.doubts import Overlap, misfit_doubts, overlap_of
 from causal_frontend.sampling.ends import Estimator
+from causal_frontend.sampling.estimates import Ends
 from causal_frontend.sampling.large_sample import estimated, method_notes, plan_of, with_interval
 from causal_frontend.sampling.nuisance import FOLDS
 from causal_frontend.sampling.resolution import (
@@ -19,7 +22,13 @@ from causal_frontend.sampling.resolution import (
     range_notes,
 )
 from causal_frontend.sampling.thin import allowing_for_thin_evidence
-from credalnet import Bounds, InputError, TooLargeError
+from credalnet import Bounds, ImpossibleEvidenceError, InputError, TooLargeError
+
+_CANCELLED = (
+    "the covariates have cancelled out, and the result is what it would be without them, as the "
+    "assumption is about "
+    "the whole population; to adjust for them, end it with 'given covariates'"
+)
 
 
 def by_cross_fitting(question: Question) -> Bounds:
@@ -58,6 +67,8 @@ def by_cross_fitting(question: Question) -> Bounds:
             range_notes(knowledge, guessed_in(knowledge, knowledge.uses(expression))),
         )
         doubts.append(f"Poor overlap was bounded: {overlap.text}, so there the outcome may be anything.")
+    if estimator.fractions.sides and _is_unadjusted(question, grids, ends):
+        doubts.append(Doubt(_CANCELLED))
     shown = ", ".join(names if len(names) <= 12 else [*names[:10], f"{len(names) - 10:,} more"])
     models = " and ".join(sorted(source.nuisances.models)) or "plain frequencies"
     notes = [
@@ -81,6 +92,16 @@ def by_cross_fitting(question: Question) -> Bounds:
     return with_interval(
         question, plain, ends, estimator.fractions.limits, plain.method, plan, thin, diagnostics
     )
+
+
+def _is_unadjusted(question: Question, grids: Mapping[str, Grid], ends: Ends) -> bool:
+    """Whether the ends are those that the same assumptions give without the covariates."""
+    with suppress(IncompatibleDataError, ImpossibleEvidenceError):
+        crude = Estimator(question.knowledge, question.expression, grids, question.deadline).ends()
+        return all(
+            abs(one.value - other.value) <= 0.1 * one.error for one, other in zip(ends, crude, strict=True)
+        )
+    return False
 
 
 def _bounding(question: Question, grids: Mapping[str, Grid], overlap: Overlap) -> Estimator:

@@ -22,6 +22,7 @@ from causal_frontend.reductions.parts import by_parts
 from causal_frontend.reductions.projection import by_fitted_projection, by_projections
 from causal_frontend.reductions.results import around, intersected
 from causal_frontend.reductions.subsets import on_subset, subsets
+from causal_frontend.reductions.types import for_whole_types
 from causal_frontend.routes.by_columns import by_columns
 from causal_frontend.routes.by_cross_fitting import by_cross_fitting
 from causal_frontend.routes.by_emcc import by_emcc
@@ -245,6 +246,8 @@ class _Plan:
                 self._keep(found)
 
     def _keep(self, found: Bounds) -> None:
+        if self.question.kind is not Kind.NUMERIC:
+            found = for_whole_types(self.question, found)
         if self.best is None and self.setbacks and not (found.attained or found.exact):
             found = noted(found, [f"No model was found, as {self._reason()}."])
         found = to_its_digits(found)

@@ -94,6 +94,10 @@ class CrossFitted:
     def sheets(self) -> Iterator[Sheet]:
         return map(self.sheet, batches(self.size, self.width))
 
+    def sample(self, count: int) -> Sheet:
+        """At least so many rows, if there are that many, and under twice as many."""
+        return self.sheet(np.arange(0, self.size, max(self.size // count, 1)))
+
     def sheet(self, rows: Ints) -> Sheet:
         self._deadline.check("scoring the rows")
         frequencies, fitted, reach = self.at(rows)

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from causal_frontend.compile.cells import BeyondOnePolytopeError, Contexts, Frequencies
-from causal_frontend.compile.forms import LinearFamily, form_of
+from causal_frontend.compile.family import LinearFamily
 from causal_frontend.compile.fractions import Fraction, Fractions, Side
 from causal_frontend.data.grids import Grid
 from causal_frontend.errors import IncompatibleDataError
@@ -43,10 +43,9 @@ class Estimator:
         self.factors = Frequencies(
             knowledge.graph, knowledge.people, grids, fractions.sizes, fractions.variables, unreached
         )
-        forms = [form_of(layout, self.factors) for layout in fractions.layouts]
-        self.family = LinearFamily(forms, fractions.components, self.factors, deadline)
+        self.family = LinearFamily(fractions, self.factors, deadline, apart=source == "fitted")
         for side in fractions.sides:
-            if any(below in self.family.form_of for _, _, below in side.parts if below is not None):
+            if any(self.family.leaves_free(below) for _, _, below in side.parts if below is not None):
                 raise BeyondOnePolytopeError(
                     f"the assumption {side.text!r} has conditions that the data do not fix"
                 )
@@ -56,7 +55,7 @@ class Estimator:
             if source == "fitted"
             else Whole(self.factors, used, certain=source == "certain")
         )
-        self.scorer, self._count = Scorer(self.family, frequencies, seed, deadline), len(forms)
+        self.scorer, self._count = Scorer(self.family, frequencies, seed, deadline), len(fractions.layouts)
         self.merged = any(len(fractions.components[members].causes) > 1 for members in self.family.free)
         self.apart = 0
         """How many parts with different ends the query's arithmetic joined."""
@@ -114,7 +113,7 @@ class Estimator:
     def _bound(self, confidence: float | None, *parts: tuple[int, float]) -> tuple[Estimate, list[Estimate]]:
         """The least of a sum of forms, and each form where it is reached."""
         prices, mixed = self._prices(objective := self._sum(*parts))
-        totals, margin = self.scorer.best(objective + prices @ self._rows, confidence)
+        totals, margin = self.scorer.best(objective + prices @ self._rows, confidence, parts[0])
         found = Estimate(-margin)
         for weight, total in zip(objective, totals, strict=True):
             found = found + Estimate(float(weight)) * total if weight else found

@@ -144,14 +144,27 @@ def method_notes(knowledge: Knowledge, estimator: Estimator) -> Iterator[str]:
         yield "Several hidden causes were merged into one, which can widen the bounds."
     if estimator.apart > 1:
         yield "The parts of the query were bounded one by one, which can widen the bounds."
+    if estimator.family.relaxed:
+        yield (
+            "Confounding was limited for the outcome's marginals, not its whole types, which can widen "
+            "the bounds."
+        )
     if estimator.fractions.sides:
-        yield "An assumed average is of the whole population, and need not hold at each covariate value."
+        yield (
+            "An assumed average is of the whole population. To make it hold at each covariate value, end "
+            "it with "
+            "'given covariates'."
+        )
     if knowledge.covariates and len(knowledge.people.samples) > 1:
         yield "The estimate is for the people of the first table; the others were weighted to resemble them."
 
 
 def plan_of(estimator: Estimator) -> list[str]:
-    bases, (rows, columns) = estimator.scorer.bases, estimator.family.matrix.shape
+    blocks, bases = (
+        estimator.family.blocks,
+        [each for block in estimator.scorer.programs for each in block.bases],
+    )
+    rows, columns = (sum(block.matrix.shape[axis] for block in blocks) for axis in (0, 1))
     sizes = [
         f"{len(grid.points)} for {name}"
         for name, grid in estimator.factors.grids.items()
@@ -159,8 +172,9 @@ def plan_of(estimator: Estimator) -> list[str]:
     ]
     return [
         "The query is a formula in the frequencies."
-        if bases is None
-        else f"A linear program of {rows:,} rows and {columns:,} columns gave {len(bases):,} dual solutions.",
+        if not bases
+        else f"A linear program of {rows:,} rows and {columns:,} columns gave {sum(map(len, bases)):,} dual "
+        "solutions.",
         *([f"States stand for numeric values: {', '.join(sizes)}."] if sizes else []),
     ]
 

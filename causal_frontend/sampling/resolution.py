@@ -9,7 +9,7 @@ from causal_frontend.compile.cells import BeyondOnePolytopeError
 from causal_frontend.compile.forms import starts_of
 from causal_frontend.data.grids import Grid, Use, grid_for, quantile_marks
 from causal_frontend.knowledge.knowledge import Knowledge
-from causal_frontend.language.query import Expression
+from causal_frontend.language.query import Confounding, Expression
 from causal_frontend.sampling.ends import Estimator
 from causal_frontend.sampling.estimates import Ends
 from causal_frontend.sampling.sources import Sheet
@@ -20,13 +20,15 @@ _SPLITS, _MOST_ROUNDS = 12, 12
 
 
 def grids_to_estimate(knowledge: Knowledge, expression: Expression, deadline: Deadline) -> dict[str, Grid]:
-    """The two ends of its range serve for a mean, unless a condition can pick among the values."""
+    """The two ends of its range serve for a mean, unless a condition or confounding picks among values."""
     uses, count = knowledge.uses(expression), int(np.clip(2 * len(knowledge.people) ** (1 / 3), 8, 32))
     coarse = knowledge.grids(uses)
     if any(use.compared for use in uses.values()):
         return _by_quantiles(knowledge, uses, count)
     if not any(uses[name].mean for name in knowledge.outcomes):
         return coarse
+    if knowledge.limits_confounding:
+        return _by_quantiles(knowledge, uses, count)
     rough = Estimator(knowledge, expression, coarse, deadline)
     if not rough.fractions.conditional or not rough.family.free or not (width := _width(rough)):
         return coarse
@@ -113,7 +115,14 @@ def estimate_range_notes(
     knowledge: Knowledge, expression: Expression, grids: dict[str, Grid], deadline: Deadline
 ) -> list[str]:
     uses = knowledge.uses(expression)
-    if not (names := guessed_in(knowledge, uses)):
+    limited = {each.effect for each in knowledge.assumptions if isinstance(each, Confounding)}
+    # Limited confounding gives the unseen outcomes no values but those that were seen.
+    names = [
+        n
+        for n in guessed_in(knowledge, uses)
+        if n not in limited or np.isnan(knowledge.people.cells[n]).any()
+    ]
+    if not names:
         return []
     if any(use.compared for use in uses.values()):
         grids = _by_quantiles(knowledge, uses, 6)

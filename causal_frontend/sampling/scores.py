@@ -4,44 +4,28 @@ Any dual solution gives a valid bound, so a poor model of the frequencies costs 
 (Ji, Lei and Spector, "Model-agnostic covariate-assisted inference on partially identified causal effects").
 """
 
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from causal_frontend.compile.forms import LinearFamily
+from causal_frontend.compile.family import LinearFamily
 from causal_frontend.sampling.crossfit import CrossFitted
 from causal_frontend.sampling.estimates import Estimate
 from causal_frontend.sampling.nuisance import FOLDS
+from causal_frontend.sampling.programs import Inputs, Programs, Solution, centres_of, nearest
 from causal_frontend.sampling.sources import Sheet, Whole
 from causal_frontend.sampling.ties import guarded_basis
-from credalnet.backend import Bases, Deadline, Floats, Ints
+from credalnet.backend import Deadline, Floats
 
 _KEPT_CELLS = 3 * 10**7
 _SEARCHED_ROWS = 4000
 _LOSS = 0.04  # of a typical standard error, that unsolved programs may add to the width
+_GROUPS, _GROUPS_IF_LARGE, _LARGE = 24, 8, 100  # the last in rows of a matrix
 _TRUSTS = (1.0, 0.5, 0.2, 0.0)  # in how the fitted frequencies vary with the covariates
-
-
-class Inputs(NamedTuple):
-    """A sheet as the family reads it: its weights and targets, each with their changes."""
-
-    base: Floats
-    folds: Ints
-    weights: Floats
-    weight_changes: Floats
-    targets: Floats
-    target_changes: Floats
-
-
-class Solution(NamedTuple):
-    """Which dual solution each row gets: one `basis` for all, or the best for this sum of the forms."""
-
-    multipliers: tuple[float, ...]
-    trusts: tuple[float, ...] = (1.0,) * FOLDS  # for each fold
-    basis: int | None = None
 
 
 class Totals(NamedTuple):
@@ -57,47 +41,47 @@ class Scorer:
     ) -> None:
         self.family, self.source, self._deadline = family, source, deadline
         self._rng, self._whole = np.random.default_rng(seed), isinstance(source, Whole)
-        self._kept: list[Inputs] | None = []
-        cells, parts, squares = 0, [], 0.0
-        for inputs in map(self.inputs, source.sheets()):
-            cells += 2 * (inputs.weights.size + inputs.targets.size)
-            self._kept = [*self._kept, inputs] if self._kept is not None and cells <= _KEPT_CELLS else None
-            step = len(inputs.base) if self._whole else max(1, source.size // _SEARCHED_ROWS)
-            parts.append([each[:: int(step)].copy() for each in inputs])
-            squares = squares + (source.spread(inputs.target_changes) ** 2).sum(axis=0)
-        self._few = Inputs(*map(np.concatenate, zip(*parts, strict=True)))
-        self._pooled = np.average(self._few.targets, axis=0, weights=self._few.base + 1e-300)
-        self.bases = None
-        if family.free:
-            noise = np.sqrt(squares)
-            noise = np.where(family.uncertain, np.maximum(noise, 1e-2 * (noise.max() or 1)), 0)
-            self.bases = Bases(family.matrix, family.costs, noise, seed)
+        self._trusts: dict[Hashable, tuple[float, ...]] = {}
+        sample, self._centres = source.sample(_SEARCHED_ROWS), np.zeros((1, 0))
+        if len(family.moving):
+            points = sample.frequencies[:, family.moving]
+            centres = centres_of(points, _GROUPS if len(family.scales) < _LARGE else _GROUPS_IF_LARGE)
+            self._centres = centres[np.unique(nearest(points, centres))]
+        self._few = self.inputs(sample)
+        cells = 2 * (self._few.weights.shape[1] + self._few.targets.shape[1]) * source.size
+        self._kept = [*map(self.inputs, source.sheets())] if self._whole or cells <= _KEPT_CELLS else None
+        noise = np.linalg.norm(source.spread(self._few.target_changes), axis=0)
+        noise = np.where(family.uncertain, np.maximum(noise, 1e-2 * (noise.max(initial=0) or 1)), 0)
+        stops = list(itertools.accumulate((len(block.targets) for block in family.blocks), initial=0))
+        self.programs = [
+            Programs(family, block, slice(start, stop), self._few, noise, seed, deadline)
+            for block, start, stop in zip(family.blocks, stops, stops[1:], strict=False)
+        ]
 
     def inputs(self, sheet: Sheet) -> Inputs:
-        family = self.family
-        targets = (each * family.scales for each in family.targets.at(sheet.frequencies, sheet.changes))
-        return Inputs(sheet.base, sheet.folds, *family.weights.at(sheet.frequencies, sheet.changes), *targets)
+        family, (base, frequencies, changes, folds) = self.family, sheet
+        groups = np.zeros(len(base), np.intp)
+        if len(moving := family.moving):
+            groups = nearest(frequencies[:, moving], self._centres)
+            frequencies, changes = frequencies.copy(), changes.copy()
+            changes[:, moving] += base[:, None] * (frequencies[:, moving] - self._centres[groups])
+            frequencies[:, moving] = self._centres[groups]
+        targets = (each * family.scales for each in family.targets.at(frequencies, changes))
+        return Inputs(base, folds, groups, *family.weights.at(frequencies, changes), *targets)
 
     def _all_inputs(self) -> Iterator[Inputs]:
         return iter(self._kept) if self._kept is not None else map(self.inputs, self.source.sheets())
 
-    def _program(self, solution: Solution, inputs: Inputs) -> tuple[Floats, Floats]:
-        """The costs and the targets by which each row's basis is chosen."""
-        costs = inputs.weights[:, self.family.weight_of] * np.take(solution.multipliers, self.family.form_of)
-        if min(solution.trusts) == 1:
-            return costs, inputs.targets
-        trust = np.take(solution.trusts, inputs.folds)[:, None]
-        return costs, self._pooled + trust * (inputs.targets - self._pooled)
-
-    def _chosen(self, bases: Bases, costs: Floats, targets: Floats) -> Ints:
-        if self._whole:
-            return np.repeat(bases.choose(costs[:1], targets[:1], self._deadline), len(costs))
-        return bases.choose(costs, targets, self._deadline)
-
     def _search(self, solution: Solution) -> Solution:
-        if self.bases is not None:
-            tolerance = _LOSS / math.sqrt(self.source.size)
-            self.bases.improve(*self._program(solution, self._few), self._deadline, tolerance)
+        """Without covariates all rows have one program, and so one basis."""
+        for programs in self.programs:
+            if self._whole:
+                costs, targets = (each[:1] for each in programs.problems(solution, self._few))
+                programs.bases[0].improve(costs, targets, self._deadline, tolerance=0)
+                return solution._replace(
+                    basis=int(programs.bases[0].choose(costs, targets, self._deadline)[0])
+                )
+            programs.search(solution, _LOSS / math.sqrt(self.source.size))
         return solution
 
     def totals(self, multipliers: Floats) -> Totals:
@@ -116,16 +100,12 @@ class Scorer:
         """(with the correction or without, form, row)."""
         family = self.family
         values, changes = family.known @ inputs.weights.T, family.known @ inputs.weight_changes.T
-        if self.bases is not None:
-            if solution.basis is None:
-                chosen = self._chosen(self.bases, *self._program(solution, inputs))
-            else:
-                chosen = np.full(len(inputs.base), solution.basis)
-            priced, slopes = _priced(self.bases, chosen, inputs)
-            weights, moves = (each[:, family.weight_of] for each in (inputs.weights, inputs.weight_changes))
-            into = np.eye(len(values))[:, family.form_of]
-            values = values + into @ (weights * priced).T
-            changes = changes + into @ (weights * slopes + moves * priced).T
+        for programs in self.programs:
+            into, (priced, slopes) = (
+                np.eye(len(values))[:, programs.form_of],
+                programs.scores(solution, inputs),
+            )
+            values, changes = values + into @ priced.T, changes + into @ slopes.T
         return np.array([inputs.base * values + changes, inputs.base * values])
 
     def response(self, estimate: Estimate, inputs: Inputs) -> Floats:
@@ -136,17 +116,22 @@ class Scorer:
         moves = (slope * scores[solution][form] for (solution, form), slope in estimate.slopes.items())
         return sum(moves, np.zeros(len(inputs.base)))
 
-    def best(self, multipliers: Floats, confidence: float | None) -> tuple[list[Estimate], float]:
-        """The totals that give the best bound, and the margin that allows for ties at this `confidence`."""
-        plain, margin = Solution(tuple(multipliers)), 0.0
-        if self.bases is None:
-            solution = plain
-        elif not self._whole:
-            solution = self._validated(self._search(plain))
-        elif confidence is None:
-            solution = self._search(plain)
+    def best(
+        self, multipliers: Floats, confidence: float | None, end: Hashable
+    ) -> tuple[list[Estimate], float]:
+        """The totals that give the best bound, and the margin that allows for ties at this `confidence`.
+
+        Calls for the same `end` go on with the trust that the first one chose.
+        """
+        solution, margin = Solution(tuple(multipliers)), 0.0
+        if self.programs and not self._whole:
+            if end not in self._trusts:
+                self._trusts[end] = self._validated(self._search(solution)).trusts
+            solution = solution._replace(trusts=self._trusts[end])
+        if self.programs and self._whole and confidence is not None:
+            solution, margin = self._guarded(solution, confidence)
         else:
-            solution, margin = self._guarded(self.bases, plain, confidence)
+            solution = self._search(solution)
         return self._totals(solution).estimates, margin
 
     def _validated(self, plain: Solution) -> Solution:
@@ -170,39 +155,24 @@ class Scorer:
             gains.append(parts.sum() - np.bincount(folds, parts, FOLDS))
         return plain._replace(trusts=tuple(_TRUSTS[best] for best in np.argmax(gains, axis=0)))
 
-    def _guarded(self, bases: Bases, plain: Solution, confidence: float) -> tuple[Solution, float]:
-        (inputs,), spread = self._all_inputs(), self.source.spread
+    def _guarded(self, plain: Solution, confidence: float) -> tuple[Solution, float]:
+        (programs,), inputs, spread = self.programs, self._few, self.source.spread
 
         def formula(basis: int) -> Floats:
             scores = plain.multipliers @ self.scores(plain._replace(basis=basis), inputs)[0]
             return np.append(scores[0], spread(scores))
 
-        costs, targets = (each[0] for each in self._program(plain, inputs))
+        costs, targets = (each[0] for each in programs.problems(plain, inputs))
         noise, size = spread(inputs.target_changes), self.source.size
         basis, margin = guarded_basis(
-            bases, costs, targets, noise, formula, size, confidence, self._rng, self._deadline
+            programs.bases[0], costs, targets, noise, formula, size, confidence, self._rng, self._deadline
         )
         return plain._replace(basis=basis), margin
 
     def misfit(self) -> Estimate:
         """By how much the frequencies break constraints that the model puts on them, if it is positive."""
-        if self.bases is None or not self.family.testable:
+        if not (self.programs and self.family.testable):
             return Estimate(0.0)
-        distance, parts = self.bases.distance, []
-        distance.improve(np.ones((len(self._few.base), 1)), self._few.targets, self._deadline, tolerance=1e-3)
-        for inputs in self._all_inputs():
-            misses, slopes = _priced(
-                distance, self._chosen(distance, np.ones((len(inputs.base), 1)), inputs.targets), inputs
-            )
-            # A constraint that the frequencies merely touch is no evidence.
-            parts.append((inputs.base * misses[:, 0] + slopes[:, 0]) * (misses[:, 0] > 1e-7))
-        return self.source.estimate(np.concatenate(parts))
-
-
-def _priced(bases: Bases, chosen: Ints, inputs: Inputs) -> tuple[Floats, Floats]:
-    """Each row's costs under its basis, and their changes."""
-    values, changes = np.empty((2, len(chosen), bases.duals(0).shape[0]))
-    for basis in np.flatnonzero(np.bincount(chosen)).tolist():
-        rows, duals = np.flatnonzero(chosen == basis), bases.duals(basis).T
-        values[rows], changes[rows] = inputs.targets[rows] @ duals, inputs.target_changes[rows] @ duals
-    return values, changes
+        return self.source.estimate(
+            np.sum([each.misses(self._all_inputs()) for each in self.programs], axis=0)
+        )

@@ -72,6 +72,9 @@ class Whole:
     def sheets(self) -> Iterator[Sheet]:
         yield self._sheet
 
+    def sample(self, count: int) -> Sheet:
+        return self._sheet
+
     def weights(self, factor: Factor) -> Floats:
         """Of every row, in the frequencies of its context."""
         return self.shares

@@ -26,6 +26,7 @@ class _Basis(NamedTuple):
     duals: Floats  # (cost, row)
     reduced: Floats  # (cost, distinct column)
     inverse: Floats  # from the targets to the basic coordinates
+    columns: Ints  # of those
 
 
 class Bases:
@@ -61,6 +62,15 @@ class Bases:
     def duals(self, basis: int) -> Floats:
         """(cost, row)."""
         return self._known[basis].duals
+
+    def times(self, matrix: Floats, basis: int) -> Floats:
+        """The linear map from the targets to `matrix @ x`, at the basis's point.
+
+        Further columns count as 0.
+        """
+        columns, inverse = self._known[basis].columns, self._known[basis].inverse
+        inside = columns < matrix.shape[1]
+        return matrix[:, columns[inside]] @ inverse[inside]
 
     @cached_property
     def distance(self) -> "Bases":
@@ -151,7 +161,7 @@ class Bases:
         reduced[np.abs(reduced) < 1e-12 * np.abs(self._costs).max(axis=1, keepdims=True)] = 0
         reduced = reduced[:, (reduced != 0).any(axis=0) | (np.arange(len(cost)) == 0)]
         self._known.append(
-            _Basis(duals @ self._merge, reduced[:, distinct_rows(reduced.T)], inverse @ self._merge)
+            _Basis(duals @ self._merge, reduced[:, distinct_rows(reduced.T)], inverse @ self._merge, columns)
         )
 
     def nearest(self, targets: Floats, deadline: Deadline) -> Floats:

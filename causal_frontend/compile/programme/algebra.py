@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from causal_frontend.data.samples import unrecorded_inputs
 from causal_frontend.knowledge.component import Component, Space
+from causal_frontend.knowledge.confounding import ConfoundingLink
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.knowledge.links import Members
 from causal_frontend.language import query as language
@@ -82,6 +83,15 @@ class Algebra:
         if relation != "==" and not bottom.non_negative:
             top *= bottom
         self.programme.require(top, -math.inf if relation == "<=" else 0, math.inf if relation == ">=" else 0)
+
+    def limit(self, link: ConfoundingLink) -> None:
+        chance = partial(self._event, link.components[0])
+        for kind, state, other in link.ratios():
+            excess = (
+                chance(kind | state) * chance(other)
+                - chance(kind | other) * chance(state) * link.source.limit
+            )
+            self.programme.require(excess, -math.inf, 0)
 
     def responses(self, seen: Graph, members: tuple[str, ...], row: Mapping[str, int]) -> Polynomial:
         """The chance that each member responds to its parents in `seen` as the row has it."""

@@ -11,6 +11,7 @@ from causal_frontend.compile.programme.steps import Step, steps_of
 from causal_frontend.compile.programme.tables import Table
 from causal_frontend.data.samples import Sample, spoilt, unrecorded_inputs
 from causal_frontend.knowledge.component import Component, Constraint, Space
+from causal_frontend.knowledge.confounding import ConfoundingLink
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.knowledge.links import Link, Members
 from causal_frontend.knowledge.witness import Located
@@ -25,13 +26,14 @@ class SideConstraints:
     components: Mapping[Members, Component]
     statements: Sequence[tuple[Tree[Laid], str]]  # each with its relation to zero
     tables: Sequence[Table]
+    confounding: Sequence[ConfoundingLink]
     rate: float | None = None  # at which each of the tables' confidence intervals may fail
 
     @staticmethod
     def of(
         knowledge: Knowledge,
         components: Mapping[Members, Component],
-        links: Sequence[Link],
+        links: Sequence[Link | ConfoundingLink],
         deadline: Deadline,
         *,
         strict: bool = False,
@@ -55,7 +57,8 @@ class SideConstraints:
             (laid_out(lowered(s.expression, knowledge.states), knowledge, deadline), s.relation)
             for s in statements
         ]
-        return SideConstraints(knowledge, components, sides, tables)
+        confounding = [link for link in links if isinstance(link, ConfoundingLink)]
+        return SideConstraints(knowledge, components, sides, tables, confounding)
 
     def read(self, table: Table, step: Step) -> set[Members]:
         """The components that a step constrains."""
@@ -65,7 +68,8 @@ class SideConstraints:
 
     def involved(self) -> set[Members]:
         steps = (self.read(table, step) for table in self.tables for step in table.steps)
-        return set().union(*steps, *(read_by(tree) for tree, _ in self.statements))
+        assumed = (read_by(tree) for tree, _ in self.statements)
+        return set().union(*steps, *assumed, *(link.components for link in self.confounding))
 
     def parted(self, objective: Tree[Laid]) -> tuple["SideConstraints", list[Table]]:
         """Without the steps that any table can meet and nothing else reads; and those steps."""
@@ -105,6 +109,8 @@ class Built:
         self.objective: Tree[Sum] = algebra.sums(objective)
         for tree, relation in case.statements:
             algebra.assume(tree, relation)
+        for link in case.confounding:
+            algebra.limit(link)
         self.spreads: list[Spread | None] = []
         for table in case.tables:
             self.spreads.append(spread := table.spread() if table.steps else None)
