@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -30,6 +30,17 @@ _COLUMNS = {
     "propensities": ["outcome", "arm", *_QUANTILES],
     "balance": ["outcome", "covariate", "before", "after"],
 }
+_BINS = 25
+
+
+class Fit(NamedTuple):
+    """How the covariates were adjusted for, as a report tells it."""
+
+    models: tuple[str, ...]
+    splits: int
+    is_formula: bool  # the query needed no linear program
+    # By outcome and arm: the shares of its rows, and of the other rows, in even bins of the arm's propensity.
+    histograms: Mapping[tuple[str, str], Floats]
 
 
 @dataclass(frozen=True, repr=False)
@@ -37,6 +48,7 @@ class Diagnostics:
     """Four frames. Without covariates, `propensities` and `balance` are empty."""
 
     _records: Mapping[str, Records]
+    fit: Fit | None = None
 
     @property
     def ends(self) -> DataFrame:
@@ -124,7 +136,24 @@ def diagnostics_of(ends: Ends, knowledge: Knowledge, estimator: Estimator | None
         groups = [arm for arm in compared if arm.factor is factor]
         for label, *differences in _balance(knowledge, groups, source.weights(factor)):
             add("balance", factor.variable, label, *differences)
-    return Diagnostics(records)
+    return Diagnostics(records, _fit(estimator, compared, knowledge))
+
+
+def _fit(estimator: Estimator, compared: list[Support], knowledge: Knowledge) -> Fit | None:
+    if not isinstance(source := estimator.scorer.source, CrossFitted):
+        return None
+    (rows, reach), factors, histograms = source.typical, estimator.factors, {}
+    for factor, context, *_ in compared:
+        inside, weights = np.zeros(len(rows), bool), knowledge.people.weights[rows]
+        if factor.table == 0:
+            inside = factors.contexts(factor, rows) == context
+        if inside.any() and not inside.all():
+            bins = np.minimum((_BINS * reach[factor][:, context]).astype(int), _BINS - 1)
+            counts = np.array([np.bincount(bins, weights * each, _BINS) for each in (inside, ~inside)])
+            arm = factors.words(factor, context, knowledge.states)
+            histograms[factor.variable, arm] = counts / counts.sum(axis=1, keepdims=True)
+    nuisances = source.nuisances
+    return Fit(tuple(sorted(nuisances.models)), nuisances.splits, estimator.scorer.bases is None, histograms)
 
 
 def _balance(

@@ -99,10 +99,11 @@ def test_a_cohort_shows_its_own_columns(run):
     assert run(f"{line} --report a.html")[0] == 0
     page = read("a.html")
     assert "estimated" in page["Answer"] and page["Graph"].startswith("2 covariates X Y")
-    assert (
-        "age 20 to 69, mean 44.5 sex f (100), m (100)" in page["Data"] and "200 individuals" in page["Data"]
-    )
+    assert "200 individuals" in page["Data"] and "sex=m" in page["Covariates"]
     assert f"Y {table.Y.min():.4g} to {table.Y.max():.4g}" in page["Data"]
+    # A query that sets nothing has no arms.
+    assert run("'X -> Y' cohort.csv 'E(Y)' --covariates age,sex --report a.html")[0] == 0
+    assert "age 20 to 69, mean 44.5 sex f (100), m (100)" in read("a.html")["Data"]
     assert "the study has covariates" in run(f"{line} --formula")[2]
 
 
@@ -120,7 +121,7 @@ def test_a_page_is_replaced_only_by_a_whole_one(run, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(sections, "_method", interrupt)
+    monkeypatch.setattr(sections, "methods", interrupt)
     assert run("DRUG 'PNS(X, Y)' --report a.html")[0] == 130
     assert Path("a.html").read_text() == "old" and set(os.listdir()) == before
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from causal_frontend.data.people import People
 from causal_frontend.data.samples import Sample
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.language.comparisons import numbers_of
@@ -50,7 +51,8 @@ def _covariates(knowledge: Knowledge) -> tuple[str, ...]:
     return knowledge.covariates.names if knowledge.covariates else ()
 
 
-def data(knowledge: Knowledge) -> Iterator[Markup]:
+def data(knowledge: Knowledge, by_arm: bool) -> Iterator[Markup]:
+    """With `by_arm`, another section describes the covariates of the first table."""
     if not knowledge.tables:
         yield tag("p", "There is no table: the figures among the assumptions are all that is known.")
         return
@@ -68,13 +70,29 @@ def data(knowledge: Knowledge) -> Iterator[Markup]:
         )
         if people.weighted:
             size = f"{len(weights):,} rows, with a total weight of {_number(weights.sum())}"
-        for name in (*map(str, counts.columns), *_covariates(knowledge)):
+        for name in (*map(str, counts.columns), *(() if by_arm and not number else _covariates(knowledge))):
             labels = None if name in knowledge.ranges else knowledge.states[name]
             margins.append({"Variable": name, "Values": _summary(people.cells[name][rows], weights, labels)})
         shown = table(margins if knowledge.rows is not None or len(weights) > _MOST_ROWS else _cells(sample))
         title = f"Experiment that set {', '.join(sample.do)}" if sample.do else "Observations"
         notes = bullets(counts.notes) if counts.notes else tag("small", "No row was dropped.")
         yield tag("div", tag("h3", f"{title}: {size}"), shown, notes, class_="table")
+    if not people.is_simple:
+        yield tag("p", sampling_design(people))
+
+
+def sampling_design(people: People) -> str:
+    """Of rows that are no simple random sample."""
+    design, sentences = people.design, []
+    if design.strata is not None and design.copies is not None:
+        units = "clusters" if design.clustered else "individuals"
+        if design.clustered and design.copies.max() > 1:
+            units = "clusters and single individuals"
+        strata = f" within {design.strata.max() + 1:,} strata" * bool(design.strata.max())
+        sentences.append(f"The sample was drawn as {design.copies.sum():,.0f} independent {units}{strata}.")
+    if people.weighted:
+        sentences.append(f"Rows carry sampling weights, for an effective sample size of {people.size:,.0f}.")
+    return " ".join(sentences)
 
 
 def _cells(sample: Sample) -> list[dict[str, str]]:

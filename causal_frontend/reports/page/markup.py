@@ -25,10 +25,17 @@ mark { background: #fdecc8; color: inherit; font-weight: bold }
 .wide { width: 100% }
 .terms th:last-child { width: 10em }
 .table { display: inline-block; vertical-align: top; margin-right: 3em; max-width: 100% }
+.lead { border-left: 4px solid #0b5394; background: #f1f6fb; padding: .1em 1em; font-size: 1.07em }
+.dense { font-size: .88em; line-height: 1.25 }
+.dense td, .dense th { padding-block: .12em }
+.dense td + td, .dense th + th { text-align: right }
+.level { margin-left: 1.2em }
+.references { font-size: .88em; padding-left: 1.5em; text-indent: -1.5em; list-style: none }
+figure { margin: .8em 0 }
 .figure { white-space: nowrap }
 .key { margin-right: 1.2em; white-space: nowrap }
 h2, h3 { break-after: avoid }
-tr, svg, pre, li, .table { break-inside: avoid }
+tr, svg, pre, li, figure, .table, .lead { break-inside: avoid }
 @page { margin: 18mm }
 @media print { body { font-size: 10pt; max-width: none; margin: 0; padding: 0 } }
 """
@@ -76,6 +83,10 @@ def table(rows: Sequence[Mapping[str, object]], **attributes: object) -> Markup:
 
 def bullets(items: Iterable[object], kind: str = "ul") -> Markup:
     return tag(kind, (tag("li", item) for item in items))
+
+
+def remark(*children: object) -> Markup:
+    return tag("p", tag("small", children))
 
 
 def listing(lines: Iterable[str]) -> Markup:

@@ -10,7 +10,7 @@ from causal_frontend.plot import FONT, LABEL_WIDTH, arranged, drawn_nodes, is_un
 from causal_frontend.reports.page.markup import Markup, tag
 from causal_frontend.reports.sensitivity.curve import Sensitivity, bands, vertical_range
 from credalnet import Bounds
-from credalnet.backend import Mark, edges_of, marks_of, printable, width_of, wrapped
+from credalnet.backend import Floats, Mark, edges_of, marks_of, printable, width_of, wrapped
 
 _STRIP, _BLUE, _GREY, _RED = 300, "#0b5394", "#6b6b6b", "#b3261e"
 
@@ -22,13 +22,23 @@ class Scale(NamedTuple):
     last: float
     start: float
     stop: float
+    logarithmic: bool = False
+    null: float = 0.0  # the value of no effect
 
     def __call__(self, value: float) -> float:
-        share = (value - self.first) / (self.last - self.first)
+        first, last = self.first, self.last
+        if self.logarithmic:
+            first, last, value = map(math.log, (first, last, value))
+        share = (value - first) / (last - first)
         return self.start + min(max(share, 0.0), 1.0) * (self.stop - self.start)
 
     def ticks(self) -> list[float]:
         low, high = sorted((self.first, self.last))
+        if self.logarithmic and high > 4 * low:
+            powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+            stride, times = 1 + len(powers) // 8, (1, 2, 5) if high < 200 * low else (1,)
+            ticks = (n * 10.0**power for power in powers if power % stride == 0 for n in times)
+            return [at for at in ticks if low <= at <= high]
         unit = 10.0 ** math.floor(math.log10((high - low) / 6))
         step = next(unit * times for times in (1, 2, 5, 10) if (high - low) / (unit * times) <= 6)
         return [step * n for n in range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)]
@@ -88,15 +98,33 @@ def _stroke(hidden: bool) -> dict[str, Any]:
     return {"stroke": _GREY, "stroke_dasharray": "4 2"} if hidden else {"stroke": _BLUE}
 
 
-def scale_of(results: Iterable[Bounds], also: Iterable[float] = ()) -> Scale:
+def marks(result: Bounds) -> list[Mark]:
+    """An estimate whose ends meet is a point."""
+    return [
+        mark._replace(name="estimate", ends=mark.ends[:1])
+        if mark.name == "estimated" and result.resolution.near(*mark.ends)
+        else mark._replace(name="estimated bounds" if mark.name == "estimated" else mark.name)
+        for mark in marks_of(result)
+    ]
+
+
+def scale_of(results: Iterable[Bounds], also: Iterable[float] = (), *, ratios: bool = False) -> Scale:
+    """Ratios get a logarithmic one, if they all fit on it."""
     ends = [*also, *(end for result in results for mark in marks_of(result) for end in mark.ends)]
-    low, high = edges_of(ends, 0.08 if all(map(math.isfinite, ends)) else 0.25)
-    return Scale(low, high, 8, _STRIP - 8)
+    logarithmic = ratios and all(1e-9 < end < 1e9 for end in ends)
+    if logarithmic:
+        low, high = map(math.exp, edges_of(map(math.log, ends), 0.08))
+    else:
+        low, high = edges_of(ends, 0.08 if all(map(math.isfinite, ends)) else 0.25)
+    return Scale(low, high, 8, _STRIP - 8, logarithmic, float(ratios))
 
 
-def strip(result: Bounds, scale: Scale) -> Markup:
-    grid = [_line(scale(at), 0, scale(at), 30, "#999" if at == 0 else "#e2e2e2") for at in scale.ticks()]
-    return _svg(_STRIP, 30, repr(result), grid, (_mark(mark, scale, 15) for mark in marks_of(result)))
+def strip(result: Bounds, scale: Scale, label: str) -> Markup:
+    grid = [
+        _line(scale(at), 0, scale(at), 30, "#777" if math.isclose(at, scale.null) else "#e2e2e2")
+        for at in scale.ticks()
+    ]
+    return _svg(_STRIP, 30, label, grid, (_mark(mark, scale, 15) for mark in marks(result)))
 
 
 def _mark(mark: Mark, scale: Scale, y: float) -> Iterator[Markup]:
@@ -124,8 +152,9 @@ def axis(scale: Scale) -> Markup:
     return _svg(_STRIP, 18, "the scale", (_label(f"{at:.8g}", scale(at), 13) for at in scale.ticks()))
 
 
-def key(marks: Iterable[Mark]) -> Markup:
-    distinct = {mark.name: mark._replace(ends=(0.2, 0.8) if len(mark.ends) > 1 else (0.5,)) for mark in marks}
+def key(results: Iterable[Bounds]) -> Markup:
+    shown = (mark for result in results for mark in marks(result))
+    distinct = {mark.name: mark._replace(ends=(0.2, 0.8) if len(mark.ends) > 1 else (0.5,)) for mark in shown}
     return _key((name, _mark(mark, Scale(0, 1, 0, 30), 8)) for name, mark in distinct.items())
 
 
@@ -181,3 +210,44 @@ def _outlines(
     for _, group in itertools.groupby(zip(ts, pairs, strict=True), lambda point: point[1] is None):
         if run := [(t, pair) for t, pair in group if pair]:
             yield [*((t, pair[0]) for t, pair in run), *((t, pair[1]) for t, pair in reversed(run))]
+
+
+def balance_picture(rows: Sequence[tuple[str, float, float]], usual: float) -> list[Markup]:
+    """A Love plot, of each label's absolute standardised differences before and after weighting."""
+    bottom = 14.0 * len(rows) + 6
+    x = Scale(0, 1.05 * max(2 * usual, *(max(pair) for _, *pair in rows)), 220, 620)
+
+    def before(cx: float, cy: float) -> Markup:
+        return tag("circle", cx=cx, cy=cy, r=3.5, fill="#fff", stroke=_GREY, stroke_width=1.3)
+
+    def after(cx: float, cy: float) -> Markup:
+        return tag("circle", cx=cx, cy=cy, r=3.5, fill=_BLUE)
+
+    parts = [_line(x(at), 0, x(at), bottom, "#e2e2e2") for at in x.ticks()]
+    parts += [_label(f"{at:.8g}", x(at), bottom + 13) for at in x.ticks()]
+    parts.append(_line(x(usual), 0, x(usual), bottom, _RED))
+    for number, (label, first, second) in enumerate(rows):
+        y = 14.0 * number + 10
+        parts += [_label(wrapped(printable(label), 30, 1), x.start - 10, y + 4, "end")]
+        parts += [_line(x(first), y, x(second), y, "#ccc"), before(x(first), y), after(x(second), y)]
+    parts.append(_label("absolute standardised difference", (x.start + x.stop) / 2, bottom + 29))
+    entries = [("before weighting", before(15, 8)), ("after weighting", after(15, 8))]
+    entries.append((f"{usual:g}, the usual limit", _line(15, 1, 15, 14, _RED)))
+    return [_svg(640, bottom + 34, "the balance of the covariates", parts), _key(entries)]
+
+
+def overlap_picture(arm: str, others: str, shares: Floats) -> list[Markup]:
+    """Two histograms of an arm's propensity, back to back."""
+    x, middle, bottom = Scale(0, shares.shape[1], 20, 620), 75.0, 150.0
+    parts, entries = [], []
+    for name, colour, sign, heights in zip((arm, others), (_BLUE, "#9a9a9a"), (-1, 1), shares, strict=True):
+        for number, height in enumerate((70 * heights / shares.max()).tolist()):
+            if height:
+                centre, end = x(number + 0.5), middle + sign * max(height, 1.0)
+                parts.append(_line(centre, middle, centre, end, colour, x(1) - x(0) - 1))
+        entries.append((f"rows with {name}", _line(4, 8, 26, 8, colour, 10)))
+    parts.append(_line(x.start, middle, x.stop, middle, "#444", 0.6))
+    chance = Scale(0, 1, x.start, x.stop)
+    parts += [_label(f"{at:.8g}", chance(at), bottom + 10) for at in chance.ticks()]
+    parts.append(_label(f"fitted probability of {wrapped(printable(arm), 70, 1)}", 320, bottom + 26))
+    return [_svg(640, bottom + 32, "the overlap of the arms", parts), _key(entries)]

@@ -2,18 +2,21 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 from causal_frontend.knowledge.assumptions import Assumption, Tabulated
 from causal_frontend.knowledge.knowledge import Knowledge
+from causal_frontend.notes import Doubt
 from causal_frontend.options import AnswerOptions
 from causal_frontend.reports.findings import Findings, no_effect
 from causal_frontend.reports.narrowing import Case, comparisons, narrower_by
-from causal_frontend.reports.page import inputs, pictures
-from causal_frontend.reports.page.markup import BREAK, Markup, bullets, document, listing, table, tag
+from causal_frontend.reports.page import answers, cohort, inputs, pictures
+from causal_frontend.reports.page.adjusted import adjusted_estimates
+from causal_frontend.reports.page.figures import is_point
+from causal_frontend.reports.page.markup import Markup, bullets, document, listing, remark, table, tag
+from causal_frontend.reports.page.methods import methods
 from causal_frontend.reports.sensitivity.curve import cells, verdict
 from credalnet import Bounds, InputError
-from credalnet.backend import STATUSES, Deadline, FilePath, marks_of, path_text, quality_of
+from credalnet.backend import Deadline, FilePath, path_text
 
 Parts = Iterator[Markup]
 
@@ -31,72 +34,36 @@ def page_path(path: FilePath) -> str:
 
 def page(knowledge: Knowledge, findings: Findings, options: AnswerOptions, recipe: str) -> str:
     """`recipe` is the command or the program that gives this page again."""
-    results = findings.results
+    results, deadline = findings.results, Deadline(options.time_limit)
+    adjusted = adjusted_estimates(knowledge, findings, options, deadline)
+    shown = [*results, *(each.found for each in adjusted.values() if isinstance(each.found, Bounds))]
+    by_arm = list(cohort.covariates_by_arm(knowledge, shown))
     sections = {
-        "Answers" if len(results) > 1 else "Answer": _answers(results),
+        "Conclusion": answers.conclusion(knowledge, findings, adjusted),
+        "Answers" if len(results) > 1 else "Answer": answers.answers(knowledge, results, adjusted),
         "Notes": _notes(results),
         "Graph": inputs.graph(knowledge),
-        "Data": inputs.data(knowledge),
-        "Assumptions": _assumptions(knowledge, results, options),
+        "Data": inputs.data(knowledge, bool(by_arm)),
+        "Covariates": by_arm,
+        "Balance": cohort.balance(shown),
+        "Overlap": cohort.overlap(shown),
+        "Assumptions": _assumptions(knowledge, results, options, deadline),
         "Formulas": _formulas(findings),
         "Sensitivity": _sensitivity(findings),
-        "Method": _method(results),
-        "To reproduce": _recipe(recipe),
+        "To reproduce": _recipe(recipe, results),
+        "Methods": methods(knowledge, findings, adjusted, int(options.seed)),
     }
-    title = (
-        f"Bounds on {results[0].query}" if len(results) == 1 else f"Bounds on {len(results):,} causal queries"
-    )
     written = {name: list(parts) for name, parts in sections.items()}
     return document(
-        title, (tag("section", tag("h2", name), parts) for name, parts in written.items() if parts)
+        _title(results), (tag("section", tag("h2", name), parts) for name, parts in written.items() if parts)
     )
 
 
-def _answers(results: Sequence[Bounds]) -> Parts:
-    scale = pictures.scale_of(results, (no_effect(each.query) for each in results))
-    rows: list[dict[str, Any]] = [
-        {
-            "Question": [
-                each.words[:1].upper() + each.words[1:],
-                BREAK,
-                tag("small", tag("code", each.query)),
-            ],
-            "": pictures.strip(each, scale),
-            "Interval": _figures(each),
-        }
-        for each in results
-    ]
-    yield table([*rows, {"Question": "", "": pictures.axis(scale), "Interval": ""}], class_="wide")
-    yield pictures.key(mark for each in results for mark in marks_of(each))
-    shown = [result for each in results for result in (each, each.plain) if result]
-    meanings = {quality: STATUSES[quality] for quality in map(quality_of, shown)}
-    if any(each.refitted for each in shown):
-        meanings["refitted"] = (
-            "The model cannot produce the data, so the likeliest distribution that it allows is used."
-        )
-    sampling = "Sampling error is not counted: the frequencies are taken for the population's."
-    if results[0].confidence is not None:
-        sampling = "Each confidence level holds for its query alone. Plain bounds ignore sampling error."
-    yield tag(
-        "p",
-        tag(
-            "small",
-            ([tag("b", f"{name.capitalize()}: "), text, BREAK] for name, text in meanings.items()),
-            sampling,
-        ),
-    )
-
-
-def _figures(result: Bounds) -> list[object]:
-    remarks = [
-        result.status + ("" if result.confidence is None else f", {100 * result.confidence:g}% confidence")
-    ]
-    if quality_of(result) == "approximate":
-        remarks.append(f"proved within {result.ends_text(outer=True)}")
-    if plain := result.plain:
-        remarks.append(f"plain {plain.ends_text()}" + f", {plain.status}" * (plain.status != result.status))
-    ends = tag("b", result.ends_text())
-    return [tag("span", ends, ([BREAK, tag("small", remark)] for remark in remarks), class_="figure")]
+def _title(results: Sequence[Bounds]) -> str:
+    kind = "Bounds on"
+    if all(each.estimated and is_point(each) for each in results):
+        kind = "Estimates of" if len(results) > 1 else "Estimate of"
+    return f"{kind} {results[0].query if len(results) == 1 else f'{len(results):,} causal queries'}"
 
 
 def _notes(results: Sequence[Bounds]) -> Parts:
@@ -107,21 +74,27 @@ def _notes(results: Sequence[Bounds]) -> Parts:
             about.setdefault(note, []).append(result.query)
     if about:
         yield bullets(
-            note if set(those) == queries else f"On {' and '.join(those)}: {note}"
+            [
+                tag("b", "Caution: ") if isinstance(note, Doubt) else "",
+                note if set(those) == queries else f"On {' and '.join(those)}: {note}",
+            ]
             for note, those in about.items()
         )
 
 
-def _assumptions(knowledge: Knowledge, results: Sequence[Bounds], options: AnswerOptions) -> Parts:
+def _assumptions(
+    knowledge: Knowledge, results: Sequence[Bounds], options: AnswerOptions, deadline: Deadline
+) -> Parts:
     if not knowledge.assumptions:
         yield tag("p", "Nothing is assumed beyond the graph.")
         return
     yield bullets(map(_assumption, knowledge.assumptions), "ol")
-    for result, cases in zip(
-        results, comparisons(knowledge, results, options, Deadline(options.time_limit)), strict=True
-    ):
+    for result, cases in zip(results, comparisons(knowledge, results, options, deadline), strict=True):
         yield tag("h3", tag("code", result.query))
-        scale = pictures.scale_of(case.found for case in cases if isinstance(case.found, Bounds))
+        scale = pictures.scale_of(
+            (case.found for case in cases if isinstance(case.found, Bounds)),
+            ratios=no_effect(result.query) == 1,
+        )
         rows = [_case(case, cases[0], scale) for case in cases]
         yield table([*rows, dict.fromkeys(rows[0], "") | {"": pictures.axis(scale)}], class_="wide")
 
@@ -136,11 +109,11 @@ def _assumption(given: Assumption) -> object:
 
 def _case(case: Case, first: Case, scale: pictures.Scale) -> dict[str, object]:
     found, share = case.found, None if case is first else narrower_by(case.found, first.found)
+    decimals = 0 if isinstance(found, Bounds) and found.estimated else 1
     return {
         "Assumed": case.name,
-        "": pictures.strip(found, scale) if isinstance(found, Bounds) else "",
-        "Interval": _figures(found) if isinstance(found, Bounds) else f"None, as {found}.",
-        "Narrower by": "" if share is None else f"{round(100 * share, 1) + 0.0:g}%",
+        **answers.drawn(found, scale),
+        "Narrower by": "" if share is None else f"{round(100 * share, decimals) + 0.0:g}%",
     }
 
 
@@ -173,15 +146,7 @@ def _sensitivity(findings: Findings) -> Parts:
         yield from (tag("p", note) for note in sweep.notes if note not in findings.notes)
 
 
-def _method(results: Sequence[Bounds]) -> Parts:
-    for result in results:
-        yield tag(
-            "p", tag("code", result.query), f", by {result.method}. ", tag("small", " ".join(result.plan))
-        )
-
-
-def _recipe(recipe: str) -> Parts:
-    from importlib.metadata import version
-
+def _recipe(recipe: str, results: Sequence[Bounds]) -> Parts:
     yield listing(recipe.split("\n"))
-    yield tag("p", tag("small", f"Made with credalnet {version('credalnet')}."))
+    for result in results:
+        yield remark(tag("code", result.query), f", by {result.method}. ", " ".join(result.plan))
