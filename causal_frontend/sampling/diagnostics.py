@@ -153,7 +153,8 @@ def _fit(estimator: Estimator, compared: list[Support], knowledge: Knowledge) ->
             arm = factors.words(factor, context, knowledge.states)
             histograms[factor.variable, arm] = counts / counts.sum(axis=1, keepdims=True)
     nuisances = source.nuisances
-    return Fit(tuple(sorted(nuisances.models)), nuisances.splits, estimator.scorer.bases is None, histograms)
+    is_formula = not any(block.bases for block in estimator.scorer.programs)
+    return Fit(tuple(sorted(nuisances.models)), nuisances.splits, is_formula, histograms)
 
 
 def _balance(
