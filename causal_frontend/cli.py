@@ -61,6 +61,8 @@ def _run(options: argparse.Namespace, command: str) -> int:
     if options.check:
         return _check(study, options.json, _left(deadline))
     settings: dict[str, Any] = keywords_for(AnswerOptions, vars(options)) | {"time_limit": _left(deadline)}
+    if options.confounding and options.confidence is None:
+        settings |= study._with_confidence({})
     with local_workers(options.jobs) as settings["executor"]:
         # These come first, so that a query without a formula, or a mistyped assumption, costs no search.
         findings = _extras(study, options.queries, options, settings)
@@ -103,6 +105,9 @@ def _extras(
     sweeps = [
         study.sensitivity(query, *options.sensitivity, **settings) for query in queries if options.sensitivity
     ]
+    if options.confounding:
+        largest = None if options.confounding is True else options.confounding
+        sweeps = [study.confounding(q, largest, breakdown=options.breakdown, **settings) for q in queries]
     return Findings(
         (), {each.query: each for each in formulas}, {each.query: each for each in sweeps}, options.breakdown
     )

@@ -23,7 +23,7 @@ _TABLE_OPTIONS = {
 }
 _ABOUT_ANSWERS = (
     *("on_incompatible", "confidence", "asymptotic", "method", "runs", "seed", "jobs"),
-    *("explain", "csv", "plot", "formula", "latex", "sensitivity", "breakdown", "report"),
+    *("explain", "csv", "plot", "formula", "latex", "sensitivity", "confounding", "breakdown", "report"),
 )
 
 
@@ -135,6 +135,14 @@ def _parser() -> CommandParser:
         help='vary the t in an assumption, as in "P(Y(X=1)=0, Y(X=0)=1) <= t" 0 0.5',
     )
     add(
+        "--confounding",
+        nargs="?",
+        const=True,
+        type=_largest,
+        metavar="LARGEST",
+        help="how much hidden confounding would overturn each answer, up to this factor on the odds",
+    )
+    add(
         "--breakdown",
         type=_number,
         metavar="VALUE",
@@ -170,8 +178,10 @@ def read_flags(argv: Sequence[str] | None) -> argparse.Namespace:
         parser.error("--json needs queries, --rank or --check, so leave it out")
     if tasks and options.data.lower() == NONE and not os.path.isfile(options.data):
         options.data = None
-    if options.breakdown is not None and not options.sensitivity:
-        parser.error("--breakdown goes with --sensitivity ASSUMPTION START STOP")
+    if options.breakdown is not None and not (options.sensitivity or options.confounding):
+        parser.error("--breakdown goes with --sensitivity ASSUMPTION START STOP, or with --confounding")
+    if options.sensitivity and options.confounding:
+        parser.error("there is one curve for each query, so give --sensitivity or --confounding")
     if options.csv == "-" and (options.formula or options.latex):
         parser.error("--csv - takes the whole output; name a file, or drop --formula and --latex")
     if options.sensitivity:
@@ -188,6 +198,15 @@ def _number(text: str) -> float:
         if math.isfinite(value := float(text)):
             return value
     raise argparse.ArgumentTypeError(f"{text!r} is not a finite number")
+
+
+def _largest(text: str) -> float:
+    with contextlib.suppress(ValueError):
+        if 1 < (value := float(text)) < math.inf:
+            return value
+    raise argparse.ArgumentTypeError(
+        f"{text!r} is no finite number above 1; give the largest factor, or put the flag after the queries"
+    )
 
 
 def _sweep(given: list[list[str]], parser: CommandParser) -> tuple[list[str], float, float]:

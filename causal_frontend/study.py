@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from causal_frontend.compile import textbook
 from causal_frontend.knowledge.assumptions import Mechanisms
@@ -18,12 +18,17 @@ from causal_frontend.reports.formulas.formula import Formula
 from causal_frontend.reports.page.recipe import call
 from causal_frontend.reports.page.sections import page, page_path
 from causal_frontend.reports.ranking import cause_queries, ranked
+from causal_frontend.reports.sensitivity.confounding import confounding_of, default_level
 from causal_frontend.reports.sensitivity.curve import Sensitivity
 from causal_frontend.reports.sensitivity.sweep import sensitivity_of
 from causal_frontend.routes.batch import answer_all
 from causal_frontend.routes.planner import answer, check
+from causal_frontend.sampling.strength import strengths
 from credalnet import Bounds, CredalNetwork, InputError
 from credalnet.backend import DEFAULT_SECONDS, Deadline, FilePath, warn_about, write_text
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 class Study:
@@ -101,6 +106,37 @@ class Study:
         return sweep
 
     @takes(AnswerOptions)
+    def confounding(
+        self, query: str, largest: float | None = None, *, breakdown: float | None = None, **options: Any
+    ) -> Sensitivity:
+        """How much hidden confounding of the query's cause and effect would overturn it.
+
+        This is the curve over `confounding(cause, effect) <= t`, from 1 to `largest` or else past the
+        breakdown point of `breakdown`, by default no effect. The graph gets the hidden cause if it lacks it.
+        The options are those of `bounds`, but `confidence` is 0.95 unless given.
+        """
+        chosen = AnswerOptions(**self._with_confidence(options))
+        sweep = confounding_of(self._knowledge, query, largest, breakdown, chosen)
+        warn_of_doubts(sweep.notes, self.doubts)
+        return sweep
+
+    def _with_confidence(self, options: dict[str, Any]) -> dict[str, Any]:
+        return {"confidence": default_level(self._knowledge)} | options
+
+    def calibration(
+        self, variable: str, *, seed: int = 0, time_limit: float | None = DEFAULT_SECONDS
+    ) -> "DataFrame":
+        """Each `covariate`, and the `strength` of the confounding of a variable that hiding it would bring.
+
+        The scale is that of Γ in `confounding(variable, Y) <= Γ`, and the strongest comes first.
+        """
+        import pandas as pd
+
+        chosen = AnswerOptions(seed=seed, time_limit=time_limit)
+        found = strengths(self._knowledge, variable, int(chosen.seed), Deadline(chosen.time_limit))
+        return pd.DataFrame(list(found), columns=["covariate", "strength"])
+
+    @takes(AnswerOptions)
     def report(
         self,
         path: FilePath,
@@ -109,23 +145,37 @@ class Study:
         formula: bool = False,
         sensitivity: tuple[str | Iterable[str], float, float] | None = None,
         breakdown: float | None = None,
+        confounding: bool | float = False,
         **options: Any,
     ) -> list[Bounds]:
         """Answers the queries, writes them with the whole study as one HTML page, and returns the results.
 
         `formula` adds their formulas. `sensitivity`, as (assumption, start, stop), adds their curves, with
-        the breakdown point of the value `breakdown`. The other options are those of `bounds`.
+        the breakdown point of the value `breakdown`. `confounding`, as True or the largest Γ, adds that
+        method's curves instead. The other options are those of `bounds`.
         """
+        confounded = confounding not in (False, None)
+        options = self._with_confidence(options) if confounded else options
         name, asked, chosen = page_path(path), listed(queries), AnswerOptions(**options)
         if not asked:
             raise InputError("a report needs at least one query; give one")
-        if len(listed(sensitivity)) != 3 and (sensitivity, breakdown) != (None, None):
+        if confounded and sensitivity is not None:
+            raise InputError("a report has one curve for each query", "give sensitivity or confounding")
+        if len(listed(sensitivity)) != 3 and (sensitivity, breakdown) != (None, None) and not confounded:
             raise InputError("give sensitivity=(assumption, start, stop), which breakdown needs too")
         formulas = [self.formula(query, time_limit=chosen.time_limit) for query in asked if formula]
         results = self.batch(asked, **options)
         sweeps = [self.sensitivity(query, *sensitivity, **options) for query in asked if sensitivity]
+        if confounded:
+            largest = None if confounding is True else confounding
+            sweeps = [self.confounding(query, largest, breakdown=breakdown, **options) for query in asked]
         findings = Findings(results, {f.query: f for f in formulas}, {s.query: s for s in sweeps}, breakdown)
-        extras = {"formula": formula or None, "sensitivity": sensitivity, "breakdown": breakdown}
+        extras: dict[str, Any] = {
+            "formula": formula or None,
+            "sensitivity": sensitivity,
+            "breakdown": breakdown,
+        }
+        extras["confounding"] = confounding or None
         given = {
             key: value for key, value in (extras | options).items() if value is not None or key in options
         }

@@ -152,12 +152,16 @@ def variables_of(expression: Expression) -> Iterator[str]:
             if isinstance(value, Outcome):
                 yield from named(value)
 
+    for outcome in outcomes_of(expression):
+        yield from named(outcome)
+
+
+def outcomes_of(expression: Expression) -> Iterator[Outcome]:
     for meaning in leaves(expression.tree):
         events = [*(meaning.condition or ()), *(event for claim in meaning.terms for event in claim.events)]
         outcomes = [event.outcome for event in events] + [claim.times for claim in meaning.terms]
         outcomes += [event.other for event in events if isinstance(event, Comparison)]
-        for outcome in filter(None, outcomes):
-            yield from named(outcome)
+        yield from filter(None, outcomes)
 
 
 def limits_of(query: Query) -> tuple[float, float]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from causal_frontend.reports.formulas.formula import Formula
-from causal_frontend.reports.sensitivity.curve import Sensitivity, text_of, verdict
+from causal_frontend.reports.sensitivity.curve import Sensitivity, text_of
 from credalnet import Bounds
 from credalnet.backend import Appendix
 
@@ -30,7 +30,9 @@ class Findings:
 
     def value(self, query: str) -> float:
         """The value whose breakdown point is shown: unless one was given, that of no effect."""
-        return no_effect(query) if self.breakdown is None else self.breakdown
+        if self.breakdown is not None:
+            return self.breakdown
+        return self.sweeps[query]._null if query in self.sweeps else no_effect(query)
 
     def appendix(self, *, latex: bool) -> Appendix:
         """For the command. Curves take the place of the intervals in its CSV and its plot."""
@@ -44,16 +46,17 @@ class Findings:
             yield "formula", formula.to_dict()
         if sweep := self.sweeps.get(query):
             earliest, latest = sweep.bracket(value := self.value(query))
-            yield (
-                "sensitivity",
-                sweep.to_dict() | {"value": value, "breakdown": earliest, "bracket": [earliest, latest]},
-            )
+            found: dict[str, Any] = {"value": value, "breakdown": earliest, "bracket": [earliest, latest]}
+            if sweep._subject and any(point.plain for point in sweep.curve):
+                earliest, latest = sweep.bracket(value, plain=True)
+                found |= {"plain_breakdown": earliest, "plain_bracket": [earliest, latest]}
+            yield "sensitivity", sweep.to_dict() | found | {"conclusion": sweep.conclusion(value)}
 
     def _texts(self, latex: bool) -> Iterator[str]:
         for formula in self.formulas.values():
             yield formula.latex() if latex else repr(formula)
         for query, sweep in self.sweeps.items():
-            yield f"{text_of(sweep, self.notes)}\n  {verdict(sweep, self.value(query))}"
+            yield text_of(sweep, self.notes, self.value(query))
 
     def _draw(self, ax: Any) -> None:
         figure = ax.figure

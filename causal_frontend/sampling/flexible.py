@@ -12,7 +12,7 @@ import numpy as np
 from causal_frontend.data.encoding import Matrix
 from causal_frontend.sampling.ridge import inverse_logit, ridge
 from causal_frontend.sampling.threads import one_thread
-from credalnet.backend import Floats, eigh
+from credalnet.backend import Floats, Ints, eigh
 
 _SCREEN_ROWS, _TREE_ROWS, _LEAST_TREE_ROWS = 10_000, 80_000, 400
 _MOST_TERMS, _MOST_CROSSED = 30, 24
@@ -109,6 +109,14 @@ class Flexible:
         return forests
 
 
+def chosen_terms(matrix: Matrix, rows: Ints, y: Floats, weights: Floats) -> tuple[Floats, list[set[int]]]:
+    """Every row's terms in the logistic model that some rows call for, and the columns that each reads."""
+    model = Flexible(True, 0, _SMOOTH)
+    model.fit(matrix.take(rows), y, weights)
+    x = _clipped(matrix)
+    return model._terms.beside(x), [*({column} for column in range(x.shape[1])), *model._terms.readings]
+
+
 def _summed(forests: list[Any], ranks: np.ndarray) -> Floats:
     with one_thread():
         return sum((forest.predict(ranks) for forest in forests), np.zeros(len(ranks)))
@@ -145,6 +153,11 @@ class _Terms:
     def jagged(self) -> bool:
         """Whether the terms suggest something that trees would draw better."""
         return len(self._chosen) > 2 or any(kind == "step" for kind, _, _ in self._chosen)
+
+    @property
+    def readings(self) -> list[set[int]]:
+        """The columns behind each term."""
+        return [{at, int(other) if kind == "product" else at} for kind, at, other in self._chosen]
 
     def beside(self, x: np.ndarray) -> Floats:
         return np.hstack([x, _columns(x, self._chosen).T], dtype=float)

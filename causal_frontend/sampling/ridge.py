@@ -47,7 +47,19 @@ def ridge(
     found = _newton(
         np.column_stack([centred, np.ones(len(y))]), groups, y, weights, binary, start, penalty, shrunk
     )
-    slopes, level, *effects, _ = np.split(found, np.cumsum([len(slopes), 1, *groups.widths]))
+    return _unpacked(found, centre, groups)
+
+
+def logistic(matrix: Matrix, y: Floats, weights: Floats, slopes: Floats) -> Ridge:
+    """From these slopes, with a light penalty that is the same for any columns, so that fits compare."""
+    centre, mean = weights @ matrix.dense / len(y), float(weights @ y) / len(y)
+    basis, start = np.column_stack([matrix.dense - centre, np.ones(len(y))]), math.log(mean / (1 - mean))
+    found = _newton(basis, matrix, y, weights, True, np.r_[slopes, start], penalty=1.0, shrunk=True)
+    return _unpacked(found, centre, matrix)
+
+
+def _unpacked(found: Floats, centre: Floats, groups: Matrix) -> Ridge:
+    slopes, level, *effects, _ = np.split(found, np.cumsum([len(centre), 1, *groups.widths]))
     return Ridge(slopes, float(level[0] - centre @ slopes), [np.append(each, 0) for each in effects])
 
 

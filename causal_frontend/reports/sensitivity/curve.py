@@ -6,13 +6,15 @@ import itertools
 import math
 import warnings
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from credalnet import InexactWarning, InputError
+from causal_frontend.reports.sensitivity.conclusion import EValue, e_value_of, factor, sentence
+from credalnet import CredalNetError, DataWarning, InexactWarning, InputError
 from credalnet.backend import (
     DECIMALS,
     Resolution,
@@ -31,6 +33,8 @@ if TYPE_CHECKING:
 REFUTED, UNDEFINED, FAILED = "refuted", "undefined", "failed"
 _UNKNOWN = 2  # beside the sides -1, 0 and 1, and None where there is no model
 _STEPS = 18  # of a bisection for a breakdown point
+_ESTIMATED = 0.003  # the relative width to which that of an estimated curve is found
+_MARKED = 5  # covariates
 Pair = tuple[float, float]
 Bracket = tuple[float | None, float | None]
 
@@ -54,6 +58,19 @@ class Point(NamedTuple):
 Probe = Callable[[float], Point]
 
 
+@dataclass(frozen=True, kw_only=True)
+class Subject:
+    """What more is known of a curve whose `t` is the Γ in `confounding(cause, effect) <= t`."""
+
+    cause: str
+    words: str  # of the query
+    covariates: tuple[str, ...]
+    assumes_more: bool
+    is_risk_ratio: bool
+    probe: Callable[[int], Probe]  # which also serves outside the curve's range
+    strengths: Callable[[], tuple[tuple[str, float], ...]]
+
+
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Sensitivity:
     """A query's bounds as `t` runs from its first value to its last."""
@@ -65,6 +82,9 @@ class Sensitivity:
     notes: tuple[str, ...]
     _probe: Callable[[int], Probe] | None  # for about this many more values of t
     _resolution: Resolution = DECIMALS
+    _shown: Resolution = DECIMALS  # coarser for estimates
+    _null: float = 0.0  # the value of no effect
+    _subject: Subject | None = None
     _brackets: dict[tuple[float, bool], Bracket] = field(default_factory=dict)
 
     @property
@@ -86,6 +106,45 @@ class Sensitivity:
                 stretches.append((ts[0], ts[-1]))
         return tuple(stretches)
 
+    @cached_property
+    def calibration(self) -> tuple[tuple[str, float], ...]:
+        """For a curve over confounding, each covariate and its strength on that scale, from the strongest."""
+        if self._subject is None or not self._subject.covariates:
+            return ()
+        try:
+            return self._subject.strengths()
+        except CredalNetError as error:  # which must not cost the curve
+            warnings.warn(f"the curve has no calibration, as {error}", DataWarning, stacklevel=3)
+            return ()
+
+    @property
+    def e_value(self) -> EValue | None:
+        """For a risk ratio's curve over confounding, those of the estimate at Γ = 1 and of its interval."""
+        if self._subject is None or not self._subject.is_risk_ratio:
+            return None
+        if (point := self._from_one.curve[0]).outer is None:
+            return None
+        if self.confidence is None:
+            return EValue(e_value_of(point.outer), None)
+        return EValue(e_value_of(point.plain), e_value_of(point.outer))
+
+    def conclusion(self, value: float | None = None) -> str:
+        """One sentence on what it takes for the bounds to hold this value, by default that of no effect."""
+        value = self._null if value is None else finite_value(value)
+        if self._subject is None:
+            return verdict(self, value)
+        return sentence(self._from_one, self._subject, value)
+
+    @cached_property
+    def _from_one(self) -> Sensitivity:
+        """The same curve over confounding, rising from Γ = 1."""
+        assert self._subject is not None
+        if self.curve[0].t == 1:
+            return self
+        rising = sorted(self.curve, key=lambda point: point.t)
+        start = [] if rising[0].t == 1 else [self._subject.probe(1)(1.0)]
+        return replace(self, curve=(*start, *rising), _probe=self._subject.probe, _brackets={})
+
     def breakdown(self, value: float, *, plain: bool = False) -> float | None:
         """The first `t` at which the bounds hold this value, or None. Refuted values of `t` do not count.
 
@@ -101,9 +160,7 @@ class Sensitivity:
 
     def bracket(self, value: float, *, plain: bool = False) -> Bracket:
         """The earliest and the latest that the breakdown point can be. None stands for past the last `t`."""
-        if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-            raise InputError(f"breakdown takes a finite value of the query, such as 0, not {value!r}")
-        key = float(value), plain and self.confidence is not None
+        key = finite_value(value), plain and self.confidence is not None
         if key not in self._brackets:
             self._brackets[key] = self._bracket(*key)
         return self._brackets[key]
@@ -140,18 +197,33 @@ class Sensitivity:
     def _crossing(
         self, left: Point, right: Point, side: Callable[[Point], int | None], value: float, plain: bool
     ) -> Pair:
+        def guess(left: Point, right: Point) -> float:
+            """Where the end that moves to the value would meet it, if it were straight."""
+            ends = [each.plain if plain else each.outer for each in (left, right)]
+            first, last = (pair[side(left) == 1] if pair else math.nan for pair in ends)
+            share = (value - first) / (last - first) if 0 < abs(last - first) < math.inf else 0.5
+            return left.t + min(share, 1) * (right.t - left.t)
+
         if self._probe is None:
-            first, last = ((each.plain if plain else each.outer)[side(left) == 1] for each in (left, right))  # type: ignore[index]
-            t = float(f"{left.t + min((value - first) / (last - first), 1) * (right.t - left.t):.10g}")
+            t = float(f"{guess(left, right):.10g}")
             return t, t
         probe = self._probe(_STEPS)
 
         def decided(t: float) -> Point:
             return Point(t, FAILED) if side(point := probe(t)) == _UNKNOWN else point
 
+        whole = self.curve[-1].t - self.curve[0].t
+        if left.quality == right.quality == "estimated":
+            width = _ESTIMATED * min(max(abs(left.t), abs(right.t)), 2 * abs(whole))
+            left, right = interpolated(left, right, side, decided, guess, width)
+            digits = -math.floor(math.log10(width))
+            t = round(guess(left, right), digits)
+            return (
+                (t, t) if abs(right.t - left.t) <= width else (round(left.t, digits), round(right.t, digits))
+            )
         left, right = narrowed(left, right, side, decided, _STEPS)
         earliest, latest = (float(f"{point.t:.6g}") for point in (left, right))
-        coarse = is_coarse(left, right, self.curve[-1].t - self.curve[0].t)
+        coarse = is_coarse(left, right, whole)
         return earliest if coarse else latest, latest
 
     def rows(self) -> list[dict[str, Any]]:
@@ -178,7 +250,15 @@ class Sensitivity:
         curve = [
             {k: None if v in (math.inf, -math.inf) else v for k, v in row.items()} for row in self.rows()
         ]
-        about = {"assumptions": list(self.assumptions), "complete": self.complete, "notes": list(self.notes)}
+        about: dict[str, Any] = {
+            "assumptions": list(self.assumptions),
+            "complete": self.complete,
+            "notes": list(self.notes),
+        }
+        if self.calibration:
+            about["calibration"] = [{"covariate": name, "strength": size} for name, size in self.calibration]
+        if e_value := self.e_value:
+            about["e_value"] = {key: None if e == math.inf else e for key, e in e_value._asdict().items()}
         return about | {"curve": curve, "refuted": list(map(list, self.refuted))}
 
     def plot(self, *, value: float | None = None, ax: Axes | None = None) -> Axes:
@@ -207,10 +287,39 @@ class Sensitivity:
         return ax
 
     def ends_text(self, ends: Pair | None) -> str:
-        return interval(*ends, self._resolution) if ends else ""
+        return interval(*ends, self._shown) if ends else ""
+
+    def value_text(self, value: float) -> str:
+        return figure(value, self._shown)
 
     def __repr__(self) -> str:
-        return text_of(self)
+        return text_of(self, value=self._null if self._subject else None)
+
+
+def finite_value(value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"breakdown takes a finite value of the query, such as 0, not {value!r}")
+    return float(value)
+
+
+def interpolated(
+    left: Point,
+    right: Point,
+    kind: Callable[[Point], object],
+    probe: Probe,
+    guess: Callable[[Point, Point], float],
+    width: float,
+) -> tuple[Point, Point]:
+    """As `narrowed`, down to this width. On a smooth curve, one probe on each side of a guess does it."""
+    for step in range(2 * _STEPS):
+        if abs(right.t - left.t) <= width:
+            break
+        t, centre = guess(left, right), (left.t + right.t) / 2
+        t = centre if step > 2 and step % 2 else t + math.copysign(0.4 * width, centre - t)
+        if (middle := probe(t)).status == FAILED:
+            break
+        left, right = (middle, right) if kind(middle) == kind(left) else (left, middle)
+    return left, right
 
 
 def narrowed(
@@ -230,11 +339,21 @@ def is_coarse(left: Point, right: Point, whole: float) -> bool:
     return abs(right.t - left.t) > 2e-4 * abs(whole)
 
 
-def text_of(sweep: Sensitivity, known: Collection[str] = ()) -> str:
-    """The table, with the notes that are not known yet."""
+def text_of(sweep: Sensitivity, known: Collection[str] = (), value: float | None = None) -> str:
+    """The table, with the notes that are not known yet, and the conclusion about a value."""
     heading = f"Sensitivity of {sweep.query} to {' and '.join(sweep.assumptions)}"
     lines = [*table_lines(cells(sweep)), *(f"Note: {note}" for note in sweep.notes if note not in known)]
+    if marked := strongest(sweep):
+        sizes = ", ".join(f"{name} {factor(size)}" for name, size in marked)
+        lines.append(f"The strongest covariates, on the scale of t: {sizes}.")
+    lines += [str(sweep.e_value)] if sweep.e_value else []
+    lines += [] if value is None else [sweep.conclusion(value)]
     return "\n".join(map(printable, [heading, *(f"  {line}" for line in lines)]))
+
+
+def strongest(sweep: Sensitivity) -> Sequence[tuple[str, float]]:
+    """The few covariates to mark."""
+    return [(name, round(size, 2)) for name, size in sweep.calibration[:_MARKED]]
 
 
 def _only_known(earliest: float | None, latest: float | None) -> str:

@@ -6,7 +6,7 @@ import logging
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -17,8 +17,9 @@ from causal_frontend.compile.digits import resolution_of
 from causal_frontend.errors import ContradictionError, FitNotFoundError, IncompatibleDataError
 from causal_frontend.knowledge.assumptions import Assumption
 from causal_frontend.knowledge.knowledge import Knowledge
-from causal_frontend.language.query import Expression
+from causal_frontend.language.query import Claim, Comparison, Event, Expression, Meaning
 from causal_frontend.options import AnswerOptions
+from causal_frontend.reports.findings import no_effect
 from causal_frontend.reports.sensitivity.curve import (
     FAILED,
     REFUTED,
@@ -26,12 +27,16 @@ from causal_frontend.reports.sensitivity.curve import (
     Point,
     Probe,
     Sensitivity,
+    Subject,
+    finite_value,
     is_coarse,
     narrowed,
 )
 from causal_frontend.reports.sensitivity.template import Template
 from causal_frontend.reports.sensitivity.traced import SHARES, Curve, traced
 from causal_frontend.routes.planner import answer
+from causal_frontend.sampling.diagnostics import EstimatedBounds
+from causal_frontend.sampling.strength import strengths
 from credalnet import (
     Bounds,
     CredalNetError,
@@ -40,7 +45,7 @@ from credalnet import (
     NumericalError,
     TimeLimitError,
 )
-from credalnet.backend import EXACT, Deadline, Resolution, figure, require_at_most, whole_number
+from credalnet.backend import EXACT, Deadline, Operation, Resolution, figure, require_at_most, whole_number
 
 _MOST_POINTS = 10_000
 _EDGE_STEPS = 14
@@ -69,39 +74,87 @@ def sensitivity_of(
         )
     require_at_most(whole_number("points", points, 2), _MOST_POINTS, "the number of points", "ask for fewer")
     deadline, parsed = Deadline(options.time_limit), knowledge.parse(query)
-    sweep = _Sweep(knowledge, parsed, Template(assumptions), float(ends[0]), float(ends[1]), options)
-    grid = np.linspace(0, 1, points).tolist()
-    checked = sweep.trace(grid, deadline)
-    curve = sweep.curve(grid, deadline)
-    complete = checked is not None and all(each.straight for each in sweep.curves)
-    notes = list(checked.notes) if checked else _notes(curve, sweep.found)
-    notes += ["The curve was sampled at these values of t, and may bend between them."] * (not complete)
-    levels = (each.confidence for each in sweep.found.values() if isinstance(each, Bounds))
-    return Sensitivity(
-        query=parsed.text,
-        assumptions=tuple(assumptions),
-        curve=tuple(curve),
-        confidence=next(levels, options.confidence),  # a large-sample interval has a default one
-        notes=tuple(notes),
-        _probe=None if complete else sweep.probe,
-        _resolution=sweep.resolution,
-    )
+    sweep = Sweep(knowledge, parsed, Template(assumptions), float(ends[0]), float(ends[1]), options)
+    return sweep.result(points, deadline)
+
+
+def pair_in(assumption: Any) -> tuple[str, str] | None:
+    """The cause and the effect whose confounding it limits, if it does."""
+    return (assumption.cause, assumption.effect) if hasattr(assumption, "limit") else None
 
 
 @dataclass
-class _Sweep:
+class Sweep:
     knowledge: Knowledge
     query: Expression
     template: Template
     start: float
     stop: float
     options: AnswerOptions
+    value: float | None = None  # whose breakdown point matters, if not that of no effect
     curves: list[Curve] = field(default_factory=list)  # if one polytope serves for every t
     found: dict[float, Bounds | CredalNetError] = field(default_factory=dict)
 
     @cached_property
     def resolution(self) -> Resolution:
         return resolution_of(self.query, self.knowledge.states)
+
+    @cached_property
+    def null(self) -> float:
+        if self.value is not None:
+            return finite_value(self.value)
+        return 1.0 if _is_risk_ratio(self.query) else no_effect(self.query.text)
+
+    def result(self, points: int, deadline: Deadline) -> Sensitivity:
+        grid = np.linspace(0, 1, points).tolist()
+        checked = self.trace(grid, deadline)
+        curve = self.curve(grid, deadline)
+        complete = checked is not None and all(each.straight for each in self.curves)
+        notes = list(checked.notes) if checked else _notes(curve, self.found)
+        notes += ["The curve was sampled at these values of t, and may bend between them."] * (not complete)
+        answers = [each for each in self.found.values() if isinstance(each, Bounds)]
+        return Sensitivity(
+            query=self.query.text,
+            assumptions=self.template.texts,
+            curve=tuple(curve),
+            # A large-sample interval has a default level.
+            confidence=answers[0].confidence if answers else self.options.confidence,
+            notes=tuple(notes),
+            _probe=None if complete else self.probe,
+            _resolution=self.resolution,
+            _shown=_shown(answers) or self.resolution,
+            _null=self.null,
+            _subject=self._subject(),
+        )
+
+    def _subject(self) -> Subject | None:
+        """If `t` is the Γ of one pair."""
+        knowledge, options = self.knowledge, self.options
+        limits: list[Any] = [each for t in (self.start, self.stop) for each in self.assumed(t)]
+        if not all(map(pair_in, limits)) or [each.limit for each in limits] != [self.start, self.stop]:
+            return None
+        cause = limits[0].cause
+        return Subject(
+            cause=cause,
+            words=self.query.words,
+            covariates=knowledge.covariates.names if knowledge.covariates else (),
+            assumes_more=bool(knowledge.assumptions),
+            is_risk_ratio=_is_risk_ratio(self.query, (cause, limits[0].effect)),
+            probe=lambda count: self._solver(count, Deadline(options.time_limit)),
+            strengths=lambda: strengths(knowledge, cause, int(options.seed), Deadline(options.time_limit)),
+        )
+
+    def reach(self, stops: Sequence[float], points: int, deadline: Deadline) -> float:
+        """The first of these stops by which the plain bounds have come to the null value, or the last."""
+        probe, null = self._solver(points + 2, deadline), self.null
+        first = probe(self.start)
+        for stop in stops:
+            if (point := probe(stop)).status == FAILED:
+                break
+            ends = [end for each in (first, point) for end in each.plain or each.outer or ()]
+            if ends and min(ends) - 1e-9 <= null <= max(ends) + 1e-9:
+                break
+        return stop
 
     def t(self, share: float) -> float:
         if share in (0, 1):
@@ -115,16 +168,21 @@ class _Sweep:
 
     def probe(self, count: int, deadline: Deadline | None = None) -> Probe:
         """For about `count` values of t, which share the time."""
-        whole, left = deadline or Deadline(self.options.time_limit), itertools.count(count, -1)
-        if self.curves:
-            return lambda t: self._read(t, whole)
+        whole = deadline or Deadline(self.options.time_limit)
+        return (lambda t: self._read(t, whole)) if self.curves else self._solver(count, whole)
+
+    def _solver(self, count: int, whole: Deadline) -> Probe:
+        if self.knowledge.covariates:  # the first value pays for all the models, and none can stop early
+            return lambda t: self._solved(t, whole)
+        left = itertools.count(count, -1)
         return lambda t: self._solved(t, whole.share(1 / max(next(left), 2)))
 
     def _solved(self, t: float, deadline: Deadline) -> Point:
         _progress.info("t = %g", t)
         try:
-            assumed = self.knowledge.under([*self.knowledge.assumptions, *self.assumed(t)], deadline)
-            self.found[t] = bounds = answer(assumed, self.query, self.options, deadline)
+            if not (isinstance(bounds := self.found.get(t), Bounds) and (bounds.exact or bounds.estimated)):
+                assumed = self.knowledge.under([*self.knowledge.assumptions, *self.assumed(t)], deadline)
+                self.found[t] = bounds = answer(assumed, self.query, self.options, deadline)
         except tuple(_STATUSES) as error:
             self.found[t] = error
             return Point(t, next(status for kind, status in _STATUSES.items() if isinstance(error, kind)))
@@ -191,6 +249,34 @@ class _Sweep:
                 ]
             curve.append(right)
         return curve
+
+
+def _is_risk_ratio(query: Expression, pair: tuple[str, str] | None = None) -> bool:
+    """Whether it divides one event's chances under two states of a cause; with `pair`, of these two."""
+    match query.tree:
+        case Operation(
+            "/",
+            Meaning((Claim(1.0, (Event() | Comparison() as above,), None),), condition),
+            Meaning((Claim(1.0, (Event() | Comparison() as below,), None),), other),
+        ):
+            pairs = [
+                [(x, each.outcome.variable) for x, _ in each.outcome.settings] for each in (above, below)
+            ]
+            alike = condition == other and replace(above, outcome=below.outcome) == below
+            return alike and pairs[0] == pairs[1] and len(pairs[0]) == 1 and pair in (None, pairs[0][0])
+    return False
+
+
+def _shown(answers: Sequence[Bounds]) -> Resolution | None:
+    """Estimates end at about the second digit of their least standard error."""
+    ends = (
+        end
+        for each in answers
+        if isinstance(each, EstimatedBounds)
+        for end in each.diagnostics.to_dict()["ends"]
+    )
+    errors = [end["standard_error"] for end in ends if end["standard_error"]]
+    return Resolution(0.0, min(errors) / 20) if errors else None
 
 
 def _notes(curve: Sequence[Point], found: Mapping[float, Bounds | CredalNetError]) -> list[str]:

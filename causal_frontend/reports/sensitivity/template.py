@@ -12,6 +12,7 @@ _EXAMPLE = "P(Y(X=1)=0, Y(X=0)=1) <= t"
 class Template:
     def __init__(self, assumptions: Sequence[object]) -> None:
         self._pieces = [_split(each) for each in assumptions]
+        self.texts = tuple(map(str, assumptions))
         if all(len(pieces) == 1 for pieces in self._pieces):
             raise InputError(f"the assumption has no number to vary; write t for it, as in {_EXAMPLE!r}")
 
