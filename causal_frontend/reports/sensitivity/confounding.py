@@ -8,11 +8,11 @@ from numbers import Real
 
 from causal_frontend.data.samples import sample_of
 from causal_frontend.knowledge.knowledge import Knowledge
-from causal_frontend.language.query import outcomes_of, quote_name
+from causal_frontend.language.query import Confounding, outcomes_of, quote_name
 from causal_frontend.language.query_parser import named_arguments
 from causal_frontend.options import AnswerOptions
 from causal_frontend.reports.sensitivity.curve import Sensitivity
-from causal_frontend.reports.sensitivity.sweep import Sweep, pair_in
+from causal_frontend.reports.sensitivity.sweep import Sweep
 from causal_frontend.reports.sensitivity.template import Template
 from credalnet import InputError
 from credalnet.backend import Deadline
@@ -70,7 +70,11 @@ def _cause_and_effect(knowledge: Knowledge, query: str) -> tuple[str, str]:
 def _confounded(knowledge: Knowledge, cause: str, effect: str, deadline: Deadline) -> Knowledge:
     """With a hidden cause of the two, and no limit on it. The covariates keep their fitted models."""
     graph, pair = knowledge.graph, {cause, effect}
-    kept = [each for each in knowledge.assumptions if pair_in(each) != (cause, effect)]
+    kept = [
+        each
+        for each in knowledge.assumptions
+        if not (isinstance(each, Confounding) and (each.cause, each.effect) == (cause, effect))
+    ]
     if any(pair <= set(children) for children in graph.hidden.values()):
         return knowledge.under(kept, deadline)
     if knowledge.model.structure.equations:

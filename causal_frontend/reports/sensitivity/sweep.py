@@ -17,7 +17,7 @@ from causal_frontend.compile.digits import resolution_of
 from causal_frontend.errors import ContradictionError, FitNotFoundError, IncompatibleDataError
 from causal_frontend.knowledge.assumptions import Assumption
 from causal_frontend.knowledge.knowledge import Knowledge
-from causal_frontend.language.query import Claim, Comparison, Event, Expression, Meaning
+from causal_frontend.language.query import Claim, Comparison, Confounding, Event, Expression, Meaning
 from causal_frontend.options import AnswerOptions
 from causal_frontend.reports.findings import no_effect
 from causal_frontend.reports.sensitivity.curve import (
@@ -78,11 +78,6 @@ def sensitivity_of(
     return sweep.result(points, deadline)
 
 
-def pair_in(assumption: Any) -> tuple[str, str] | None:
-    """The cause and the effect whose confounding it limits, if it does."""
-    return (assumption.cause, assumption.effect) if hasattr(assumption, "limit") else None
-
-
 @dataclass
 class Sweep:
     knowledge: Knowledge
@@ -130,8 +125,9 @@ class Sweep:
     def _subject(self) -> Subject | None:
         """If `t` is the Γ of one pair."""
         knowledge, options = self.knowledge, self.options
-        limits: list[Any] = [each for t in (self.start, self.stop) for each in self.assumed(t)]
-        if not all(map(pair_in, limits)) or [each.limit for each in limits] != [self.start, self.stop]:
+        assumed = [each for t in (self.start, self.stop) for each in self.assumed(t)]
+        limits = [each for each in assumed if isinstance(each, Confounding)]
+        if limits != assumed or [each.limit for each in limits] != [self.start, self.stop]:
             return None
         cause = limits[0].cause
         return Subject(
