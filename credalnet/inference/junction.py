@@ -7,7 +7,7 @@ import logging
 import math
 import weakref
 from array import array
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from ctypes import byref, c_double, c_int, c_void_p
 from functools import partial
 from typing import Any
@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from credalnet.arrays import Floats
-from credalnet.errors import NumericalError, TooLargeError
+from credalnet.errors import NumericalError, TimeLimitError, TooLargeError
 from credalnet.inference.polytree import UnfitError
 from credalnet.inference.reading import Reading
 from credalnet.limits import Deadline
@@ -102,19 +102,22 @@ class JunctionTree:
             out[starts[position] : starts[position + 1]] = np.arange(sizes[position]) == state
         return out
 
-    def centre_posterior(self, size: int, deadline: Deadline) -> Floats:
-        """The distribution of the targets, which have `size` joint states, in the member at the centre."""
-        out = np.empty(size)
+    def survey(self, size: int, deadline: Deadline) -> Floats:
+        """For the `size` joint states of the targets: the centre's distribution, and limits on that scale."""
+        out = np.empty((3, size))
         arguments = self.handle, bool(self.reading.observed), out.ctypes.data
-        _check(completed(lambda limit: kernel().centre_posterior(limit, *arguments), deadline, "propagating"))
+        _check(completed(lambda limit: kernel().survey_totals(limit, *arguments), deadline, "propagating"))
         return out
 
-    def max_product(self, deadline: Deadline) -> tuple[list[int], float]:
-        """The likeliest states of all unobserved variables at the centre, and their weight's logarithm."""
-        states, logarithm = (c_int * len(self.reading.names))(), c_double()
-        arguments = self.handle, states, byref(logarithm)
-        _check(completed(lambda limit: kernel().best_world(limit, *arguments), deadline, "propagating"))
-        return list(states), logarithm.value
+    def max_sum(self, variables: Collection[Name], deadline: Deadline) -> tuple[dict[Name, int], float]:
+        """Good states for these variables at the centre, and the logarithm of a weight that none exceed."""
+        names, logarithm = self.reading.names, c_double()
+        states = (c_int * len(names))()
+        arguments = self.handle, bytes(name in variables for name in names), states, byref(logarithm)
+        _check(completed(lambda limit: kernel().max_sum(limit, *arguments), deadline, "propagating"))
+        return {
+            name: state for name, state in zip(names, states, strict=True) if name in variables
+        }, logarithm.value
 
     def write_influences(self, event: Floats, sets: Any, out: Any, ends: Floats, deadline: Deadline) -> None:
         """See `influences` in native/source/kernel.cpp."""
@@ -167,6 +170,20 @@ class TreeSearch:
         if level is not None:
             share = (level - self._least) / (self._width or 1)
             kernel().aim_search(self._handles[end], share if end else -share)
+
+    def suggest(self, end: int, states: Mapping[Name, int], deadline: Deadline) -> None:
+        """Ascends from these states of roots that may have any distribution, for as long as there is time."""
+        listed = array("i", (states.get(name, -1) for name in self.tree.reading.names)).tobytes()
+        try:
+            completed(
+                lambda limit: kernel().suggest_states(limit, self._handles[end], listed),
+                deadline,
+                "ascending",
+            )
+        except KeyboardInterrupt:
+            self.interrupted = True
+        except TimeLimitError:
+            pass  # each sweep was offered as it ended
 
     def run(self, deadline: Deadline, work: float = math.inf) -> None:
         """Until the deadline, or until each end has done about so much work in all."""

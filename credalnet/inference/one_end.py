@@ -1,7 +1,7 @@
 """One end of a mean, worked out only as far as a question needs: for some work, or until a sign is known."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -51,6 +51,19 @@ class Finding(NamedTuple):
     bounds: Bounds
     final: bool  # more work would add nothing
 
+    def attained(self, end: int) -> float:
+        """Of a probability or a difference of two. Without a model, the value that says least."""
+        return (self.bounds.lower, self.bounds.upper)[end] if self.bounds.attained else (1.0, -1.0)[end]
+
+
+class Survey(NamedTuple):
+    """Each state's probability in one model, and limits on a common multiple of them all in any model."""
+
+    centre: Floats
+    least: Floats
+    most: Floats
+    precise: bool
+
 
 class OneEnd:
     """Means of functions of `scope`, which has no observed variable, or the probability of the evidence."""
@@ -58,45 +71,47 @@ class OneEnd:
     def __init__(self, reading: Reading, scope: Sequence[Name], settings: Settings) -> None:
         self._reading, self._scope, self._settings = reading, scope, settings
 
-    def centre(self) -> tuple[Floats | None, bool]:
-        """The scope's distribution in one model, if the tree gives it; and whether all models agree."""
+    def survey(self) -> Survey | None:
+        """From one pass of numbers and one of ranges, if the tree is the way to go."""
         if self._two_u is None and self._tree is not None:
             size = math.prod(len(self._reading.nodes[name].states) for name in self._scope)
             with suppress(OutOfRangeError, TooLargeError):
-                return self._tree.centre_posterior(size, self._settings.latest), not self._tree.rows
-        return None, False
+                centre, least, most = self._tree.survey(size, self._settings.latest)
+                return Survey(centre, least, most, not self._tree.rows)
+        return None
 
     def search(
-        self, values: Floats | None, end: int, level: float | None, work: float, deadline: Deadline
-    ) -> Finding:
-        """Stops once the end is known to lie on one side of `level`. The other end is of no use."""
-        if values is not None and self._two_u is not None:
-            return Finding(from_two_u(self._two_u, self._scope[0], values), True)
-        if self._tree is not None:
-            return self._searched(self._tree, values, end, level, work, deadline)
-        found = self._both_ends(values, deadline)
-        return Finding(found, found.exact or not deadline.passed)
-
-    def _searched(
         self,
-        tree: JunctionTree,
         values: Floats | None,
         end: int,
         level: float | None,
         work: float,
         deadline: Deadline,
+        starts: Iterable[Mapping[Name, int]] = (),
     ) -> Finding:
-        search = TreeSearch(tree, values, self._settings.seed, self._settings.latest)
+        """Stops once the end is known to lie on one side of `level`. The other end is of no use.
+
+        `starts` are states to ascend from, for roots that may have any distribution.
+        """
+        if values is not None and self._two_u is not None:
+            return Finding(from_two_u(self._two_u, self._scope[0], values), True)
+        if self._tree is None:
+            found = self._both_ends(values, deadline)
+            return Finding(found, found.exact or not deadline.passed)
+        search = TreeSearch(self._tree, values, self._settings.seed, self._settings.latest)
         search.aim(end, level)
         if not search.has_model:
             search.run(self._settings.latest, GLANCE)
-            if search.interrupted:
-                raise KeyboardInterrupt
-            if not search.has_model:
-                self._settings.latest.check("finding a first model")
-                raise too_dense("no model can be evaluated")
+        for states in starts:
+            if not search.finished:
+                search.suggest(end, states, deadline)
         search.run(deadline, work)
         found = search.bounds()
+        if values is None and not found.attained:  # the states of a model are all that is wanted of it
+            if found.interrupted:
+                raise KeyboardInterrupt
+            deadline.check("finding a first model")
+            raise too_dense("no model can be evaluated")
         return Finding(found, search.finished or found.exact)
 
     def _both_ends(self, values: Floats | None, deadline: Deadline) -> Bounds:

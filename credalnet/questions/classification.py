@@ -95,17 +95,23 @@ def classify(
     # Only a table that rules a state out can make an observation of it impossible.
     observed = {name for each in evidence for name in each.observed if name in nodes}
     has_zeros = {name for name in observed if not nodes[name].intervals()[1].all()}
+    precise = all(node.rows and node.rows.is_precise for node in nodes.values())
     stop, deadline = Stop(settings.deadline), settings.deadline
     with stop.caught():
         for each in evidence:
             deadline.check("classifying")
             progress.info("case %s of %s", f"{len(contests) + 1:,}", f"{len(evidence):,}")
-            key = each.bearing_on(variable)
+            # A precise pass costs no more than finding what bears on it.
+            key = (
+                frozenset(each.observed.items())
+                if precise and not each.sensors
+                else each.bearing_on(variable)
+            )
             contest = shared.get(key) or Contest(nodes, each, variable, criterion, settings)
             try:
                 if key not in shared:
                     contest.play(GLANCE, deadline.share(min(1, 4 / (len(evidence) - len(contests)))))
-                elif has_zeros.intersection(each.observed) or each.sensors:
+                elif each.sensors or (has_zeros.intersection(each.observed) and not precise):
                     require_possible(each, settings)
                 contests.append(shared.setdefault(key, contest))
             except ImpossibleEvidenceError:

@@ -14,7 +14,7 @@ import numpy as np
 from credalnet.arrays import Floats
 from credalnet.inference.evidence import Evidence
 from credalnet.inference.methods import Means
-from credalnet.inference.one_end import GLANCE, LOWER, UPPER, OneEnd, Settings, more_work
+from credalnet.inference.one_end import GLANCE, LOWER, UPPER, OneEnd, Settings, Survey, more_work
 from credalnet.inference.reading import Reading
 from credalnet.limits import Deadline
 from credalnet.member import Member
@@ -89,6 +89,7 @@ class Contest:
     ) -> None:
         self._nodes, self._evidence, self._variable, self._settings = nodes, evidence, variable, settings
         self._criterion, self._states = criterion, nodes.named(variable).states
+        self._by_intervals = criterion == "interval" and len(self._states) > 2  # else the criteria agree
         self.kept = list(range(len(self._states)))
         self.open: list[Pair] | None = None  # once it has begun
         self._stuck: set[Pair] = set()
@@ -103,14 +104,12 @@ class Contest:
             return
         means = means_of(self._nodes, self._evidence, self._variable, self._settings)
         if self.open is None:
-            self._begin(*means.centre())
+            self._begin(means.survey())
         assert self.open is not None
-        # With two states the criteria agree.
-        by_intervals = self._criterion == "interval" and len(self._states) > 2
         waiting = self.workable
         while waiting and not deadline.passed:
             pair, turn = waiting[0], deadline.share(min(1, 2 / len(waiting)))
-            (self._compare_intervals if by_intervals else self._compare)(means, pair, work, turn)
+            (self._compare_intervals if self._by_intervals else self._compare)(means, pair, work, turn)
             waiting = [each for each in waiting[1:] if each[0] in self._alive and each[1] in self._alive]
 
     @property
@@ -128,27 +127,33 @@ class Contest:
             notes=stop.notes(False) if doubtful else (),
         )
 
-    def _begin(self, centre: Floats | None, precise: bool) -> None:
-        self.centre, size = centre, len(self._states)
-        if centre is None:
-            pairs = list(itertools.permutations(self.kept, 2))
-        elif precise:
-            self.kept, self.open = np.flatnonzero(centre >= centre.max() - TIE).tolist(), []
+    def _begin(self, survey: Survey | None) -> None:
+        size = len(self._states)
+        self.centre = survey.centre if survey else None
+        if survey and survey.precise:
+            self.kept, self.open = np.flatnonzero(survey.centre >= survey.centre.max() - TIE).tolist(), []
             return
-        else:  # a state that trails in one model beats nothing ahead of it
-            order = (-centre).argsort(kind="stable").tolist()
-            pairs = [(a, b) for a, b in itertools.combinations(order, 2) if centre[a] > centre[b] + TIE]
         # For each end and state: the most extreme probability that was found, and one that none passes.
-        self._attained = (
-            [[1.0] * size, [0.0] * size] if centre is None else [centre.tolist(), centre.tolist()]
-        )
-        self._proved = [[0.0] * size, [1.0] * size]
-        self._alive, self.open = set(self.kept), pairs
+        self._attained, self._proved = [[1.0] * size, [0.0] * size], [[0.0] * size, [1.0] * size]
+        pairs: Iterable[Pair] = itertools.permutations(self.kept, 2)
+        if survey:
+            centre, least, most, _ = survey
+            self._attained = [centre.tolist(), centre.tolist()]
+            self._proved = [_shares(least, most).tolist(), _shares(most, least).tolist()]
+            leads = (least.max() - most) / most.sum()
+            if self._by_intervals:
+                leads = max(self._proved[LOWER]) - np.array(self._proved[UPPER])
+            self.kept = np.flatnonzero(leads <= TIE).tolist()
+            # A state that trails in one model beats nothing ahead of it.
+            order = sorted(self.kept, key=lambda state: -centre[state])
+            pairs = ((a, b) for a, b in itertools.combinations(order, 2) if centre[a] > centre[b] + TIE)
+        self._alive, self.open = set(self.kept), list(pairs)
 
     def _compare(self, means: OneEnd, pair: Pair, work: float, deadline: Deadline) -> None:
-        found, final = means.search(difference(len(self._states), *pair), LOWER, TIE, work, deadline)
-        if found.lower <= 1.1 * TIE or found.outer[0] > 0.9 * TIE:
-            self._close(pair, beaten=found.lower > 1.1 * TIE)
+        finding = means.search(difference(len(self._states), *pair), LOWER, TIE, work, deadline)
+        (found, final), refuted = finding, finding.attained(LOWER) <= 1.1 * TIE
+        if refuted or found.outer[0] > 0.9 * TIE:
+            self._close(pair, beaten=not refuted)
         elif final and not found.interrupted:
             self._stuck.add(pair)
         pass_on_interrupt(found)
@@ -165,12 +170,11 @@ class Contest:
                 end, state, level = UPPER, second, high
             else:
                 end, state, level = LOWER, first, min(low, proved[UPPER][second] + 0.4 * room)
-            found, final = means.search(
-                1.0 * (np.arange(len(self._states)) == state), end, level, work, deadline
-            )
+            indicator = 1.0 * (np.arange(len(self._states)) == state)
+            found, final = finding = means.search(indicator, end, level, work, deadline)
             before = attained[end][state], proved[end][state]
             further, nearer = (max, min) if end == UPPER else (min, max)
-            attained[end][state] = further(before[0], (found.lower, found.upper)[end])
+            attained[end][state] = further(before[0], finding.attained(end))
             proved[end][state] = nearer(before[1], found.outer[end])
             pass_on_interrupt(found)
             if not final:
@@ -188,6 +192,12 @@ class Contest:
             self.open = [each for each in self.open if pair[1] not in each]
         else:
             self.open.remove(pair)
+
+
+def _shares(weights: Floats, others: Floats) -> Floats:
+    """Each state's probability if it has its weight, and the rest have the others."""
+    before, after = np.append(0, others[:-1]).cumsum(), np.append(0, others[:0:-1]).cumsum()[::-1]
+    return np.divide(weights, weights + before + after, out=np.zeros(len(weights)), where=weights > 0)
 
 
 def play_out(contests: Sequence[Contest], work: float, deadline: Deadline) -> None:

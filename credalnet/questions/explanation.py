@@ -9,7 +9,7 @@ from typing import Any
 
 from credalnet.errors import ImpossibleEvidenceError, InputError, NumericalError
 from credalnet.inference.evidence import Evidence, is_state
-from credalnet.inference.one_end import LOWER, UPPER, Settings
+from credalnet.inference.one_end import GLANCE, LOWER, UPPER, Settings
 from credalnet.names import Name, State, unknown
 from credalnet.nodes import Nodes, assignment_text
 from credalnet.questions.answer import Answer, Stop, pass_on_interrupt
@@ -103,7 +103,7 @@ def most_probable(
 def _solved(question: JointStates, criterion: str, stop: Stop) -> tuple[Best, float]:
     """The best states, and the logarithm of their value."""
     if question.is_product:
-        states, logarithm = question.max_product()
+        states, logarithm = question.max_sum(question.settings.latest)
         return Best(states, ceiling=0.0), logarithm  # no gap is left
     best = Best()
     with stop.caught(lambda: best.states is not None):
@@ -119,14 +119,20 @@ def _solved(question: JointStates, criterion: str, stop: Stop) -> tuple[Best, fl
 
 
 def _by_one_search(question: JointStates, best: Best) -> None:
-    settings = question.settings
-    found = question.of_region(question.whole).search(None, UPPER, None, math.inf, settings.deadline).bounds
-    states, certain = question.chosen(found)
-    best.ceiling = found.outer[1]
-    best.offer(states, found.upper if certain else 0.0)
-    pass_on_interrupt(found)
-    if not certain:  # a tie, or too little time, has left a mixture of states
+    settings, guess = question.settings, question.first_guess(best)
+    search, starts = question.of_region(question.whole).search, [guess or {}, {}]
+    for work in (GLANCE, math.inf):  # the first ceiling may be all the proof that it takes
+        found, final = search(None, UPPER, None, work, settings.deadline, starts)
+        states, certain = question.chosen(found)
+        best.lower_ceiling(found.outer[1])
+        best.offer(states, found.upper if certain else 0.0)
+        pass_on_interrupt(found)
+        if final or best.ceiling <= best.enough or settings.deadline.passed:
+            break
+        starts = [states]
+    if best.value < found.upper:  # a tie, or too little time, has left a mixture of states
         with suppress(ImpossibleEvidenceError):
+            states = states if final else guess or states
             alone = question.of_states(states).search(None, UPPER, None, math.inf, settings.latest).bounds
             best.offer(states, alone.upper)
             pass_on_interrupt(alone)

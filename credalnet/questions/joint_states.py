@@ -5,20 +5,24 @@ that entry's own limit. So if nothing is summed out, a max-product pass over the
 
 Otherwise each variable to explain becomes a root that may have any distribution, and its table moves to an
 observed child. The probability of the evidence is then greatest at the best states, which the usual search
-finds and proves.
+finds and proves. It starts from the states of the same pass with sums in it, which also gives a first ceiling.
 """
 
+import math
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
 
 from credalnet.arrays import Floats
+from credalnet.errors import TimeLimitError, TooLargeError
 from credalnet.inference.evidence import Evidence
 from credalnet.inference.junction import JunctionTree
 from credalnet.inference.one_end import OneEnd, Settings
 from credalnet.inference.reading import Reading
+from credalnet.limits import Deadline
 from credalnet.member import Member
 from credalnet.names import Name
 from credalnet.nodes import Nodes
@@ -41,6 +45,9 @@ class Best:
     def offer(self, states: States, value: float) -> None:
         if self.states is None or value > self.value:
             self.states, self.value = states, value
+
+    def lower_ceiling(self, ceiling: float) -> None:
+        self.ceiling = min(self.ceiling, ceiling)
 
     @property
     def enough(self) -> float:
@@ -69,12 +76,26 @@ class JointStates:
         # The tables that a model still chooses, once the states are given.
         self.choices = [name for name in self._imprecise(self._names) if name not in self._limits]
 
-    def max_product(self) -> tuple[States, float]:
-        """The best states and the logarithm of their value, if it `is_product`."""
-        reading, latest = self._reading(self._at_limits, self._observed), self.settings.latest
-        states, logarithm = JunctionTree(reading, (), latest, cancel=False, search=False).max_product(latest)
-        found = dict(zip(reading.names, states, strict=True))
-        return {name: found[name] for name in self._free}, logarithm
+    def max_sum(self, deadline: Deadline, model: Member | None = None) -> tuple[States, float]:
+        """Good states, and the logarithm of a value that none exceed. If it `is_product`, they have it.
+
+        The tables that are left to choose are the model's, or else at their upper limits.
+        """
+        tables = {
+            name: model.table(name) if model else self.nodes[name].intervals()[1] for name in self.choices
+        }
+        nodes = self._at_limits.with_tables({name: _precise(table) for name, table in tables.items()})
+        tree = JunctionTree(self._reading(nodes, self._observed), (), deadline, cancel=False, search=False)
+        return tree.max_sum(self.whole, deadline)
+
+    def first_guess(self, best: Best, model: Member | None = None) -> States | None:
+        """Those states, if they take little of the time. They lower the ceiling too."""
+        with suppress(TimeLimitError, TooLargeError):
+            states, logarithm = self.max_sum(self.settings.deadline.share(0.4), model)
+            best.offer(states, 0.0)
+            best.lower_ceiling(max(math.exp(min(logarithm, 0)) * (1 + 1e-10), math.ulp(0)))
+            return states
+        return None
 
     def of_states(self, states: States) -> OneEnd:
         """Its probability of the evidence is that of these states with the evidence."""
@@ -116,7 +137,7 @@ class JointStates:
 
 
 def _precise(table: Floats) -> Rows:
-    """Its rows need not sum to one, if only one entry of each is read."""
+    """Its rows need not sum to one, if only one entry of each is read or if it serves as a bound."""
     return Rows.precise(table.reshape(-1, table.shape[-1]))
 
 

@@ -36,10 +36,14 @@ class Maximin:
 
     def run(self) -> None:
         """Raises `ImpossibleEvidenceError` if even the first model gives all states nothing."""
-        best = self._best
-        self._expand(1.0, _Branch(self._question.whole, None, Member(self._question.nodes, {})))
+        best, question = self._best, self._question
+        centre = Member(question.nodes, {})
+        if (guess := question.first_guess(best, centre)) is None:
+            self._expand(best.ceiling, _Branch(question.whole, None, centre))
+        else:
+            self._keep(best.ceiling, _Branch(question.whole, guess, self._lower(guess, centre, GLANCE)[1]))
         while True:
-            best.ceiling = max(self._closed, -self._open[0][0] if self._open else 0.0)
+            best.lower_ceiling(max(self._closed, -self._open[0][0] if self._open else 0.0))
             if not self._open or -self._open[0][0] <= best.enough or self._deadline.passed:
                 return
             progress.info("attained %.6g, proved at most %.6g", best.value, best.ceiling)

@@ -149,8 +149,9 @@ class _Breakdown:
 
     def _try(self, rival: _Rival, weight: float, work: float) -> float:
         """Records what one search shows, and returns the least lead that it found."""
-        found, final = self._lead(rival.state, weight, work)
-        if found.lower <= _ROUNDING:
+        found, final = finding = self._lead(rival.state, weight, work)
+        lead = finding.attained(LOWER)
+        if lead <= _ROUNDING:
             self.broken, self.breaker = weight, rival.state
             self.counterexample = partial(getattr, found, "argmin")
         elif found.outer[0] > 0.5 * TIE:
@@ -160,7 +161,7 @@ class _Breakdown:
             if first and weight < 1:  # it may have hit the limit itself, so that a little more breaks it
                 self._try(rival, min(weight * (1 + 0.05 * EXACT), 1), work)
         pass_on_interrupt(found)
-        return found.lower
+        return lead
 
 
 def robustness(

@@ -1,7 +1,8 @@
 // What Python calls for a query on a network.
 #include "exports.hpp"
 #include "influence.hpp"
-#include "max_product.hpp"
+#include "max_sum.hpp"
+#include "region.hpp"
 #include "search.hpp"
 #include "two_u.hpp"
 
@@ -46,6 +47,10 @@ EXPORT void aim_search(Search* search, double level) {
     search->goal.aim = level, search->goal.resolution.absolute = std::min(search->goal.resolution.absolute, 1e-11);
 }
 
+EXPORT int suggest_states(const Limit* limit, Search* search, const int* states) {
+    return guarded(search->clock, limit, false, [&] { search->suggest(states); });
+}
+
 EXPORT int run_search(const Limit* limit, Search* search, double work) {
     return guarded(search->clock, limit, false, [&] { search->run(work); });
 }
@@ -86,15 +91,23 @@ EXPORT int centre_marginals(const Limit* limit, const Query* query, int strict, 
     });
 }
 
-// The distribution of the targets in the model at the centre.
-EXPORT int centre_posterior(const Limit* limit, const Query* query, int strict, double* out) {
+// For each cell of the targets: its total in the model at the centre, and limits on it in all models. They are on a
+// scale on which the first sum to one.
+EXPORT int survey_totals(const Limit* limit, const Query* query, int strict, double* out) {
     Clock clock;
     return guarded(clock, limit, strict, [&] {
         if (!query->tree) throw Failure{TOO_WIDE};
         Model model(query->tables, *query->tree, clock);
-        const double *first = model.totals(), *last = first + query->tree->nodes[query->tree->root].size;
-        double sum = std::accumulate(first, last, 0.0);
-        std::transform(first, last, out, [=](double total) { return total / sum; });
+        int size = query->tree->nodes[query->tree->root].size;
+        const double* totals = model.totals();
+        double sum = std::accumulate(totals, totals + size, 0.0);
+        for (int at = 0; at < size; at++) out[at] = totals[at] / sum, out[size + at] = 0, out[2 * size + at] = 1e100;
+        if (query->tables.rows.empty() || !query->searchable) return;
+        vector<int> none_settled;
+        Region region(model, none_settled);
+        region.totals().visit([&](auto* cells) {
+            for (int at = 0; at < size; at++) out[size + at] = low(cells[at]) / sum, out[2 * size + at] = high(cells[at]) / sum;
+        });
     });
 }
 
@@ -113,9 +126,18 @@ EXPORT int influences(const Limit* limit, const Query* query, const Variables* v
     });
 }
 
-EXPORT int best_world(const Limit* limit, const Query* query, int* states, double* logarithm) {
+// `states` gets a state for each variable that is not observed.
+EXPORT int max_sum(const Limit* limit, const Query* query, const char* maximised, int* states, double* logarithm) {
     Clock clock;
-    return guarded(clock, limit, false, [&] { *logarithm = max_product(query->tables, *query->tree, states, clock); });
+    return guarded(clock, limit, false, [&] {
+        try {
+            within_range([&] { *logarithm = MaxSum<double>(query->tables, *query->tree, maximised, clock).decode(states); });
+        } catch (const Failure& failure) {
+            if (failure.status == STOPPED || !std::fetestexcept(FE_UNDERFLOW)) throw;
+            if (query->cells > Query::MOST_PRECISE / 2) throw Failure{TOO_WIDE};
+            *logarithm = MaxSum<Weight>(query->tables, *query->tree, maximised, clock).decode(states);
+        }
+    });
 }
 
 EXPORT void write_centre(const double* packed, double* table) {

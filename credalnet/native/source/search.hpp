@@ -81,6 +81,15 @@ class Search {
         settled_ = !signs.open_rows, progress_.finished = goal.closed();
     }
 
+    // Ascends from the model in which each variable with a state from 0 up has that vertex in its rows.
+    void suggest(const int* states) {
+        const Tables& tables = query_.tables;
+        Choice choice = goal.choice;
+        for (int row = 0; row < length(tables.rows); row++)
+            if (int state = states[tables.tables[tables.rows[row].table].variable]; state >= 0) choice.picks[row] = state;
+        evaluator_.offer(choice, 20, clock), progress_.finished = goal.closed();
+    }
+
     // Goes on until the ends meet or so much work is done. After any stop it can be called again.
     void run(double work) {
         while (!goal.closed() && progress_.work < work) {

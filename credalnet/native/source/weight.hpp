@@ -42,6 +42,8 @@ class Weight {
         return std::ldexp(digits_ / whole.digits_, 512 * int(std::clamp<int64_t>(power_ - whole.power_, -8, 8)));
     }
 
+    double logarithm() const { return std::log(digits_) + double(power_) * std::log(STEP); }
+
   private:
     static constexpr double STEP = 0x1p512;
     static constexpr int64_t NONE = -(int64_t(1) << 60);
