@@ -44,7 +44,6 @@ GROUPS: dict[str, dict[str, Callable[[Run], None]]] = {
         "chains": shapes.chains,
         "networks-scip": networks.beside_scip,
         "precise": networks.precise,
-        "questions": questions.questions,
         "causal": causal.causal_cases,
         "peers": causal.peers,
         "incomplete": incomplete.incomplete,
@@ -62,6 +61,12 @@ GROUPS: dict[str, dict[str, Callable[[Run], None]]] = {
         "graphs": graphs.graphs,
         "partial": graphs.beside_autobounds,
         "formulas": reporting.formulas,
+    },
+    "questions": {
+        "influences": questions.influences,
+        "robustness": questions.robustness,
+        "classify": questions.classify,
+        "explanations": questions.explanations,
     },
     "experiments": {
         "coverage": coverage.coverage,

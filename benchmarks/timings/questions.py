@@ -1,15 +1,16 @@
 """Influences, robustness, classification and explanations, on published networks with seeded queries."""
 
 import gzip
-import importlib.util
+import itertools
 import statistics
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 import credalnet
 from benchmarks.cases import TOLERANCE
+from benchmarks.drawn import drawn_query, leaves_of, published, worlds
 from benchmarks.report import NOTHING, Row, cost, digits, duration, memory, ratio, write_csv
 from benchmarks.run import Run
 from benchmarks.tool import Timing
@@ -20,22 +21,25 @@ _RANKED = ("alarm", "hepar2", "win95pts", "water", "pathfinder", "munin")
 _EXPLAINED = ("alarm", "hepar2", "win95pts", "andes")
 
 
-def questions(run: Run) -> None:
-    if importlib.util.find_spec("pgmpy") is None:
-        run.say("Skipped: the networks come with the package pgmpy, which is not installed.")
-        return
-    for part in (_influences, _robustness, _classify, _most_probable):
-        rows = part(run, np.random.default_rng(SEED))
-        run.save(f"questions{part.__name__.replace('_', '-')}", rows)
+def section(make_rows: Callable[[Run, np.random.Generator], list[Row]]) -> Callable[[Run], None]:
+    def run_section(run: Run) -> None:
+        if published("alarm") is None:
+            run.say("Skipped: the networks come with the package pgmpy, which is not installed.")
+            return
+        rows = make_rows(run, np.random.default_rng(SEED))
+        run.save(make_rows.__name__, rows)
         run.table(rows)
 
+    return run_section
 
-def _influences(run: Run, random: np.random.Generator) -> list[Row]:
+
+@section
+def influences(run: Run, random: np.random.Generator) -> list[Row]:
     run.say("`influences` at a contamination of 0.01, beside `bounds` on the precise network (medians):")
     rows = []
     for name in _RANKED[: 1 if run.quick else None]:
         path, network = _published(run, name)
-        queries = [_diagnosis(network, random) for _ in range(3 if run.quick else 12)]
+        queries = [drawn_query(network, 5, random) for _ in range(3 if run.quick else 12)]
         timing = run.tool("questions").time("influences", limit=120, repeats=1, path=path, queries=queries)
         run.require(name, timing.problem)
         for found in timing.answers:
@@ -53,44 +57,58 @@ def _influences(run: Run, random: np.random.Generator) -> list[Row]:
     return rows
 
 
-def _robustness(run: Run, random: np.random.Generator) -> list[Row]:
-    run.say(f"`robustness` to 1%, with {run.seconds:g} s for each diagnosis:")
-    rows = []
+@section
+def robustness(run: Run, random: np.random.Generator) -> list[Row]:
+    groups: dict[tuple[str, str], list[dict]] = {}
     for name in ("alarm", "hepar2"):
-        (path, network), timings = _published(run, name), []
-        for _ in range(2 if run.quick else 20):
-            query = _diagnosis(network, random) | {"path": path, "time_limit": run.seconds}
-            timings.append(
-                run.tool("questions").time("robustness", limit=2 * run.seconds + 5, repeats=1, **query)
-            )
+        path, network = _published(run, name)
+        given = [case.problem for case in run.cases("networks") if case.name.startswith(f"{name}-")]
+        groups[name, "those of `networks`"] = [each | {"path": path} for each in given]
+        for count in (2,) if run.quick else (2, 5, 8):
+            drawn = (drawn_query(network, count, random) for _ in range(2 if run.quick else 10))
+            groups[name, f"{count} findings"] = [each | {"path": path} for each in drawn]
+    run.say("`robustness` with `tolerance=0.01`, and 1 s for each query:")
+    rows = []
+    for (name, group), queries in groups.items():
+        timings = []
+        for query in queries:
+            job = {key: query[key] for key in ("path", "target", "given")}
+            timings.append(run.tool("questions").time("robustness", limit=10, repeats=1, time_limit=1, **job))
             run.require(name, timings[-1].problem or timings[-1].answers[0].get("fault"))
-        found = [answer for timing in timings for answer in timing.answers]
-        close = [each["seconds"] for each in found if min(each["broken"], 1) <= 1.01 * each["safe"]]
-        rows.append(
-            {
-                "Network": name,
-                "Queries": len(timings),
-                "To 1%": len(close),
-                "Within 1 s": sum(seconds <= 1 for seconds in close),
-                "Median": duration(statistics.median(each["seconds"] for each in found)),
-                "Slowest": duration(max(each["seconds"] for each in found)),
-                "Median `safe`": f"{statistics.median(each['safe'] for each in found):.1%}",
-                "Peak memory": memory(timings),
-            }
-        )
+        if found := [answer for timing in timings for answer in timing.answers]:
+            gaps = [1 - each["safe"] / min(each["broken"], 1) if each["broken"] else 0 for each in found]
+            rows.append(
+                {
+                    "Network": name,
+                    "Queries": f"{len(found)}, {group}",
+                    "To 1%": sum(gap <= 0.01 for gap in gaps),
+                    "Median time": duration(statistics.median(each["seconds"] for each in found)),
+                    "Widest gap": f"{max(gaps):.0%}",
+                    "Median `safe`": f"{statistics.median(each['safe'] for each in found):.1%}",
+                    "Peak memory": memory(timings),
+                }
+            )
     return rows
 
 
-def _classify(run: Run, random: np.random.Generator) -> list[Row]:
+@section
+def classify(run: Run, random: np.random.Generator) -> list[Row]:
     count = 50 if run.quick else 1000
     run.say(f"`classify` on {count:,} sampled cases, with a column for each leaf and 30% of the cells empty:")
     rows = []
     for name, target in list(_CLASSES.items())[: 1 if run.quick else None]:
         (path, network), cases = _published(run, name), run.scratch / f"{name}.csv"
-        leaves = _leaves(network)
-        worlds = (_sample(network, random) for _ in range(count))
-        write_csv(cases, [{v: world[v] if random.random() > 0.3 else "" for v in leaves} for world in worlds])
-        job = {"limit": 6 * run.seconds + 30, "repeats": 3, "path": path, "cases": cases, "target": target}
+        leaves = leaves_of(network)
+        sample = itertools.islice(worlds(network, random), count)
+        write_csv(cases, [{v: world[v] if random.random() > 0.3 else "" for v in leaves} for world in sample])
+        job = {
+            "limit": 6 * run.seconds + 30,
+            "repeats": 3,
+            "budget": 1,
+            "path": path,
+            "cases": cases,
+            "target": target,
+        }
         ours, wider = (
             run.tool("questions").time("classify", epsilon=epsilon, time_limit=3 * run.seconds, **job)
             for epsilon in (0, 0.001)
@@ -110,12 +128,13 @@ def _classify(run: Run, random: np.random.Generator) -> list[Row]:
     return rows
 
 
-def _most_probable(run: Run, random: np.random.Generator) -> list[Row]:
+@section
+def explanations(run: Run, random: np.random.Generator) -> list[Row]:
     run.say("Precise `most_probable`, beside pgmpy's `map_query`, which builds the variables' joint table:")
     rows = []
     for name in _EXPLAINED[: 1 if run.quick else None]:
         path, network = _published(run, name)
-        given = _diagnosis(network, random)["given"]
+        given = drawn_query(network, 5, random)["given"]
         unobserved = [each for each in random.permutation(network.variables).tolist() if each not in given]
         for count in (5,) if run.quick else (5, 15, len(unobserved)):
             job = {"limit": run.seconds + 5, "path": path, "variables": unobserved[:count], "given": given}
@@ -136,30 +155,7 @@ def _most_probable(run: Run, random: np.random.Generator) -> list[Row]:
 
 
 def _published(run: Run, name: str) -> tuple[Path, credalnet.CredalNetwork]:
-    package = Path(importlib.util.find_spec("pgmpy").origin).parent
+    """Unpacked, for pyAgrum."""
     path = run.scratch / f"{name}.bif"
-    path.write_bytes(gzip.decompress(next(package.rglob(f"{name}.bif.gz")).read_bytes()))
+    path.write_bytes(gzip.decompress(published(name).read_bytes()))
     return path, credalnet.read(path)
-
-
-def _leaves(network: credalnet.CredalNetwork) -> list[str]:
-    parents = {parent for name in network.variables for parent in network.parents(name)}
-    return [name for name in network.variables if name not in parents]
-
-
-def _sample(network: credalnet.CredalNetwork, random: np.random.Generator) -> dict[str, str]:
-    world: dict[str, int] = {}
-    for name in network.variables:
-        row = network.table(name)[tuple(world[parent] for parent in network.parents(name))].cumsum()
-        world[name] = int(row.searchsorted(random.random() * row[-1], side="right"))
-    return {name: network.states(name)[state] for name, state in world.items()}
-
-
-def _diagnosis(network: credalnet.CredalNetwork, random: np.random.Generator) -> dict[str, Any]:
-    """Four leaves as they are in one sampled world, and one of their ancestors."""
-    world, observed = _sample(network, random), random.permutation(_leaves(network))[:4].tolist()
-    ancestors = set(observed)
-    for name in reversed(network.variables):
-        ancestors.update(network.parents(name) if name in ancestors else ())
-    target = str(random.choice(sorted(ancestors - set(observed))))
-    return {"target": target, "given": {name: world[name] for name in observed}}

@@ -5,7 +5,7 @@ that entry's own limit. So if nothing is summed out, a max-product pass over the
 
 Otherwise each variable to explain becomes a root that may have any distribution, and its table moves to an
 observed child. The probability of the evidence is then greatest at the best states, which the usual search
-finds and proves. It starts from the states of the same pass with sums in it, which also gives a first ceiling.
+finds and proves. The same pass, with sums in it, gives it states to start from and a first ceiling.
 """
 
 import math

@@ -5,7 +5,8 @@
 
 #include "query.hpp"
 
-// The weights of the event and of its complement. Both are sums without a subtraction, so rare events keep their digits.
+// The weights of the event and of its complement. Both are sums without a subtraction, so rare events keep their
+// digits.
 struct Odds {
     double yes = 0, no = 0;
 
@@ -53,13 +54,15 @@ class Influences {
         if (sets && node.form() == WHOLE) {
             for (int which = 0; which < node.table_count(); which++) {
                 Odds odds;
-                for (int at = 0; at < length(rows_); at++) odds = odds + share(at, node.listed(rows_[at], which) + first);
+                for (int at = 0; at < length(rows_); at++)
+                    odds = odds + share(at, node.listed(rows_[at], which) + first);
                 include(odds, out), clock_.spend(length(slopes));
             }
             return;
         }
         later_.assign(rows_.size() + 1, {});
-        for (int at = length(rows_) - 1; at >= 0; at--) later_[at] = later_[at + 1] + share(at, &table.centre[at * width]);
+        for (int at = length(rows_) - 1; at >= 0; at--)
+            later_[at] = later_[at + 1] + share(at, &table.centre[at * width]);
         Odds earlier;
         for (int at = 0; at < length(rows_); earlier = earlier + share(at, &table.centre[at * width]), at++) {
             certain_.assign(states, earlier + later_[at + 1]);
@@ -95,7 +98,8 @@ class Influences {
     void widen_row(Packed node, int row, double* ends) {
         int states = node.states();
         if (node.form() == LISTED) {
-            for (int vertex = 0; vertex < node.vertex_count(row); vertex++) include(mixed(node.listed(row, vertex)), ends);
+            for (int vertex = 0; vertex < node.vertex_count(row); vertex++)
+                include(mixed(node.listed(row, vertex)), ends);
         } else if (node.form() == SPREAD) {
             Odds fixed = mixed(node.lower(row));
             for (int state = 0; state < states && node.mass(row) > 0; state++)

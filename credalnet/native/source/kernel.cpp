@@ -106,7 +106,8 @@ EXPORT int survey_totals(const Limit* limit, const Query* query, int strict, dou
         vector<int> none_settled;
         Region region(model, none_settled);
         region.totals().visit([&](auto* cells) {
-            for (int at = 0; at < size; at++) out[size + at] = low(cells[at]) / sum, out[2 * size + at] = high(cells[at]) / sum;
+            for (int at = 0; at < size; at++)
+                out[size + at] = low(cells[at]) / sum, out[2 * size + at] = high(cells[at]) / sum;
         });
     });
 }
@@ -131,7 +132,8 @@ EXPORT int max_sum(const Limit* limit, const Query* query, const char* maximised
     Clock clock;
     return guarded(clock, limit, false, [&] {
         try {
-            within_range([&] { *logarithm = MaxSum<double>(query->tables, *query->tree, maximised, clock).decode(states); });
+            within_range(
+                [&] { *logarithm = MaxSum<double>(query->tables, *query->tree, maximised, clock).decode(states); });
         } catch (const Failure& failure) {
             if (failure.status == STOPPED || !std::fetestexcept(FE_UNDERFLOW)) throw;
             if (query->cells > Query::MOST_PRECISE / 2) throw Failure{TOO_WIDE};

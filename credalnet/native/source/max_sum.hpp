@@ -31,7 +31,8 @@ class MaxSum {
             const Real *first = up(node.first), *second = up(node.second);
             for (const Axis& axis : node.axes)
                 if (axis.step[ABOVE])
-                    first += states[axis.variable] * axis.step[FIRST], second += states[axis.variable] * axis.step[SECOND];
+                    first += states[axis.variable] * axis.step[FIRST],
+                        second += states[axis.variable] * axis.step[SECOND];
             for (bool maxima : {true, false}) {
                 Offsets choices(node, maximised_, maxima), terms(node, maximised_, false, maxima);
                 Real most = 0;
@@ -86,7 +87,8 @@ class MaxSum {
         std::fill_n(out, node.size, Real(0));
         for (int choice = 0; choice < choices.count(); choice++) {
             sums_.assign(node.size, 0);
-            const Real *first = up(node.first) + choices.first(choice), *second = up(node.second) + choices.second(choice);
+            const Real *first = up(node.first) + choices.first(choice),
+                       *second = up(node.second) + choices.second(choice);
             add_cells(loop, sums_.data(), FIRST, first, SECOND, second, clock_);
             for (int cell = 0; cell < node.size; cell++) out[cell] = std::max(out[cell], sums_[cell]);
         }

@@ -86,7 +86,8 @@ class Search {
         const Tables& tables = query_.tables;
         Choice choice = goal.choice;
         for (int row = 0; row < length(tables.rows); row++)
-            if (int state = states[tables.tables[tables.rows[row].table].variable]; state >= 0) choice.picks[row] = state;
+            if (int state = states[tables.tables[tables.rows[row].table].variable]; state >= 0)
+                choice.picks[row] = state;
         evaluator_.offer(choice, 20, clock), progress_.finished = goal.closed();
     }
 
