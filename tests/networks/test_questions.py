@@ -9,6 +9,7 @@ import pytest
 
 from credalnet import CredalNetwork, ImpossibleEvidenceError, InexactWarning, InputError
 from credalnet.generators import random_network
+from credalnet.inference.one_end import OneEnd
 from tests.oracles import assert_member, joints, value_of
 from tests.random_networks import awkward_network, distribution, findings, narrow_network
 
@@ -183,3 +184,27 @@ def test_too_little_time_gives_what_is_known():
         assert states.doubtful and states == [0, 1, 2]
         assert "may yet be dominated" in repr(states)
         assert network.robustness(1, given, **limit).safe == 0
+
+
+@pytest.mark.parametrize("question", ["robustness", "maximax", "maximin", "classify"])
+def test_ctrl_c_gives_what_is_known(question, monkeypatch):
+    precise, given = (
+        random_network(60, states=3, vertices=1, width=0, seed=1),
+        dict.fromkeys(range(52, 60), 0),
+    )
+    search, calls = OneEnd.search, itertools.count()
+
+    def interrupted_the_second_time(*arguments):
+        if next(calls):
+            raise KeyboardInterrupt
+        return search(*arguments)
+
+    monkeypatch.setattr(OneEnd, "search", interrupted_the_second_time)
+    with pytest.warns(InexactWarning):
+        if question == "robustness":
+            found = precise.robustness(1, given)
+        elif question == "classify":
+            found = precise.contaminated(0.1).classify(1, [given, {}, given | {59: 1}])
+        else:
+            found = precise.contaminated(0.1).most_probable(range(0, 50, 2), given, criterion=question)
+    assert found.status == "approximate, interrupted" and "Interrupted before the end." in found.notes
