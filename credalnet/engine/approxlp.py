@@ -15,6 +15,7 @@ from credalnet.engine.tensors import Scope, Sizes, arrange, cells_of, contract, 
 from credalnet.limits import MAX_TABLE_CELLS, Deadline, require_at_most
 
 _SWEEPS = 50
+_GRACE = 0.5  # seconds for an order of products, however short a share of the time is
 _BATCH_CELLS = 2**22
 
 
@@ -25,7 +26,9 @@ class Models:
         self, tables: list[Table], sizes: Sizes, ratio: bool, count: int, seed: int, deadline: Deadline
     ) -> None:
         self._tables, self._sizes, self._ratio = tables, sizes, ratio
-        self._scopes, self._children = _contraction_tree([table.scope for table in tables], sizes)
+        self._scopes, self._children = _contraction_tree(
+            [table.scope for table in tables], sizes, deadline.extended(_GRACE)
+        )
         cells = [cells_of(scope, sizes) for scope in self._scopes]
         advice = "the graph is too densely connected for inference; remove arcs or observe more variables"
         require_at_most(max(cells), MAX_TABLE_CELLS, "the size of an intermediate table", advice)
@@ -127,16 +130,26 @@ def _starts(
     return np.array(starts).T
 
 
-def _contraction_tree(leaves: list[Scope], sizes: Sizes) -> tuple[list[Scope], dict[int, tuple[int, int]]]:
+def _contraction_tree(
+    leaves: list[Scope], sizes: Sizes, deadline: Deadline
+) -> tuple[list[Scope], dict[int, tuple[int, int]]]:
     """Each node's scope, with the leaves first and the root last, and each inner node's children."""
     scopes, children = list(leaves), {}
     uses: dict[int, int] = {SIDE: 1}
     for scope in leaves:
         for variable in scope:
             uses[variable] = uses.get(variable, 0) + 1
+
+    def growth(joint: int, left: int, right: int, *_: object) -> int:
+        """opt_einsum's usual cost. It has no other way to be stopped."""
+        deadline.check("finding a first model")
+        return joint - left - right
+
     if len(leaves) > 1:
         output = frozenset([SIDE] if uses[SIDE] > 1 else [])
-        for left, right in ssa_greedy_optimize(list(map(frozenset, leaves)), output, dict(enumerate(sizes))):
+        for left, right in ssa_greedy_optimize(
+            list(map(frozenset, leaves)), output, dict(enumerate(sizes)), cost_fn=growth
+        ):
             joint = scopes[left] + scopes[right]
             for variable in joint:
                 uses[variable] -= 1

@@ -18,8 +18,8 @@ _OPEN_BYTES = 2**28
 
 
 class Brancher:
-    def __init__(self, tables: list[Table], sizes: Sizes, goal: Goal) -> None:
-        self._goal, self._relaxation = goal, Relaxation(tables, sizes, goal.ratio)
+    def __init__(self, tables: list[Table], sizes: Sizes, goal: Goal, deadline: Deadline) -> None:
+        self._goal, self._relaxation = goal, Relaxation(tables, sizes, goal.ratio, deadline)
         root = self._relaxation.root
         self._batch = (
             1

@@ -59,10 +59,10 @@ class Verdict:
 
 
 class Relaxation:
-    def __init__(self, tables: list[Table], sizes: Sizes, ratio: bool) -> None:
+    def __init__(self, tables: list[Table], sizes: Sizes, ratio: bool, deadline: Deadline) -> None:
         self._sizes, self._ratio = sizes, ratio
         self.settled: Picks = [(table.settled, 0) for table in tables if table.settled is not None]
-        line, cuts = _line_up(tables, sizes)
+        line, cuts = _line_up(tables, sizes, deadline)
         self.work = 1
         for table, before, after in zip(line, cuts, cuts[1:], strict=False):
             cells = cells_of((before | after).difference(table.rows), sizes)
@@ -75,11 +75,13 @@ class Relaxation:
 
         backward: list[Passage] = []
         for table, cut in zip(reversed(line), reversed(cuts[:-1]), strict=True):
+            deadline.check("searching")
             backward.append(Passage(table, backward[-1].scope if backward else (SIDE,), cut, sizes))
         self._stages: list[_Stage] = []
         self._scopes: list[Scope] = [()]
         flags = limits = 0
         for table, passage, cut in zip(line, reversed(backward), cuts[1:], strict=True):
+            deadline.check("searching")
             forward = Passage(table, self._scopes[-1], cut, sizes)
             options: list[Options] = [Listed(table, passage, forward, flags)] if table.sources else []
             flags += table.points[..., 0].size
@@ -158,7 +160,9 @@ class Relaxation:
             regrets, scope = regrets / scale, backward.scope
 
 
-def _line_up(tables: list[Table], sizes: Sizes) -> tuple[list[Table], list[frozenset[int]]]:
+def _line_up(
+    tables: list[Table], sizes: Sizes, deadline: Deadline
+) -> tuple[list[Table], list[frozenset[int]]]:
     """An order with parents before children where that is possible, and the variables across each cut."""
     users: dict[int, dict[Table, None]] = {}
     for table in tables:
@@ -175,6 +179,7 @@ def _line_up(tables: list[Table], sizes: Sizes) -> tuple[list[Table], list[froze
 
     line, cuts = [], [cut]
     while waiting:
+        deadline.check("searching")
         # Choices that see nothing are made exactly, so linear programs go as early as the arcs allow.
         nearby = heapq.nsmallest(32, waiting, key=lambda t: (unready(t), cut.isdisjoint(t.variables)))
         table = min(

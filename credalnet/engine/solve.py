@@ -175,13 +175,13 @@ def _approxlp(run: Run) -> None:
     _climb(run, run.deadline.share(0.8))
     try:
         for goal in run.goals:
-            Brancher(run.problem.tables, run.problem.sizes, goal).step(run.deadline)
+            Brancher(run.problem.tables, run.problem.sizes, goal, run.deadline).step(run.deadline)
     except TooLargeError:
         run.plan["branch"] = "The graph is too dense to relax, so the outer interval is the trivial one."
 
 
 def _branch(run: Run) -> None:
-    branchers = [Brancher(run.problem.tables, run.problem.sizes, goal) for goal in run.goals]
+    branchers = [Brancher(run.problem.tables, run.problem.sizes, goal, run.deadline) for goal in run.goals]
     _climb(run, run.deadline.share(0.3))
     _search(run, branchers, run.deadline)
 
@@ -214,7 +214,9 @@ def _auto(run: Run) -> None:
     _climb(run, run.deadline.share(0.3))
     try:
         branchers = [
-            Brancher(reduced[goal], run.problem.sizes, goal) for goal in run.goals if not goal.closed
+            Brancher(reduced[goal], run.problem.sizes, goal, run.deadline)
+            for goal in run.goals
+            if not goal.closed
         ]
     except TooLargeError:
         run.plan["branch"], branchers = "The problem is too large to search.", []

@@ -1,5 +1,6 @@
 """The bounds of every state of many variables, within one time limit."""
 
+import itertools
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -16,9 +17,10 @@ from credalnet.inference.polytree import UnfitError
 from credalnet.inference.reading import Reading
 from credalnet.limits import Deadline
 from credalnet.names import Name
-from credalnet.result import SIGNIFICANT, Bounds, BoundsDict, witnesses_of
+from credalnet.result import SIGNIFICANT, Bounds, BoundsDict, no_witnesses, witnesses_of
 
 _ROUNDING = 1e-14
+_MOST_WARNINGS = 20
 _UNREACHED = "Stopped before this variable's search; a longer time limit narrows the gap."
 
 
@@ -47,6 +49,19 @@ class Centre:
 
     def witness(self, variable: Name, state: int, end: int) -> Any:
         return self._member()
+
+
+class _Vacuous:
+    """Stands in where no pass fits."""
+
+    method = "tree"
+    plan: tuple[str, ...] = ()
+
+    def __init__(self, reading: Reading) -> None:
+        self.reading = reading
+
+    def witness(self, variable: Name, state: int, end: int) -> Any:
+        return no_witnesses("none was evaluated")[end]()
 
 
 class _ReadOff(Bounds):
@@ -103,7 +118,7 @@ class Marginals:
         self._interrupted = False
 
     def of(self, variables: Sequence[Name]) -> tuple[BoundsDict, list[Bounds]]:
-        """The answers by variable and state, and those of them that are not exact."""
+        """The answers by variable and state, and the first few of them that are not exact."""
         # If the tree of all variables is too wide, those of single ones may yet fit.
         if len(variables) > 1 and self._method in ("auto", "tree"):
             if self._share(self._latest):
@@ -122,10 +137,14 @@ class Marginals:
             if any((v, state) not in self._found for v, states in waiting.items() for state in states):
                 if not self._shared:
                     self._share(Deadline(GRACE / 2))
-                if not self._shared:
+                if not (self._shared or self._found):
                     raise
+        if not self._shared and any((v, 0) not in self._found or len(nodes[v].states) > 2 for v in variables):
+            count = sum(len(nodes[name].states) for name in self._reading.names)
+            self._shared = read_off(_Vacuous(self._reading), np.tile([0.0, 1.0], (count, 1)), self._condition)
         answers = BoundsDict((variable, self._answers(variable)) for variable in variables)
-        return answers, [answer for own in answers.values() for answer in own.values() if not answer.exact]
+        inexact = (answer for states in answers.values() for answer in states.values() if not answer.exact)
+        return answers, list(itertools.islice(inexact, _MOST_WARNINGS))
 
     def _share(self, deadline: Deadline) -> bool:
         """Makes the shared pass if it fits, and says whether it is exact."""
@@ -145,7 +164,7 @@ class Marginals:
             for variable, states in waiting.items():
                 means, gambles = self._means(variable)
                 for state in states:
-                    if self._deadline.passed and (self._shared or (variable, state) in self._found):
+                    if self._deadline.passed and (self._shared or self._found):
                         return
                     self._search(means, gambles[state], (variable, state), self._deadline.share(1 / left))
                     left -= 1
@@ -188,11 +207,18 @@ class Marginals:
                 answer = self._found[variable, number]
             elif len(states) == 2 and (variable, 0) in self._found:
                 answer = _complement(self._found[variable, 0])
-            elif variable in self._reading.observed:
-                answer = self._shared[variable][state]
             else:
-                centre = self._shared[variable][state]
-                answer = replace(centre, outer=(0.0, 1.0), notes=(_UNREACHED,), interrupted=self._interrupted)
+                answer = answers[state] = self._shared[variable][state]
+                attained = answer.lower == answer.upper
+                if not (attained and variable in self._reading.observed):
+                    # In place, as a copy would work out all that is left for later.
+                    vars(answer).update(
+                        outer=(0.0, 1.0),
+                        notes=(_UNREACHED,),
+                        attained=attained,
+                        interrupted=self._interrupted,
+                    )
+                continue
             answers[state] = replace(answer, query=f"P({variable}={state}{self._condition})")
         return answers
 

@@ -85,6 +85,9 @@ class Method {
     // Whether more work would be of no use.
     virtual bool exhausted() const = 0;
 
+    // How many times the goal's gap its own is, if it knows.
+    virtual double lag() const { return 1; }
+
     // For tests: whether its bounds alone prove a level, set up at random and with no good model to start from.
     virtual bool audit(double /* level */, uint64_t /* seed */) { return false; }
 };

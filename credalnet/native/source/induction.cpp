@@ -1,79 +1,10 @@
 // Best-first branch and bound on a relaxation. It branches on the rows whose contexts want different vertices.
+#include "bounder.hpp"
 #include "evaluator.hpp"
 #include "methods.hpp"
-#include "ordering.hpp"
+#include "orders.hpp"
 
 namespace {
-
-// A relaxation, and the least level that it proves for the vertices that are allowed.
-template <class Real>
-class Bounder {
-  public:
-    Relaxation<Real> relaxation;
-
-    Bounder(const Query& query, const Goal& goal, const Layout& layout, const Ordering& ordering,
-            const vector<char>& allowed, double level, Clock& clock)
-        : relaxation(query.tables, query.targets, goal.objective, allowed, level, clock), goal_(goal) {
-        checked([&] { Builder<Real>(relaxation, query.tables, layout, ordering, clock).build(); });
-    }
-
-    // A bound of at most `ceiling`. One below the `floor` is of no use. Unless the result is that low, the
-    // relaxation is left at a level that it does not prove, where its derivatives say why.
-    double bound(double floor, double ceiling, double slack) {
-        double found = is_direct() ? direct() : root(floor, ceiling, slack);
-        return std::min(ceiling, found);
-    }
-
-    bool proves(double level) { return (is_direct() ? direct() : at(level).high > Real(0) ? INF : level) <= level; }
-
-  private:
-    using Cell = typename Relaxation<Real>::Cell;
-    static constexpr double ROUNDING = 1e-12;
-    const Goal& goal_;
-
-    template <class Work>
-    void checked(Work work) {
-        std::is_same_v<Real, double> ? within_range(work) : work();
-    }
-
-    Cell at(double level) {
-        Cell found;
-        checked([&] { found = relaxation.bound(level); });
-        return found;
-    }
-
-    // Without a denominator, one pass gives the bound.
-    bool is_direct() const {
-        Kind kind = goal_.objective.kind;
-        return kind == EVIDENCE || (kind == PRIOR && !relaxation.lossy && goal_.best > -INF);
-    }
-
-    double direct() {
-        double level = goal_.objective.kind == EVIDENCE ? 0 : goal_.best, excess = ratio(at(level).high, Real(1));
-        return level + excess + ROUNDING * (std::abs(level) + std::abs(excess));
-    }
-
-    // The bound is convex in the level, so its root lies above that of any tangent and below that of any chord.
-    double root(double floor, double ceiling, double slack) {
-        Cell above = at(ceiling);
-        if (above.high > Real(0)) return ceiling;
-        double level = zero(above.low) ? floor : ceiling + ratio(above.high, above.low), unproved = floor;
-        level = std::max(floor, level - 1e-9 * (ceiling - floor));
-        for (int round = 0; round < 40; round++) {
-            Cell below = at(level);
-            if (!(below.high > Real(0))) {
-                if (level > floor) at(unproved);
-                return level + ROUNDING * std::abs(level);
-            }
-            double chord = level + (ceiling - level) * ratio(below.high, below.high - above.high);
-            double tangent = level + ratio(below.high, below.low), close = slack * (tangent - floor);
-            if (chord - tangent <= close) return chord + ROUNDING * (std::abs(level) + std::abs(chord));
-            unproved = level, level = tangent + 0.5 * close + ROUNDING * std::abs(tangent);
-            if (level >= ceiling) break;
-        }
-        return ceiling;
-    }
-};
 
 template <class Real>
 class Induction : public Method {
@@ -85,21 +16,22 @@ class Induction : public Method {
           evaluator_(evaluator),
           progress_(progress),
           layout_(tables_, query.targets),
-          random_(seed),
-          whole_(tables_.vertex_count, true),
-          ceiling_(goal.bound) {
+          orders_(tables_, layout_, goal.objective, seed),
+          allowed_(tables_.vertex_count, true),
+          ceiling_(1 + goal.objective.least()),
+          root_(ceiling_) {
         for (int row = 0; row < length(goal.settled); row++)
             for (int vertex = 0; goal.settled[row] >= 0 && vertex < tables_.rows[row].count; vertex++)
-                whole_[tables_.rows[row].first + vertex] = vertex == goal.settled[row];
-        allowed_ = whole_, ordering_.biases.assign(tables_.sizes.size(), 0);
+                allowed_[tables_.rows[row].first + vertex] = vertex == goal.settled[row];
     }
 
     void advance(double work) override {
         while (clock.work < work && !goal_.closed() && !exhausted()) {
-            bool idle = bounder_ && (open_.empty() || nodes_.size() > MOST_NODES);
+            bool idle = bounder_ && (open_.empty() || nodes_.size() + dropped_.size() / 4 > MOST_NODES);
             double start = clock.work;
-            if (!bounder_ || idle || planning_ < PLANNING * clock.work)
-                plan(), planning_ += clock.work - start;
+            // Branching seldom helps a bound that says nothing yet.
+            if (!bounder_ || idle || planning_ < (proved_ < ceiling_ ? PLANNING : 0.8) * clock.work)
+                plan(idle), planning_ += clock.work - start;
             else
                 expand();
         }
@@ -107,13 +39,19 @@ class Induction : public Method {
 
     bool exhausted() const override { return fruitless_ > MOST_FRUITLESS; }
 
+    double lag() const override { return (std::min(root_, proved_) - goal_.best) / goal_.gap(); }
+
     bool audit(double level, uint64_t seed) override {
-        random_ = Random(seed), go_to(-1);
-        Ordering ordering = drawn();
-        ordering.most_cells = random_.below(2) ? 1e6 : random_.below(9);
-        if (goal_.objective.kind != EVIDENCE && !random_.below(4)) ordering.horizon = 1 + random_.below(4);
-        Bounder<Real> bounder(query_, goal_, layout_, ordering, allowed_, level, clock);
-        return bounder.bound(goal_.objective.least(), ceiling_, random_.uniform() / 10) <= level;
+        Ordering ordering = Orders(tables_, layout_, goal_.objective, seed).wild();
+        vector<char> allowed = allowed_;
+        Bounder<Real> bounder(query_, goal_, layout_, ordering, allowed, level, clock);
+        for (double floor : {goal_.objective.least(), level - 1e-9, level - 1e-9, level - 1e-9}) {
+            if (bounder.bound(floor, ceiling_, Random(seed).uniform() / 30) <= level) return true;
+            for (const Row& row : tables_.rows)
+                for (int vertex = row.first; vertex < row.first + row.count; vertex++)
+                    if (bounder.hopeless(vertex)) allowed[vertex] = false, bounder.relaxation.touch(row.table);
+        }
+        return false;
     }
 
   private:
@@ -126,12 +64,13 @@ class Induction : public Method {
         int parent;
         bool nearer;  // which part of its parent's split it has
         Split split;
+        size_t first_dropped = 0, end_dropped = 0;  // the vertices that its children do without
     };
 
     using Open = std::pair<double, int>;  // a bound and its node
 
     static constexpr size_t MOST_NODES = 1 << 23;
-    static constexpr double PLANNING = 0.3;  // the share of the work that goes to better orders
+    static constexpr double PLANNING = 0.4;  // the share of the work that goes to better orders
     static constexpr int MOST_FRUITLESS = 300;
     Query& query_;
     const Tables& tables_;
@@ -139,18 +78,20 @@ class Induction : public Method {
     Evaluator& evaluator_;
     Progress& progress_;
     Layout layout_;
-    Random random_;
-    vector<char> whole_, allowed_;  // by vertex
-    double ceiling_;
-    Ordering ordering_;
+    Orders orders_;
+    vector<char> allowed_;  // by vertex
+    double ceiling_;        // the highest value
     std::unique_ptr<Bounder<Real>> bounder_;
-    double root_ = INF, work_ = 0;  // of the best order so far
-    bool lossy_ = false;
-    double in_use_ = INF;
-    double planning_ = 0, offering_ = 0;
-    int plans_ = 0, fruitless_ = 0;
+    double root_, price_ = 0;             // of the best order so far: its bound before branching, and its price
+    double in_use_ = INF;                 // the gap times the price, of the order that the nodes have
+    double proved_ = INF;                 // by those nodes
+    double planning_ = 0, offering_ = 0;  // work
+    double dropped_at_ = -INF;            // the highest level for which vertices were hopeless
+    bool tree_tried_ = false;
+    int fruitless_ = 0;  // orders that were tried in vain while no node was open
     typename Relaxation<Real>::Demands demands_;
     vector<Node> nodes_;
+    vector<std::array<int, 2>> dropped_;  // rows and vertices
     std::priority_queue<Open> open_;
     double closed_ = -INF;               // the highest bound of a node that is not open
     vector<int> path_, marks_, wanted_;  // the nodes down to the one in hand, and the trail at each
@@ -160,61 +101,37 @@ class Induction : public Method {
 
     double floor() const { return goal_.best > -INF ? goal_.best + 0.9 * goal_.tolerance() : goal_.objective.least(); }
 
-    Ordering drawn() {
-        Ordering ordering = ordering_;
-        ordering.growth = random_.uniform(), ordering.distance = 0, ordering.spine = 0;
-        ordering.early[0] = ordering.early[1] = 1e3;
-        int style = random_.below(6);
-        if (style == 1) ordering.spine = -20;
-        if (style == 2) ordering.spine = 20;
-        if (style >= 3) ordering.early[0] = 0, ordering.spine = -20, ordering.distance = 2 * random_.uniform();
-        if (style == 4) ordering.early[1] = 4 * random_.uniform();
-        if (style == 5)
-            ordering.early[0] = ordering.early[1] = 4 * random_.uniform(), ordering.spine = -2 * random_.uniform();
-        for (double& bias : ordering.biases) bias = random_.uniform();
-        return ordering;
+    // A bound at the floor comes with an allowance for rounding.
+    bool matters(double bound) const { return bound > floor() + 2e-12 * std::abs(floor()); }
+
+    // While variables are being dropped, the children-first tree is tried as soon as it is affordable.
+    Ordering next_order() {
+        if (bounder_ && bounder_->relaxation.lossy && query_.searchable && !tree_tried_ &&
+            clock.work > 2e6 + 10 * query_.tree->work) {
+            const Tree* tree = query_.ordered_tree(clock);
+            tree_tried_ = !tree || clock.work > 10 * tree->work;
+            if (tree && tree_tried_) return orders_.like(*tree);
+        }
+        return orders_.next(clock.work);
     }
 
-    Ordering varied() {
-        Ordering ordering = ordering_;
-        int count = length(ordering.biases);
-        double share = std::pow(1.0 / count, 0.3 + 0.7 * random_.uniform()), reach = std::pow(8, random_.uniform());
-        for (double& bias : ordering.biases)
-            if (random_.uniform() < share) bias += reach * (2 * random_.uniform() - 1);
-        return ordering;
-    }
-
-    double cost(double work, bool lossy) const { return std::pow(work + 2000, 0.2) * (lossy ? 1.3 : 1); }
-
-    // Tries another order. The search starts again if that is much better.
-    void plan() {
-        bool idle = bounder_ && open_.empty();
-        Ordering ordering = !plans_ ? ordering_ : plans_ < 8 || random_.uniform() < 0.15 ? drawn() : varied();
-        double affordable = std::clamp(clock.work / 300, 256.0, 1e6);
-        if (!plans_ || random_.uniform() < 0.3)
-            ordering.most_cells = affordable * std::pow(0.05, plans_ ? random_.uniform() : 0);
-        ordering.most_cells = std::max(ordering.most_cells, 64.0);
-        if (plans_ && goal_.objective.kind != EVIDENCE && length(tables_.tables) > 50 && ordering.spine < -10 &&
-            random_.uniform() < 0.3)
-            ordering.horizon = int(10 * std::pow(length(tables_.tables) / 5.0, random_.uniform()));
-        plans_++, fruitless_ += idle;
-        go_to(-1);
-        auto bounder = std::make_unique<Bounder<Real>>(query_, goal_, layout_, ordering, allowed_,
-                                                       std::min(root_, ceiling_), clock);
-        double work = bounder->relaxation.work, price = cost(work, bounder->relaxation.lossy);
-        double gap = root_ - floor();
-        double needed = std::min(ceiling_, floor() + gap * (idle ? 1 : cost(work_, lossy_) / price));
+    // Tries another order. The search starts again if that is much better, or if it had nothing left to do.
+    void plan(bool idle) {
+        Ordering ordering = next_order();
+        fruitless_ += idle, go_to(-1);
+        auto bounder = std::make_unique<Bounder<Real>>(query_, goal_, layout_, ordering, allowed_, root_, clock);
+        double price = Orders::price(bounder->relaxation.work, bounder->relaxation.lossy, ordering.floors),
+               gap = root_ - floor();
+        double needed = bounder_ ? std::min(ceiling_, floor() + gap * (idle ? 1 : price_ / price)) : root_ = ceiling_;
         if (bounder_ && !bounder->proves(needed)) return;
-        double root = bounder->bound(floor(), bounder_ ? needed : ceiling_, 0.002);
+        double root = bounder->bound(floor(), needed, 0.002), merit = (root - floor()) * price;
         if (bounder_ && root >= ceiling_ && root_ < ceiling_) return;
         if (root < root_ - 0.01 * gap) fruitless_ = 0;
         goal_.prove(std::max(root, goal_.best));
-        ordering_ = ordering, root_ = root, work_ = work, lossy_ = bounder->relaxation.lossy;
-        double merit = (root - floor()) * price;
-        if (bounder_ && !idle && merit > 0.85 * in_use_) return;
-        if (idle && merit > 0.99 * in_use_ && root > closed_) return;
+        orders_.accept(ordering, bounder->record, blame(bounder->relaxation)), root_ = root, price_ = price;
+        if (bounder_ && (idle ? merit > 0.99 * in_use_ && root >= closed_ : merit > 0.85 * in_use_)) return;
         bounder_ = std::move(bounder), in_use_ = merit;
-        nodes_.clear(), open_ = {}, closed_ = -INF;
+        nodes_.clear(), dropped_.clear(), open_ = {}, closed_ = -INF;
         try {
             keep(examine(-1, false, root)), report();
         } catch (...) {
@@ -226,7 +143,7 @@ class Induction : public Method {
     // A stop in between leaves the node open, so nothing is lost.
     void expand() {
         auto [bound, node] = open_.top();
-        if (bound <= floor()) {
+        if (!matters(bound)) {
             closed_ = std::max(closed_, bound), open_ = {};
         } else {
             Open children[] = {examine(node, true, bound), examine(node, false, bound)};
@@ -236,7 +153,7 @@ class Induction : public Method {
     }
 
     void keep(Open open) {
-        if (nodes_[open.second].split.row >= 0 && open.first > floor())
+        if (nodes_[open.second].split.row >= 0 && matters(open.first))
             open_.push(open);
         else
             closed_ = std::max(closed_, open.first);
@@ -244,7 +161,7 @@ class Induction : public Method {
 
     void report() {
         if (!open_.empty() && open_.top().first <= closed_) open_ = {};
-        goal_.prove(std::max({goal_.best, closed_, open_.empty() ? -INF : open_.top().first}));
+        goal_.prove(proved_ = std::max({goal_.best, dropped_at_, closed_, open_.empty() ? -INF : open_.top().first}));
     }
 
     Open examine(int parent, bool nearer, double ceiling) {
@@ -253,16 +170,26 @@ class Induction : public Method {
         nodes_.push_back({parent, nearer, {}}), go_to(node);
         double bound = bounder_->bound(floor(), ceiling, 0.03);
         Split split;
-        if (bound > floor()) split = choose_split();
+        if (matters(bound)) note_hopeless(nodes_[node]), split = choose_split();
         double price = query_.tree ? 30 * query_.tree->work : 0;  // of an ascent
-        if (bound > floor() && (split.row < 0 || !goal_.climbed || offering_ + price <= 0.05 * clock.work + 1e6)) {
+        if (matters(bound) && (split.row < 0 || !goal_.climbed || offering_ + price <= 0.05 * clock.work + 1e6)) {
             double start = clock.work;
             evaluator_.offer(rounded(), 20, clock), offering_ += clock.work - start;
-            if (split.row < 0 && (bound = bounder_->bound(floor(), bound, 1e-4)) > floor()) split = choose_split();
-            if (split.row < 0 && bound > floor()) split = any_split();
+            if (split.row < 0 && matters(bound = bounder_->bound(floor(), bound, 1e-4))) split = choose_split();
+            if (split.row < 0 && matters(bound)) split = any_split();
         }
         nodes_[node].split = split;
         return {bound, node};
+    }
+
+    void note_hopeless(Node& node) {
+        node.first_dropped = dropped_.size();
+        for (int index = 0; index < length(tables_.rows); index++)
+            for (int vertex = tables_.rows[index].first, end = vertex + tables_.rows[index].count; vertex < end;
+                 vertex++)
+                if (allowed_[vertex] && bounder_->hopeless(vertex)) dropped_.push_back({index, vertex});
+        node.end_dropped = dropped_.size();
+        if (node.end_dropped > node.first_dropped) dropped_at_ = floor();
     }
 
     // Allows the vertices of a node, or for -1 all.
@@ -276,12 +203,19 @@ class Induction : public Method {
         path_.resize(shared), marks_.resize(shared);
         for (auto next = wanted_.rbegin() + shared; next != wanted_.rend(); next++) {
             path_.push_back(*next), marks_.push_back(length(trail_));
-            Split split = nodes_[nodes_[*next].parent].split;
+            const Node& parent = nodes_[nodes_[*next].parent];
+            Split split = parent.split;
             const Row& row = tables_.rows[split.row];
             for (int vertex = 0; vertex < row.count; vertex++)
                 if (allowed_[row.first + vertex] && is_nearer(split, vertex) != nodes_[*next].nearer)
                     allowed_[row.first + vertex] = false, trail_.push_back({row.table, row.first + vertex});
             bounder_->relaxation.touch(row.table);
+            for (size_t at = parent.first_dropped; at < parent.end_dropped; at++)
+                if (dropped_[at][0] != split.row) {
+                    int table = tables_.rows[dropped_[at][0]].table;
+                    allowed_[dropped_[at][1]] = false, trail_.push_back({table, dropped_[at][1]}),
+                    bounder_->relaxation.touch(table);
+                }
         }
         clock.spend(50 + 5.0 * length(path_));
     }
@@ -297,18 +231,24 @@ class Induction : public Method {
         return along > 0;
     }
 
-    // What the bound would lose, to first order, if all contexts had to take this vertex.
-    Real loss(int index, int vertex) const {
-        const Row& row = tables_.rows[index];
-        const Real* slopes = &demands_.slopes[row.table][row.cell];
-        const double* entries = row.mass > 0 ? row.data : row.vertex(vertex);
-        Real worth = row.mass > 0 ? row.mass * slopes[vertex] : 0;
-        for (int at = 0; at < row.width; at++) worth += entries[at] * slopes[at];
-        return demands_.claimed[index] - worth;
+    Real loss(int index, int vertex) const { return bounder_->relaxation.loss(demands_, index, vertex); }
+
+    // By table: what its rows would lose if each had to take one vertex.
+    vector<double> blame(Relaxation<Real>& relaxation) {
+        relaxation.differentiate(demands_, false);
+        vector<Real> sums(tables_.tables.size());
+        for (int index = 0; index < length(tables_.rows); index++) {
+            int pick = goal_.choice.picks[index];
+            if (!tables_.rows[index].boxed)
+                sums[tables_.rows[index].table] +=
+                    std::max(Real(0), relaxation.loss(demands_, index, std::max(pick, 0)));
+        }
+        vector<double> shares;
+        return write_scaled(sums.data(), length(sums), shares), shares;
     }
 
     Split choose_split() {
-        bounder_->relaxation.differentiate(demands_);
+        bounder_->relaxation.differentiate(demands_, false);
         Split chosen;
         Real worst = 0;
         for (int index = 0; index < length(tables_.rows); index++) {

@@ -13,7 +13,15 @@ struct Ordering {
     double distance = 0;           // for each table between it and the targets
     vector<double> biases;         // by variable
     double most_cells = 256;       // of a message. A larger one drops the variables that matter least
+    vector<int> sequence;          // if given, the variables in their order, and prices do not count
+    bool floors = false;           // whether the bound takes off what rows lose for certain
     int horizon = 1 << 30;         // after so many variables of the spine, the rest of the network is left out
+};
+
+// The order that came of it.
+struct Record {
+    vector<int> sequence;
+    vector<Scope> buckets;  // by variable: those that were in its bucket with it
 };
 
 // What all orders share.
@@ -55,12 +63,15 @@ class Builder {
           seen_(holders_.size()),
           used_(tables.tables.size()) {}
 
-    void build() {
+    Record build() {
         depends_ = {scope(0), {}}, hold(0);
         for (int table = 0; table < length(used_); table++)
             if (!tables_.tables[table].has_variable()) hold(entries(table));
+        record_.buckets.resize(prices_.size());
         for (int variable = 0; variable < length(prices_); variable++)
             if (layout_.table_of[variable] >= 0) reprice(variable);
+        for (int at = 0; at < length(ordering_.sequence); at++)
+            queue_.push({prices_[ordering_.sequence[at]] = at, ordering_.sequence[at]});
         for (int on_spine = 0; !queue_.empty();) {
             auto [price, variable] = queue_.top();
             queue_.pop();
@@ -69,12 +80,14 @@ class Builder {
             eliminate(variable);
             if (spine_ != before && ++on_spine >= ordering_.horizon && !scope(spine_).empty()) {
                 relaxation_.extremes(spine_, {});  // the tables that are left only weigh its cells
-                return;
+                record_.sequence.clear();
+                return std::move(record_);
             }
         }
         int rest = ONE;
         for (int scalar : scalars_) rest = relaxation_.product(scalar, rest, -1);
         relaxation_.product(spine_, rest, -1);
+        return std::move(record_);
     }
 
   private:
@@ -93,6 +106,7 @@ class Builder {
     // dropped, so that it is joined before the signed cells of the spine cancel in a sum over one of them.
     vector<Scope> depends_;
     std::priority_queue<std::pair<double, int>, vector<std::pair<double, int>>, std::greater<>> queue_;
+    Record record_;
     int spine_ = 0, visit_ = 0;
 
     const Scope& scope(int message) const { return relaxation_.steps[message].scope; }
@@ -130,7 +144,7 @@ class Builder {
     }
 
     void reprice(int variable) {
-        if (prices_[variable] == INF) return;
+        if (prices_[variable] == INF || !ordering_.sequence.empty()) return;
         double joint = 1, largest = 1, price = ordering_.distance * layout_.distances[variable];
         bool early = false;
         // At a hub the first few tell enough, and keep the work linear.
@@ -184,6 +198,8 @@ class Builder {
         std::sort(touched.begin(), touched.end());
         touched.erase(std::unique(touched.begin(), touched.end()), touched.end());
         for (int other : touched) reprice(other);
+        touched.erase(std::remove(touched.begin(), touched.end(), variable), touched.end());
+        record_.sequence.push_back(variable), record_.buckets[variable] = std::move(touched);
     }
 
     // Whether the product of two scopes is too large, and the first has a variable to drop for it.

@@ -185,8 +185,8 @@ class Prober {
         for (int number : creditors_) probed.gains[number] -= paid_[number] / gains_.factor(row).high;
     }
 
-    // A move may pay only if other rows move too. Where that costs them more than it adds here, the gain is booked
-    // against their costs: if that clears it, or else at the `last` chance.
+    // Lemma 6 of docs/proofs.md. A move may pay only if other rows move too. Where that costs them more than it adds
+    // here, the gain is booked against their costs: if that clears it, or else at the `last` chance.
     double probe(int row, int vertex, bool last) {
         vector<double>&gains = gains_.gains, &cross = probed.gains;
         const vector<int>& others = probed.rows;

@@ -1,10 +1,11 @@
-// Proves that no model scores above a level, by fixing rows, by probes and by branching.
+// Proves that no model scores above a level, by fixing rows, by probes and by branching. The rules are in the
+// files that it includes, and docs/proofs.md has their lemmas. This one applies them in turn, within a budget.
 #pragma once
 
 #include "climb.hpp"
-#include "conflicts.hpp"
 #include "divisors.hpp"
 #include "narrowing.hpp"
+#include "rules.hpp"
 
 enum Verdict { PROVED, BEATEN, UNDECIDED, STUCK, FORK };  // the last is a node's, never an attempt's
 
@@ -37,30 +38,12 @@ class Prover {
         for (int node : tree_.downwards)
             for (int at = 0; at < tree_.nodes[node].size; at++)
                 if (double cell = model.up(node).cells[at]; cell > 0 && cell < 1e-100) return false;
-        Range whole = masses();
+        Range whole = masses(region);
         return whole.low > 1e-50 && whole.high < 1e50;
     }
 
-    // The best score if each total could be anywhere in its range. The region must be whole.
-    void prove_by_ranges() {
-        const vector<double>& values = goal_.objective.values;
-        region.totals().visit([&](auto* cells) {
-            if (goal_.objective.kind == EVIDENCE)
-                return goal_.prove(high(cells[0] * values[0]) / mass_of(model, goal_.objective));
-            vector<int> order(values.size());
-            std::iota(order.begin(), order.end(), 0);
-            std::sort(order.begin(), order.end(), [&](int a, int b) { return values[a] > values[b]; });
-            double sum = 0, mass = 0, most = -INF, whole = mass_of(model, goal_.objective);
-            for (int at : order) sum += values[at] * low(cells[at]), mass += low(cells[at]);
-            for (int at : order) {
-                double more = high(cells[at]) - low(cells[at]);
-                if (goal_.objective.kind == PRIOR) more = std::min(more, std::max(whole - mass, 0.0));
-                sum += values[at] * more, mass += more;
-                if (mass > 0) most = goal_.objective.kind == PRIOR ? sum / mass : std::max(most, sum / mass);
-            }
-            if (most > -INF) goal_.prove(most + 1e-9 * std::abs(most));
-        });
-    }
+    // The region must be whole.
+    void prove_by_ranges() { goal_.prove(best_in_ranges(region, goal_.objective)); }
 
     // Back to all models, and to the best one.
     void reset() { region.drop_divisors(), region.undo(0), model.adopt(goal_.choice), region.admit_settled(); }
@@ -128,7 +111,8 @@ class Prover {
         budget_ = budget, end_ = clock_.work + budget, at_root_ = true;
         probes_ordered_ = budget < 200 * tree_.work || auditing_;
         checked_ = budget < 1e7 ? 0 : goal_.bound - level;  // a brief attempt stays brief
-        least_mass_ = goal_.objective.kind == POSTERIOR ? masses().low : (1 - 1e-9) * mass_of(model, goal_.objective);
+        least_mass_ =
+            goal_.objective.kind == POSTERIOR ? masses(region).low : (1 - 1e-9) * mass_of(model, goal_.objective);
         for (;; at_root_ = false) {
             Verdict verdict = examine();
             if (verdict == BEATEN || verdict == STUCK || (verdict == PROVED && forks.empty())) return verdict;
@@ -175,32 +159,6 @@ class Prover {
     // With all that earlier probes found, and with so much work for narrowing.
     void bound_gains(double narrowing) { narrower_.in_turn(weights_, narrowing), prober_.recall(); }
 
-    Range masses() {
-        Range sum{0, 0};
-        region.totals().visit([&](auto* cells) {
-            for (int at = 0; at < tree_.nodes[tree_.root].size; at++) sum += {low(cells[at]), high(cells[at])};
-        });
-        return sum;
-    }
-
-    // The largest sum of the absolute weighted totals, to which rounding errors are proportional.
-    double magnitude() {
-        double sum = 0;
-        region.totals().visit([&](auto* cells) {
-            for (int at = 0; at < length(weights_); at++) sum += high(cells[at]) * std::abs(weights_[at]);
-        });
-        return sum;
-    }
-
-    // How far the ranges of the totals let the weighted sum pass its threshold.
-    double range_excess() {
-        double most = goal_.objective.kind == EVIDENCE ? -level_ * mass_ : 0;
-        region.totals().visit([&](auto* cells) {
-            for (int at = 0; at < length(weights_); at++) most += high(cells[at] * weights_[at]);
-        });
-        return most;
-    }
-
     Verdict examine() {
         progress_.nodes++;
         forget();
@@ -215,12 +173,13 @@ class Prover {
             double score = offer(model, goal_);
             if (score > level_) return BEATEN;
             mass_ = mass_of(model, goal_.objective);
-            if (!region.open(tree_.root) || range_excess() <= 0) return PROVED;
+            double threshold = goal_.objective.kind == EVIDENCE ? level_ * mass_ : 0;
+            if (!region.open(tree_.root) || range_excess(region, weights_, threshold) <= 0) return PROVED;
             int mark = region.mark();
-            fix_dominated_rows();
-            double crude = range_excess();
+            drop_dominated(gains_, weights_);
+            double crude = range_excess(region, weights_, threshold);
             if (!region.open(tree_.root) || crude <= 0) return PROVED;
-            room_ = (mass_ > 0 ? (level_ - score) * mass_ : 0) - ROUNDING * magnitude();
+            room_ = (mass_ > 0 ? (level_ - score) * mass_ : 0) - ROUNDING * magnitude(region, weights_);
             bound_gains(0);
             double total = note(gains_.total());
             bool paused = false;
@@ -237,7 +196,7 @@ class Prover {
                 }));
             }
             if (total <= room_) return PROVED;
-            drop_costly_vertices(total);
+            drop_costly(gains_, total, room_);
             if (spent()) return UNDECIDED;
             bool progress = paused || (region.mark() > mark && total - room_ < 0.8 * before);
             before = total - room_;
@@ -246,7 +205,7 @@ class Prover {
                 before = 0;
                 continue;
             }
-            if (probing) return choose_culprit(crude < total - room_) ? FORK : STUCK;
+            if (probing) return choose_culprit() ? FORK : STUCK;
             probing = true;
         }
     }
@@ -279,26 +238,6 @@ class Prover {
         return total;
     }
 
-    void fix_dominated_rows() {
-        gains_.alone(weights_, [&](int row) {
-            if (tables_.rows[row].boxed && gains_.most(row) > 0) return;  // its moves hang together
-            region.each_vertex(row, [&](int vertex, int number) {
-                if (vertex != model.picks[row] && gains_.gains[number] <= 0) region.forbid(row, vertex);
-            });
-        });
-    }
-
-    // A vertex that costs more than all other rows can gain keeps every model below the level.
-    void drop_costly_vertices(double total) {
-        region.each_open_row([&](int row) {
-            if (tables_.rows[row].boxed) return;  // it can make any small part of a move
-            double others = total - gains_.most(row);
-            region.each_vertex(row, [&](int vertex, int number) {
-                if (others + gains_.gains[number] < room_ && region.left[row] > 1) region.forbid(row, vertex);
-            });
-        });
-    }
-
     bool model_is_inside() const {
         for (int row = 0; row < length(tables_.rows); row++)
             if (!region.allowed[tables_.rows[row].first + model.picks[row]]) return false;
@@ -306,12 +245,11 @@ class Prover {
     }
 
     // The row to branch on. There is none if the doubt lies with boxed rows, which have no vertices to part.
-    bool choose_culprit(bool by_ranges) {
-        vector<double> conflict = by_ranges ? (region.totals(), conflicts(region, weights_)) : vector<double>();
+    bool choose_culprit() {
         double worst = -1, boxed = 0;
         culprit_ = -1;
         region.each_open_row([&](int row) {
-            double blame = by_ranges ? conflict[row] : gains_.most(row) + prober_.blame[row];
+            double blame = gains_.most(row) + prober_.blame[row];
             if (tables_.rows[row].boxed)
                 boxed = std::max(boxed, blame);
             else if (blame > worst)

@@ -29,6 +29,7 @@ class Relaxation {
         int first = -1, second = -1;  // a table and a step for THROUGH; else steps
         int user = -1;
         bool stale = true;
+        bool blurred = false;  // a variable was dropped on the way, so a cell may stand for several numbers
         Loop loop = {};
         vector<Cell> cells = {};
         vector<Cell> weights = {};  // the bound's derivatives in `high`, and minus those in `low`
@@ -39,6 +40,7 @@ class Relaxation {
         vector<vector<Real>> slopes;  // by table and cell: the derivative if all contexts had to agree
         vector<Real> claimed;         // by row: what its contexts got, each from its own vertex
         vector<Real> votes;           // by vertex: the weight of the contexts that took it
+        Real torn = 0;                // what cells lose for certain, as they cannot be at both their bounds
     };
 
     vector<Step> steps;
@@ -88,21 +90,34 @@ class Relaxation {
         return steps.back().cells[0];
     }
 
-    // The reverse pass of the last bound.
-    void differentiate(Demands& demands) {
+    // The reverse pass of the last bound. With `floors` a weight is not the derivative, but one that the cell's
+    // shortfall from its bound has at least, in every allowed model.
+    void differentiate(Demands& demands, bool floors) {
         demands.slopes.resize(tables_.tables.size());
         for (int table = 0; table < length(tables_.tables); table++)
             demands.slopes[table].assign(tables_.tables[table].row_at.size(), 0);
         demands.claimed.assign(tables_.rows.size(), 0), demands.votes.assign(tables_.vertex_count, 0);
+        demands.torn = 0;
         for (Step& step : steps) step.weights.assign(step.cells.size(), {});
         clock_.spend(cells + 2.0 * tables_.vertex_count);
         steps.back().weights[0].high = 1;
         for (auto step = steps.rbegin(); step != steps.rend(); step++) {
+            if (floors && !step->spine && !step->blurred) tear(*step, demands);
             if (step->operation == THROUGH)
-                with_run(step->loop.run, [&](auto run) { back_through(*step, run, demands); });
-            if (step->operation == PRODUCT) back_product(*step);
-            if (step->operation == EXTREMES) back_extremes(*step);
+                with_run(step->loop.run, [&](auto run) { back_through(*step, run, demands, floors); });
+            if (step->operation == PRODUCT) back_product(*step, floors);
+            if (step->operation == EXTREMES && !floors) back_extremes(*step);
         }
+    }
+
+    // What the bound loses if all contexts of a row, which is not boxed, have to take this vertex.
+    Real loss(const Demands& demands, int index, int vertex) const {
+        const Row& row = tables_.rows[index];
+        const Real* slopes = &demands.slopes[row.table][row.cell];
+        const double* entries = row.mass > 0 ? row.data : row.vertex(vertex);
+        Real worth = row.mass > 0 ? row.mass * slopes[vertex] : 0;
+        for (int at = 0; at < row.width; at++) worth += entries[at] * slopes[at];
+        return demands.claimed[index] - worth;
     }
 
   private:
@@ -114,6 +129,7 @@ class Relaxation {
     double level_;
     vector<int> step_of_;   // by table
     vector<double> point_;  // the entries of the vertex that `choose` took, unless that is listed
+    vector<double> least_;  // the entries of a table, each as low as is allowed
     vector<int> order_;
     vector<Axis> axes_;
 
@@ -142,8 +158,9 @@ class Relaxation {
         if (summed >= 0) step.loop.run = axes_[0].size, std::copy_n(axes_[0].step, 3, step.loop.step);
         step.loop.list(axes_.data() + (summed >= 0), axes_.data() + axes_.size(), 256);
         step.cells.resize(step.loop.size[ABOVE]);
-        if (step.operation != START) steps[step.operation == THROUGH ? step.second : step.first].user = length(steps);
-        if (step.operation == PRODUCT) steps[step.second].user = length(steps);
+        step.blurred = step.operation == EXTREMES;
+        for (int input : {step.operation == THROUGH ? -1 : step.first, step.second})
+            if (input >= 0) steps[input].user = length(steps), step.blurred |= steps[input].blurred;
         double before = clock_.work;
         compute(step);
         work += clock_.work - before, cells += step.loop.size[ABOVE];
@@ -245,17 +262,48 @@ class Relaxation {
         });
     }
 
+    // A cell's shortfalls from its two bounds add up to their distance.
+    void tear(Step& step, Demands& demands) {
+        for (int at = 0; at < length(step.cells); at++) {
+            Cell& weight = step.weights[at];
+            Real both = std::min(weight.high, weight.low);
+            demands.torn += both * (step.cells[at].high - step.cells[at].low);
+            weight = {weight.high - both, weight.low - both};
+        }
+    }
+
+    void write_least(const Table& table) {
+        least_ = table.centre;
+        for (int index = table.first_row; index < table.end_row; index++) {
+            const Row& row = tables_.rows[index];
+            const char* allowed = &allowed_[row.first];
+            double* cells = &least_[row.cell];
+            if (row.boxed || row.mass > 0) {
+                std::copy_n(row.data, row.width, cells);
+                if (!row.boxed && std::count(allowed, allowed + row.count, true) == 1)
+                    cells[std::find(allowed, allowed + row.count, true) - allowed] += row.mass;
+                continue;
+            }
+            std::fill_n(cells, row.width, 1.0);
+            for (int vertex = 0; vertex < row.count; vertex++)
+                for (int at = 0; allowed[vertex] && at < row.width; at++)
+                    cells[at] = std::min(cells[at], row.vertex(vertex)[at]);
+        }
+        clock_.spend(4.0 * length(least_));
+    }
+
     template <class Run>
-    void back_through(const Step& step, Run run, Demands& demands) {
+    void back_through(const Step& step, Run run, Demands& demands, bool floors) {
         const Table& table = tables_.tables[step.first];
+        if (floors) write_least(table);
         Step& message = steps[step.second];
         Real* slopes = demands.slopes[step.first].data();
         int stride = step.loop.step[SECOND];
-        each_cell(step, 5, [&](int cell, int entry, int from) {
+        each_cell(step, floors ? 3 : 5, [&](int cell, int entry, int from) {
             auto follow = [&](auto highest, Real weight) {
                 if (zero(weight)) return;
                 const Cell* values = &message.cells[from];
-                Taken taken = choose<highest>(table, entry, values, stride, run);
+                Taken taken = floors ? Taken{&least_[entry], -1} : choose<highest>(table, entry, values, stride, run);
                 for (int at = 0; at < run; at++) {
                     Cell& onward = message.weights[from + at * stride];
                     (highest ? onward.high : onward.low) += weight * taken.entries[at];
@@ -284,7 +332,7 @@ class Relaxation {
         });
     }
 
-    void back_product(const Step& step) {
+    void back_product(const Step& step, bool floors) {
         Step &first = steps[step.first], &second = steps[step.second];
         const Loop& loop = step.loop;
         each_cell(step, 2, [&](int cell, int a, int b) {
@@ -295,10 +343,12 @@ class Relaxation {
                     first.weights[a].high += weight.high * right.low, second.weights[b].low += weight.high * -left.high;
                     continue;
                 }
-                first.weights[a].high += weight.high * right.high, second.weights[b].high += weight.high * left.high;
+                first.weights[a].high += weight.high * (floors ? right.low : right.high),
+                    second.weights[b].high += weight.high * left.high;
                 if (step.spine) continue;
                 // A product of two zeros has no derivative, but a model must keep one of them.
-                first.weights[a].low += weight.low * (zero(left.low) && zero(right.low) ? right.high : right.low);
+                first.weights[a].low +=
+                    weight.low * (!floors && zero(left.low) && zero(right.low) ? right.high : right.low);
                 second.weights[b].low += weight.low * left.low;
             }
         });

@@ -131,14 +131,15 @@ class Search {
     bool wide_ = query_.tables.mean_width() > NARROW;
     Turn turns_[5] = {{BY_DIAGRAM, 0, {10, 10}},
                       {BY_PERTURBATION, wide_ ? 3e6 : 0, {0.6, 0.1}},
-                      {BY_INDUCTION, wide_ ? 0 : 1e5, {0.15, 0.6}},
+                      {BY_INDUCTION, wide_ ? 0 : 1e5, {0.3, 0.6}},
                       {BY_COMBINATION, wide_ ? 1.0 : 1e6, {0.05, 0.6}},
                       {BY_CONES, 1e6, {1, 1}}};
     const Turn* leader_ = nullptr;  // the last to narrow the gap
     bool settled_ = false;
 
     double due(const Turn& turn) const {
-        return turn.first + turn.used / std::max(turn.shares[wide_], double(&turn == leader_));
+        double lag = turn.method && goal.best > -INF ? std::clamp(turn.method->lag() / 2, 1.0, 4.0) : 1;
+        return turn.first + turn.used / (&turn == leader_ ? 1 : turn.shares[wide_] / lag);
     }
 
     bool is_ready(const Turn& turn) const {

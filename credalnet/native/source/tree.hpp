@@ -22,6 +22,7 @@ struct Node {
 struct Tree {
     vector<Node> nodes;     // table i is node i
     vector<int> downwards;  // parents before their children
+    vector<int> turns;      // when each variable is summed out
     int root = -1;
     size_t cells = 0;
     double work = 0;
@@ -43,7 +44,7 @@ struct Tree {
                              (node.loop.run + 2.0) * length(node.loop.inner[0]) * length(node.loop.outer[0]);
             clock.spend(500 + 3.0 * double(node.loop.inner[0].size() + node.loop.outer[0].size()));
         }
-        work = nodes[root].work;
+        work = nodes[root].work, turns = std::move(plan.turn);
     }
 
     int child(int node, Side side) const { return side == FIRST ? nodes[node].first : nodes[node].second; }
