@@ -24,10 +24,20 @@ class Bounder {
     // A bound of at most `ceiling`. One below the `floor` is of no use. Unless the result is that low, the
     // relaxation is left at a level that it does not prove, where its derivatives say why.
     double bound(double floor, double ceiling, double slack) {
+        if (anchored_ < Real(0) && floor < anchor_ && slack >= 0.01) {
+            Real below = at(floor).high;
+            return std::min(ceiling, crossing(floor, std::max(below, Real(0)), anchor_, anchored_));
+        }
         double found = is_direct() ? direct()
                        : floors_   ? by_chords(floor, ceiling, slack < 0.01 ? 3 : 0)
                                    : root(floor, ceiling, slack);
         return std::min(ceiling, found);
+    }
+
+    // A proved level near the floor, as one end of the chords for all smaller sets of vertices. They then take one
+    // pass, in which most messages stay as they are.
+    void anchor(double level) {
+        if (!is_direct()) anchored_ = at(anchor_ = level).high;
     }
 
     bool proves(double level) { return (is_direct() ? direct() : at(level).high > Real(0) ? INF : level) <= level; }
@@ -43,6 +53,8 @@ class Bounder {
     const vector<char>& allowed_;
     Clock& clock_;
     bool floors_;
+    double anchor_ = 0;
+    Real anchored_ = 0;  // the bound there
     typename Relaxation<Real>::Demands demands_;
     vector<Real> extras_;  // by vertex: how much more every model that takes it loses than the bound allows for
     Real last_ = 0;        // by how much the last bound passed its level
@@ -97,7 +109,7 @@ class Bounder {
     // The best weighted totals are convex in the level, so the root of a chord between bounds on them is proved.
     static double crossing(double low, Real below, double high, Real above) {
         double root = low + (high - low) * ratio(below, below - above);
-        return root + ROUNDING * (std::abs(low) + std::abs(root));
+        return root + ROUNDING * std::max(std::abs(low), std::abs(root));
     }
 
     // With floors. It ends at the floor, where it shows the most vertices to be hopeless.

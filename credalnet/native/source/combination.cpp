@@ -19,6 +19,9 @@ class Combination : public Method {
 
     bool exhausted() const override { return done_; }
 
+    // The longer it has taken, the less likely it is to end.
+    double lag() const override { return clock.work / 1e7; }
+
   private:
     const Query& query_;
     const Tables& tables_;

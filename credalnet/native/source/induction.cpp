@@ -29,8 +29,7 @@ class Induction : public Method {
         while (clock.work < work && !goal_.closed() && !exhausted()) {
             bool idle = bounder_ && (open_.empty() || nodes_.size() + dropped_.size() / 4 > MOST_NODES);
             double start = clock.work;
-            // Branching seldom helps a bound that says nothing yet.
-            if (!bounder_ || idle || planning_ < (proved_ < ceiling_ ? PLANNING : 0.8) * clock.work)
+            if (!bounder_ || idle || planning_ < planning_share() * clock.work)
                 plan(idle), planning_ += clock.work - start;
             else
                 expand();
@@ -82,11 +81,13 @@ class Induction : public Method {
     vector<char> allowed_;  // by vertex
     double ceiling_;        // the highest value
     std::unique_ptr<Bounder<Real>> bounder_;
-    double root_, price_ = 0;             // of the best order so far: its bound before branching, and its price
-    double in_use_ = INF;                 // the gap times the price, of the order that the nodes have
-    double proved_ = INF;                 // by those nodes
-    double planning_ = 0, offering_ = 0;  // work
-    double dropped_at_ = -INF;            // the highest level for which vertices were hopeless
+    double root_, price_ = 0;                // of the best order so far: its bound before branching, and its price
+    double in_use_ = INF;                    // the gap times the price, of the order that the nodes have
+    double proved_ = INF;                    // by those nodes
+    double planning_ = 0, offering_ = 0;     // work
+    double dropped_at_ = -INF;               // the highest level for which vertices were hopeless
+    double first_ = INF;                     // their root's bound
+    double halved_gap_ = 0, halved_at_ = 0;  // when the nodes last halved their gap
     bool tree_tried_ = false;
     int fruitless_ = 0;  // orders that were tried in vain while no node was open
     typename Relaxation<Real>::Demands demands_;
@@ -103,6 +104,12 @@ class Induction : public Method {
 
     // A bound at the floor comes with an allowance for rounding.
     bool matters(double bound) const { return bound > floor() + 2e-12 * std::abs(floor()); }
+
+    // Branching that keeps halving the gap is left alone. It seldom helps a bound that says nothing yet.
+    double planning_share() const {
+        if (!bounder_->relaxation.lossy && clock.work < 2 * halved_at_) return 0.1;
+        return proved_ < ceiling_ ? PLANNING : 0.8;
+    }
 
     // While variables are being dropped, the children-first tree is tried as soon as it is affordable.
     Ordering next_order() {
@@ -129,9 +136,12 @@ class Induction : public Method {
         if (root < root_ - 0.01 * gap) fruitless_ = 0;
         goal_.prove(std::max(root, goal_.best));
         orders_.accept(ordering, bounder->record, blame(bounder->relaxation)), root_ = root, price_ = price;
-        if (bounder_ && (idle ? merit > 0.99 * in_use_ && root >= closed_ : merit > 0.85 * in_use_)) return;
-        bounder_ = std::move(bounder), in_use_ = merit;
-        nodes_.clear(), dropped_.clear(), open_ = {}, closed_ = -INF;
+        if (bounder_ && (idle ? merit > 0.99 * in_use_ && root >= closed_
+                              : merit > 0.85 * in_use_ * std::pow((proved_ - floor()) / (first_ - floor()), 0.3)))
+            return;
+        if (root - floor() < 0.002 * std::abs(root)) bounder->anchor(root + 2 * (root - floor()));
+        bounder_ = std::move(bounder), in_use_ = merit, first_ = root;
+        nodes_.clear(), dropped_.clear(), open_ = {}, closed_ = -INF, halved_gap_ = root - goal_.best, halved_at_ = 0;
         try {
             keep(examine(-1, false, root)), report();
         } catch (...) {
@@ -162,6 +172,7 @@ class Induction : public Method {
     void report() {
         if (!open_.empty() && open_.top().first <= closed_) open_ = {};
         goal_.prove(proved_ = std::max({goal_.best, dropped_at_, closed_, open_.empty() ? -INF : open_.top().first}));
+        if (proved_ - goal_.best < 0.5 * halved_gap_) halved_gap_ = proved_ - goal_.best, halved_at_ = clock.work;
     }
 
     Open examine(int parent, bool nearer, double ceiling) {
