@@ -87,7 +87,11 @@ class Nuisances:
         means = self._crossed((*key, "mean"), rows[seen], values, None, peers=self._peers(factor))[:, 0]
         spread: Prediction = partial(_between, grid, means)
         if size > 2:
-            spread = _Neighbours(grid, means, rows[seen], values, self._splits[0], self._weights)
+            if (known := (*key, "spread", grid.points.tobytes())) not in self._store:
+                self._store[known] = _Neighbours(
+                    grid, means, rows[seen], values, self._splits[0], self._weights
+                )
+            spread = self._store[known]
         if not factor.gappy:
             return spread
         gaps = self._crossed((*key, "gap"), rows, (~seen).astype(np.intp), 2, counted=False)

@@ -28,7 +28,8 @@ def grids_to_estimate(knowledge: Knowledge, expression: Expression, deadline: De
     if not any(uses[name].mean for name in knowledge.outcomes):
         return coarse
     if knowledge.limits_confounding:
-        return _by_quantiles(knowledge, uses, count)
+        # Each arm is trimmed in its own tails, where the quantiles of all the rows lie far apart.
+        return _by_quantiles(knowledge, uses, count // 2, even=count // 2 + 2)
     rough = Estimator(knowledge, expression, coarse, deadline)
     if not rough.fractions.conditional or not rough.family.free or not (width := _width(rough)):
         return coarse
@@ -41,11 +42,18 @@ def grids_to_estimate(knowledge: Knowledge, expression: Expression, deadline: De
     return coarse
 
 
-def _by_quantiles(knowledge: Knowledge, uses: Mapping[str, Use], count: int) -> dict[str, Grid]:
+def _by_quantiles(
+    knowledge: Knowledge, uses: Mapping[str, Use], count: int, even: int = 0
+) -> dict[str, Grid]:
+    """With `even` more points at equal steps, over all but the farthest values."""
     grids = knowledge.grids(uses)
     for name, use in uses.items():
         if use.compared or (use.mean and name in knowledge.outcomes):
             marks = quantile_marks(knowledge.people.cells[name], count, uses[name])
+            if even and len(marks) > 2:
+                marks += np.linspace(
+                    *np.nanquantile(knowledge.people.cells[name], [0.005, 0.995]), even
+                ).tolist()
             grids[name] = grid_for(uses[name], knowledge.ranges[name], marks)
     return grids
 

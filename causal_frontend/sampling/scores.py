@@ -144,16 +144,24 @@ class Scorer:
         def sums(solution: Solution, inputs: Inputs) -> Floats:
             return solution.multipliers @ self.scores(solution, inputs)[0]
 
-        lead = sums(plain, self._few) - sums(self._search(rivals[-1]), self._few)
-        same = np.abs(lead).max() <= 1e-9 * np.abs(sums(plain, self._few)).max()
-        if same or lead.mean() > 4 * lead.std() / math.sqrt(len(lead)):
+        fitted = sums(plain, self._few)
+        lead = fitted - sums(self._search(rivals[-1]), self._few)
+        same = np.abs(lead).max() <= 1e-9 * np.abs(fitted).max()
+        if same or lead.mean() > 3 * lead.std() / math.sqrt(len(lead)):
             return plain
         folds = np.concatenate([each.folds for each in self._all_inputs()])
-        gains = []
-        for rival in map(self._search, rivals):
-            parts = self.source.shares * np.concatenate([sums(rival, each) for each in self._all_inputs()])
-            gains.append(parts.sum() - np.bincount(folds, parts, FOLDS))
-        return plain._replace(trusts=tuple(_TRUSTS[best] for best in np.argmax(gains, axis=0)))
+        scores = [
+            np.concatenate([sums(rival, each) for each in self._all_inputs()])
+            for rival in map(self._search, rivals)
+        ]
+
+        def elsewhere(parts: Floats) -> Floats:
+            return parts.sum() - np.bincount(folds, parts, FOLDS)
+
+        # A rival must gain more than its standard error, or one heavy row could decide.
+        gains = (self.source.shares * (each - scores[0]) for each in scores)
+        merits = [elsewhere(gain) - np.sqrt(np.maximum(elsewhere(gain**2), 0)) for gain in gains]
+        return plain._replace(trusts=tuple(_TRUSTS[best] for best in np.argmax(merits, axis=0)))
 
     def _guarded(self, plain: Solution, confidence: float) -> tuple[Solution, float]:
         (programs,), inputs, spread = self.programs, self._few, self.source.spread

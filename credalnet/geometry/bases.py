@@ -83,14 +83,18 @@ class Bases:
     def values(self, weights: Floats, targets: Floats, start: int = 0) -> Floats:
         """(program, basis) for the bases from `start` on; minus infinity where one gives no bound."""
         bases = self._known[start:]
-        found = np.empty((len(bases), len(targets)))
-        if (weights == weights[0]).all():
-            weights = weights[:1]
-        slack = _ZERO * np.abs(weights) @ np.abs(self._costs).max(axis=1)
-        for row, basis in zip(found, bases, strict=True):
-            duals = weights @ basis.duals
-            bounds = targets @ duals[0] if len(weights) == 1 else np.einsum("ij,ij->i", duals, targets)
-            row[:] = np.where((weights @ basis.reduced).min(axis=1) >= -slack, bounds, -np.inf)
+        found = np.full((len(bases), len(targets)), -np.inf)
+        least, most, sizes = weights.min(axis=0), weights.max(axis=0), np.abs(self._costs).max(axis=1)
+        fewest, slack = (
+            _ZERO * each @ sizes for each in (np.maximum(np.maximum(least, -most), 0), np.abs(weights))
+        )
+        for row, (duals, reduced, _, _) in zip(found, bases, strict=True):
+            # The range of the weights settles the sign of most reduced costs for all the programs at once.
+            ends = least[:, None] * reduced, most[:, None] * reduced
+            if np.maximum(*ends).sum(axis=0).min() >= -slack.max():
+                row[:] = np.einsum("ij,ij->i", targets @ duals.T, weights)
+                if (unsure := np.minimum(*ends).sum(axis=0) < -fewest).any():
+                    row[(weights @ reduced[:, unsure]).min(axis=1) < -slack] = -np.inf
         return found.T
 
     def choose(self, weights: Floats, targets: Floats, deadline: Deadline) -> Ints:
@@ -118,7 +122,7 @@ class Bases:
         enough = tolerance * np.abs(weights.mean(axis=0) @ self._costs).max()
         while len(pending) and len(self) < _MOST_BASES:
             deadline.check("solving linear programs")
-            window, known = pending[: 16 * _BATCH], len(self)
+            window, known = pending[: 100 * _BATCH], len(self)
             chosen = self.choose(weights[window], targets[window], deadline)
             bases, unsettled = self._known, np.zeros(len(window), bool)
             for number in np.unique(chosen):
@@ -131,8 +135,14 @@ class Bases:
             if not len(batch):
                 continue
             before = self.values(weights[batch], targets[batch]).max(axis=1)
-            for row in batch:
-                self.learn(weights[row], targets[row], deadline)
+            left = batch
+            while len(left):
+                count = len(self)
+                self.learn(weights[left[0]], targets[left[0]], deadline)
+                left = left[1:]
+                if len(left) and len(self) > count:  # the new basis may be the best one for others too
+                    bounds = np.isfinite(self.values(weights[left], targets[left], count)[:, 0])
+                    left = left[~bounds | ((targets[left] @ self._known[-1].inverse.T).min(axis=1) < -_ZERO)]
             gain = self.values(weights[batch], targets[batch]).max(axis=1) - before
             if known and gain.mean() * unsettled.mean() <= enough:
                 break
