@@ -46,8 +46,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(options: argparse.Namespace, command: str) -> int:
     deadline = Deadline(options.time_limit)
-    inputs = [options.model, options.data, *(file for _, file in options.experiment)]
-    report = Report(options, inputs, [options.dot, options.report], [options.plot_graph])
+    inputs = [options.model, options.data, options.people, *(file for _, file in options.experiment)]
+    report = Report(options, inputs, [options.dot, options.report, options.individuals], [options.plot_graph])
     if options.report is not None:
         page_path(options.report)
     model = read_model(options.model)
@@ -63,6 +63,8 @@ def _run(options: argparse.Namespace, command: str) -> int:
     settings: dict[str, Any] = keywords_for(AnswerOptions, vars(options)) | {"time_limit": _left(deadline)}
     if options.confounding and options.confidence is None:
         settings |= study._with_confidence({})
+    if options.individuals is not None:
+        study.save_individuals(options, report, _left(deadline))
     with local_workers(options.jobs) as settings["executor"]:
         # These come first, so that a query without a formula, or a mistyped assumption, costs no search.
         findings = _extras(study, options.queries, options, settings)
@@ -85,6 +87,15 @@ def _run(options: argparse.Namespace, command: str) -> int:
 
 
 class _Study(Study):
+    def save_individuals(self, options: argparse.Namespace, report: Report, seconds: float) -> None:
+        settings, rows, notes = AnswerOptions(seed=options.seed, time_limit=seconds), [], list[str]()
+        for query in options.queries:
+            found = self._individuals(query, options.people, settings)
+            rows += found.rows(query)
+            notes += found.cautions
+        report.save_rows(options.individuals, rows)
+        print(f"Wrote {options.individuals}.", *dict.fromkeys(notes), file=sys.stderr)
+
     def save_page(self, path: str | None, findings: Findings, settings: dict[str, Any], command: str) -> None:
         if path is not None:
             write_text(path, [page(self._knowledge, findings, AnswerOptions(**settings), command)])

@@ -63,6 +63,8 @@ def _parser() -> CommandParser:
     add("--rank", metavar="EFFECT", help="rank the causes of an effect, such as Death=home")
     add("--causes", metavar="CAUSE", nargs="+", action="extend", help="to rank (default: its ancestors)")
     add("--measure", type=str.upper, choices=MEASURES, help="to rank by (default PNS)")
+    add("--individuals", metavar="FILE", help="with --covariates: also write each person's bounds as CSV")
+    add("--people", metavar="FILE", help="a table of their covariates (default: DATA)")
     add("--check", action="store_true", help="only test whether the model can produce the data")
     add("--plot-graph", metavar="FILE", help="draw the graph: .png, .svg or .pdf")
     add("--dot", metavar="FILE", help="save the graph for Graphviz; - prints it")
@@ -186,6 +188,10 @@ def read_flags(argv: Sequence[str] | None) -> argparse.Namespace:
         parser.error("--csv - takes the whole output; name a file, or drop --formula and --latex")
     if options.sensitivity:
         options.sensitivity = _sweep(options.sensitivity, parser)
+    if options.people is not None and options.individuals is None:
+        parser.error("--people goes with --individuals FILE, which names the table to write")
+    if options.individuals is not None and (options.individuals == "-" or not options.queries):
+        parser.error("--individuals takes a file to write, and needs queries")
     if options.jobs < 1:
         parser.error(f"--jobs must be 1 or more, not {options.jobs}")
     if options.data is None and options.sheet is not None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from causal_frontend.compile import textbook
@@ -15,6 +16,7 @@ from causal_frontend.reports.explain import explainable
 from causal_frontend.reports.findings import Findings
 from causal_frontend.reports.formulas.derivation import formula_of
 from causal_frontend.reports.formulas.formula import Formula
+from causal_frontend.reports.individuals import Individuals, individuals_of
 from causal_frontend.reports.page.recipe import call
 from causal_frontend.reports.page.sections import page, page_path
 from causal_frontend.reports.ranking import cause_queries, ranked
@@ -42,6 +44,14 @@ class Study:
         chosen = InputOptions(**options)
         self._knowledge = prepare(read_model(model), data, chosen, Deadline(chosen.time_limit))
         self._recipe = call("study = cf.Study", [model, data], options)
+        self._data = data if self._knowledge.covariates else None
+        self._reading = InputOptions(
+            missing=listed(chosen.missing),
+            encoding=chosen.encoding,
+            sheet=chosen.sheet,
+            decimal=chosen.decimal,
+            bins=chosen.bins,
+        )
         self.model = self._knowledge.model
         self.notes = self._knowledge.notes
         self.doubts = tuple(note for note in self.notes if isinstance(note, Doubt))
@@ -66,6 +76,30 @@ class Study:
             warn_of_doubts(each.notes, self.doubts)
             warn_about(each)
         return answers
+
+    def individuals(
+        self, query: str, people: object = None, *, seed: int = 0, time_limit: float | None = DEFAULT_SECONDS
+    ) -> "DataFrame":
+        """The bounds for each row of `people`, a table with the covariates, or else of the study's own table.
+
+        They are estimates from fitted models. `unlike` marks those who are unlike anybody in the data, and
+        `poor_overlap` those for whom a needed treatment is all but ruled out. `attrs["notes"]` says more.
+        """
+        import pandas as pd
+
+        found = self._individuals(query, people, AnswerOptions(seed=seed, time_limit=time_limit))
+        source = self._data if people is None else people
+        frame = pd.DataFrame(found.columns, index=source.index if isinstance(source, pd.DataFrame) else None)
+        frame.attrs["notes"] = [str(note) for note in (*found.cautions, *found.notes)]
+        return frame
+
+    def _individuals(self, query: str, people: object, options: AnswerOptions) -> Individuals:
+        reading = self._reading if people is None else replace(self._reading, sheet=None)
+        found = individuals_of(
+            self._knowledge, query, self._data if people is None else people, reading, options
+        )
+        warn_of_doubts(found.notes, self.doubts)
+        return found
 
     def rank_causes(
         self, effect: str, causes: Iterable[str] | None = None, *, measure: str = "PNS", **options: Any

@@ -104,8 +104,8 @@ TRIALS: dict[str, tuple[Trial, int]] = {
     "A stratified, weighted survey": (_survey, 1000),
     "A rare treatment and a rare outcome": (_rare, 300),
     "Heavy-tailed weights": (_heavy_weights, 1000),
-    "Selection: a case-control study": (_selection, 500),
-    "Dropout at random": (_dropout, 500),
+    "Selection: a case-control study": (_selection, 300),
+    "Dropout at random": (_dropout, 400),
     "Lee's bounds with covariates": (_lee, 200),
 }
 

@@ -82,7 +82,7 @@ class RowReader:
         else:
             rows = read_rows(source, required, optional=wanted, **options)
             self._require_labels(rows)
-        rows = self._binned(rows)
+        rows = binned(rows, self._bins)
         weights = self._weights_of(rows)
         if not weights.all():
             rows = replace(rows, cells={name: cells[weights > 0] for name, cells in rows.cells.items()})
@@ -115,14 +115,6 @@ class RowReader:
                     "or stratum",
                     "fill them in, or drop those rows with drop_missing (--drop-missing)",
                 )
-
-    def _binned(self, rows: Rows) -> Rows:
-        cells, states = dict(rows.cells), dict(rows.states)
-        for name in self._bins.keys() & cells.keys():
-            values = rows.numbers(name)
-            cells[name] = np.where(np.isnan(values), GAP, np.searchsorted(self._bins[name], values, "right"))
-            states[name] = tuple(range(len(self._bins[name]) + 1))
-        return replace(rows, cells=cells, states=states, ordered=rows.ordered.union(self._bins))
 
     def _weights_of(self, rows: Rows) -> Floats:
         if self.weighted not in rows.columns:
@@ -171,6 +163,15 @@ class RowReader:
                 return False
         self.numeric.append(name)
         return True
+
+
+def binned(rows: Rows, bins: Mapping[str, Sequence[float]]) -> Rows:
+    cells, states = dict(rows.cells), dict(rows.states)
+    for name in bins.keys() & cells.keys():
+        values = rows.numbers(name)
+        cells[name] = np.where(np.isnan(values), GAP, np.searchsorted(bins[name], values, "right"))
+        states[name] = tuple(range(len(bins[name]) + 1))
+    return replace(rows, cells=cells, states=states, ordered=rows.ordered.union(bins))
 
 
 def _gaps(rows: Rows, name: Hashable) -> np.ndarray:

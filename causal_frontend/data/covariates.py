@@ -65,6 +65,7 @@ class Covariates:
     matrix: Matrix  # a row for each individual
     learner: Learners
     nested: str | None = None  # a covariate that folds of whole clusters could never learn
+    newcomers: Matrix | None = None  # further people to predict for, whose rows come after the study's
     predictions: dict[Any, Any] = field(default_factory=dict)  # a cache, which all queries share
 
 

@@ -98,6 +98,14 @@ class CrossFitted:
         """At least so many rows, if there are that many, and under twice as many."""
         return self.sheet(np.arange(0, self.size, max(self.size // count, 1)))
 
+    def expected(self, rows: Ints) -> tuple[Sheet, dict[Factor, Floats]]:
+        """The fitted frequencies alone, which newcomers have too; and the chances of the contexts."""
+        frequencies, _, reach = self.at(rows, floored=False)
+        for factor in self._behind:
+            kept = ~self._unreached(factor, rows, reach[factor]).repeat(factor.counts.shape[1], axis=1)
+            frequencies[:, self._starts[factor] :][:, : factor.counts.size] *= kept
+        return Sheet(np.ones(len(rows)), frequencies, np.zeros(frequencies.shape), 0 * rows), reach
+
     def sheet(self, rows: Ints) -> Sheet:
         self._deadline.check("scoring the rows")
         frequencies, fitted, reach = self.at(rows)

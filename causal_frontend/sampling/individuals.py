@@ -39,7 +39,7 @@ def _forms(scorer: Scorer, inputs: Inputs, multipliers: Floats) -> Floats:
     solution = Solution(multipliers)
     for programs in scorer.programs:
         programs.search(solution, _LOSS, inputs)
-    return scorer.scores(solution, inputs)[1]
+    return scorer.scores(solution, inputs)[0]
 
 
 def _least(scorer: Scorer, inputs: Inputs, above: int, sign: float, below: int | None) -> Floats:

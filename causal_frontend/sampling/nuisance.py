@@ -14,6 +14,7 @@ from causal_frontend.data.grids import Grid
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.sampling.calibration import calibrated
 from causal_frontend.sampling.learners import Fitter, Peers
+from causal_frontend.sampling.sources import batches
 from causal_frontend.sampling.threads import one_thread
 from credalnet.backend import Deadline, Floats, Ints
 
@@ -150,7 +151,9 @@ class Nuisances:
         fitter = Fitter(learners, matrix, self._weights, self._seed, self.models)
         width = matrix.dense.shape[1] if learners == Learners() else matrix.shape[1]
         splits = self._splits_for(len(rows))
-        found = np.zeros((self.size, size or 1), np.float32 if size else float)
+        newcomers = self._covariates.newcomers
+        found = np.zeros((self.size + len(newcomers or ()), size or 1), np.float32 if size else float)
+        fits = sum(len(np.unique(folds)) for folds in splits) if newcomers else 0
         for folds, fold in itertools.product(splits, range(FOLDS)):
             self._deadline.check("fitting models of the covariates")
             if not len(held := np.flatnonzero(folds == fold)):
@@ -164,6 +167,9 @@ class Nuisances:
                 predict = fitter.chances(train, known, size) if size else fitter.mean(train, known)
             for part in np.array_split(held, 1 + held.size * width // 2**21):
                 found[part] += predict(matrix.take(part)).reshape(len(part), -1) / len(splits)
+            if newcomers:
+                for part in batches(len(newcomers), width):
+                    found[self.size + part] += predict(newcomers.take(part)).reshape(len(part), -1) / fits
             self._step(counted and folds is self._splits[0])
         return found
 
@@ -179,8 +185,8 @@ class _Neighbours:
     def __init__(
         self, grid: Grid, means: Floats, rows: Ints, values: Floats, folds: Ints, weights: Floats
     ) -> None:
-        self._means, self._folds = means, folds
-        self._centres = np.unique(np.quantile(means, np.linspace(0, 1, _CENTRES)))
+        self._means, self._folds = means, np.pad(folds, (0, len(means) - len(folds)))
+        self._centres = np.unique(np.quantile(means[: len(folds)], np.linspace(0, 1, _CENTRES)))
         self._tables = np.zeros((FOLDS, len(self._centres) + 1, len(grid.points)))
         _, which, repeats = np.unique(values, return_inverse=True, return_counts=True)
         moves = repeats[which] < 0.05 * len(values)  # a common value, such as no earnings, stays put

@@ -30,7 +30,7 @@ class Inputs(NamedTuple):
 class Solution(NamedTuple):
     """Which dual solution each row gets: one `basis` for all, or the best for this sum of the forms."""
 
-    multipliers: tuple[float, ...]
+    multipliers: tuple[float, ...] | Floats  # for all rows, or by row
     trusts: tuple[float, ...] = (1.0,) * FOLDS  # for each fold
     basis: int | None = None
 
@@ -72,7 +72,7 @@ class Programs:
 
     def problems(self, solution: Solution, inputs: Inputs) -> tuple[Floats, Floats]:
         """The costs and the targets by which each row's basis is chosen."""
-        costs = inputs.weights[:, self._weight_of] * np.take(solution.multipliers, self.form_of)
+        costs = inputs.weights[:, self._weight_of] * np.take(solution.multipliers, self.form_of, axis=-1)
         targets = inputs.targets[:, self._rows]
         if min(solution.trusts) == 1:
             return costs, targets

@@ -51,9 +51,8 @@ def _by_quantiles(
         if use.compared or (use.mean and name in knowledge.outcomes):
             marks = quantile_marks(knowledge.people.cells[name], count, uses[name])
             if even and len(marks) > 2:
-                marks += np.linspace(
-                    *np.nanquantile(knowledge.people.cells[name], [0.005, 0.995]), even
-                ).tolist()
+                low, high = np.nanquantile(knowledge.people.cells[name], [0.005, 0.995])
+                marks += np.linspace(low, high, even).tolist()
             grids[name] = grid_for(uses[name], knowledge.ranges[name], marks)
     return grids
 

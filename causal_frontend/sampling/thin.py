@@ -124,7 +124,7 @@ def steadied(end: Estimate) -> Estimate:
     if end.design is None or not isinstance(end.influence, np.ndarray) or not end.error:
         return end
     unsteadiness = end.design.unsteadiness(end.influence / end.error)
-    return replace(end, freedom=min(end.freedom, max(1 / unsteadiness, 3) if unsteadiness else math.inf))
+    return replace(end, freedom=min(end.freedom, max(1 / unsteadiness, 4) if unsteadiness else math.inf))
 
 
 def _allowing_for(end: Estimate, supports: list[Support], fewest: float) -> tuple[Estimate, Support | None]:

@@ -84,9 +84,12 @@ class Report:
 
     def _write_files(self, rows: Sequence[Mapping[str, Any]], painter: Callable[[Any], object]) -> None:
         if self._options.csv is not None:
-            self.save(self._options.csv, _csv_text(rows), marked=True)
+            self.save_rows(self._options.csv, rows)
         if self._options.plot is not None:
             self.draw(self._options.plot, painter)
+
+    def save_rows(self, path: str, rows: Sequence[Mapping[str, Any]]) -> None:
+        self.save(path, _csv_text(rows), marked=True)
 
     @staticmethod
     def save(path: str, text: str, *, marked: bool = False) -> None:
