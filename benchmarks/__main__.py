@@ -15,7 +15,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from benchmarks.cases import DATA_SETS
-from benchmarks.experiments import complexity, coverage, designs, estimates, evaluation
+from benchmarks.experiments import complexity, confounding, coverage, designs, estimates, evaluation
 from benchmarks.run import Run
 from benchmarks.timings import (
     causal,
@@ -57,6 +57,7 @@ GROUPS: dict[str, dict[str, Callable[[Run], None]]] = {
         "cohort-size": cohorts.cohort_size,
         "clusters": cohorts.clusters,
         "cluster-size": cohorts.cluster_size,
+        "confounding-curves": cohorts.confounding_curves,
         "curves": reporting.curves,
         "graphs": graphs.graphs,
         "partial": graphs.beside_autobounds,
@@ -73,6 +74,8 @@ GROUPS: dict[str, dict[str, Callable[[Run], None]]] = {
         "ties": estimates.ties,
         "adjusted": estimates.adjusted,
         "designs": designs.designs,
+        "confounding": confounding.confounding,
+        "individuals": confounding.individuals,
         "accuracy": evaluation.accuracy,
         "asia": evaluation.asia,
         "binary-or-ternary": complexity.binary_or_ternary,

@@ -7,7 +7,7 @@ from scipy.special import expit, ndtr
 from credalnet.arrays import Floats
 
 
-def _risk(c: Floats, x: Floats | float, curved: bool) -> Floats:
+def risk(c: Floats, x: Floats | float, curved: bool) -> Floats:
     return expit(
         c[0] - 0.5 + (0.6 * c[1] * c[2] + 0.4 * c[3] ** 2 * c[5] if curved else 0.6 * c[1]) + x * (0.5 + c[4])
     )
@@ -17,10 +17,14 @@ def _mean(c: Floats, x: Floats | float, curved: bool) -> Floats:
     return c[0] + (0.6 * c[1] * c[2] + np.abs(c[3]) if curved else 0.6 * c[1]) + x * (1 + c[4])
 
 
-def _covariates(rng: np.random.Generator, size: int, count: int) -> Floats:
+def covariates(rng: np.random.Generator, size: int, count: int) -> Floats:
     drawn = rng.normal(size=(count, size))
     drawn[5] = drawn[5] > 0
     return drawn
+
+
+def propensity(c: Floats) -> Floats:
+    return expit(0.6 * c[0] - 0.4 * c[1] + 0.5 * c[5] - 0.25)
 
 
 def names(count: int = 6) -> list[str]:
@@ -30,10 +34,10 @@ def names(count: int = 6) -> list[str]:
 def cohort(size: int, seed: int, count: int = 6, curved: bool = True) -> pandas.DataFrame:
     """A treatment X, a binary outcome Y and a numeric one W. Covariates past the sixth are noise."""
     rng = np.random.default_rng([size, seed])
-    c = _covariates(rng, size, count)
-    x = (rng.random(size) < expit(0.6 * c[0] - 0.4 * c[1] + 0.5 * c[5] - 0.25)).astype(int)
+    c = covariates(rng, size, count)
+    x = (rng.random(size) < propensity(c)).astype(int)
     outcomes = {
-        "Y": (rng.random(size) < _risk(c, x, curved)).astype(int),
+        "Y": (rng.random(size) < risk(c, x, curved)).astype(int),
         "W": _mean(c, x, curved) + rng.normal(size=size),
     }
     return pandas.DataFrame({**dict(zip(names(count), c, strict=True)), "X": x, **outcomes})
@@ -49,8 +53,8 @@ def clustered(size: int, clusters: int, count: int = 6) -> pandas.DataFrame:
 
 def true_bounds(curved: bool = True) -> dict[str, tuple[float, float]]:
     """Fréchet's and Makarov's bounds at each of two million covariate values, averaged."""
-    c = _covariates(np.random.default_rng(0), 2_000_000, 6)
-    treated, control = _risk(c, 1, curved), _risk(c, 0, curved)
+    c = covariates(np.random.default_rng(0), 2_000_000, 6)
+    treated, control = risk(c, 1, curved), risk(c, 0, curved)
     lead = 2 * ndtr((_mean(c, 1, curved) - _mean(c, 0, curved)) / 2) - 1
     return {
         "ATE(X, Y)": ((treated - control).mean(),) * 2,

@@ -11,6 +11,27 @@ from benchmarks.jobs import learners
 VERSION = ""
 
 
+def confounding(
+    data: str, outcome: str, covariates: list[str], points: int, learner: str = ""
+) -> dict[str, Any]:
+    """The bounds at a limit of 2, alone or as the end of a curve."""
+    frame, models = pandas.read_pickle(data), learners.named(learner) if learner else None
+    graph, query, limit = (
+        f"X -> {outcome}; X <-> {outcome}",
+        f"ATE(X, {outcome})",
+        f"confounding(X, {outcome}) <=",
+    )
+    options: dict[str, Any] = {"confidence": 0.95, "time_limit": None}
+    start, assume = process_time(), [f"{limit} 2"] * (points == 1)
+    study = causal_frontend.Study(graph, frame, covariates=covariates, learner=models, assume=assume)
+    found = (
+        study.bounds(query, **options)
+        if assume
+        else study.sensitivity(query, f"{limit} t", 1, 2, points=points, **options).curve[-1]
+    )
+    return {"seconds": process_time() - start, "interval": [found.lower, found.upper]}
+
+
 def estimate(
     data: str, outcome: str, covariates: list[str], query: str, learner: str = "", clusters: str | None = None
 ) -> dict[str, Any]:

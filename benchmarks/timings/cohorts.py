@@ -15,6 +15,13 @@ _CONTESTS = [
     ("doubleml", "effect", "W", "ATE(X, W)", "linear", True),
     ("doubleml", "effect", "W", "ATE(X, W)", "forests", True),
 ]
+_CURVES = [
+    (5000, 50, "Y", ""),
+    (5000, 20, "Y", "forests"),
+    (5000, 20, "W", "forests"),
+    (5000, 6, "Y", "linear"),
+    (1_000_000, 20, "Y", ""),
+]
 _CLUSTERED = [(5000, 100, "linear"), (50_000, 1000, "linear"), (5000, 100, "forests")]
 
 
@@ -105,6 +112,38 @@ def cohort_size(run: Run) -> None:
         )
     run.save("cohort-size", table)
     run.say(f"The true bounds are {_shown(*true)}.")
+    run.table(table)
+
+
+def confounding_curves(run: Run) -> None:
+    path, table = run.scratch / "cohort.pickle", []
+    for size, count, outcome, learner in [(1000, 6, "Y", "linear")] if run.quick else _CURVES:
+        cohorts.cohort(size, 0, count).to_pickle(path)
+        given: dict[str, Any] = {
+            "data": path,
+            "outcome": outcome,
+            "covariates": cohorts.names(count),
+            "learner": learner,
+        }
+        given |= {"limit": 900, "repeats": 1}
+        single, curve = (
+            run.tool("cohorts").time("confounding", points=points, **given) for points in (1, 11)
+        )
+        theirs = run.tool("doubleml").time("sensitivity", points=11, **given) if learner else None
+        run.require(f"a curve on {size:,} rows", single.problem or curve.problem)
+        table.append(
+            {
+                "Rows": f"{size:,}",
+                "Covariates": count,
+                "Outcome": "binary" if outcome == "Y" else "numeric",
+                "Models": learner or "default",
+                "One query": cost(single),
+                "The curve": cost(curve),
+                "In queries": ratio(curve.seconds, single.seconds),
+                "DoubleML": duration(theirs.seconds) if theirs else NOTHING,
+            }
+        )
+    run.save("confounding-curves", table)
     run.table(table)
 
 

@@ -94,7 +94,7 @@ class Scorer:
             replace(self.source.estimate(each), slopes={(solution, form): 1.0})
             for form, each in enumerate(scores)
         ]
-        return Totals(estimates, np.array([self.source.estimate(each).value for each in fitted]))
+        return Totals(estimates, fitted[:, 0] if self._whole else fitted @ self.source.shares)
 
     def scores(self, solution: Solution, inputs: Inputs) -> Floats:
         """(with the correction or without, form, row)."""
@@ -126,7 +126,9 @@ class Scorer:
         solution, margin = Solution(tuple(multipliers)), 0.0
         if self.programs and not self._whole:
             if end not in self._trusts:
-                self._trusts[end] = self._validated(self._search(solution)).trusts
+                solution = self._validated(self._search(solution))
+                self._trusts[end] = solution.trusts
+                return self._totals(solution).estimates, margin
             solution = solution._replace(trusts=self._trusts[end])
         if self.programs and self._whole and confidence is not None:
             solution, margin = self._guarded(solution, confidence)

@@ -122,7 +122,7 @@ class Bases:
         enough = tolerance * np.abs(weights.mean(axis=0) @ self._costs).max()
         while len(pending) and len(self) < _MOST_BASES:
             deadline.check("solving linear programs")
-            window, known = pending[: 100 * _BATCH], len(self)
+            window, known = pending[: 40 * _BATCH], len(self)
             chosen = self.choose(weights[window], targets[window], deadline)
             bases, unsettled = self._known, np.zeros(len(window), bool)
             for number in np.unique(chosen):
@@ -133,6 +133,8 @@ class Bases:
                 np.r_[pending[len(window) :], window[unsettled][_BATCH:]],
             )
             if not len(batch):
+                if tolerance:
+                    break
                 continue
             before = self.values(weights[batch], targets[batch]).max(axis=1)
             left = batch
