@@ -1,6 +1,6 @@
 """pgmpy's variable elimination. Building its network is not timed."""
 
-from time import perf_counter
+from time import process_time
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,6 @@ def most_probable(path: str, variables: list[str], given: dict[str, str]) -> dic
         model.add_edges_from((parent, name) for parent in parents)
         model.add_cpds(TabularCPD(name, len(rows), rows, parents, list(table.shape[:-1]), states))
     inference = VariableElimination(model)
-    start = perf_counter()
+    start = process_time()
     states = inference.map_query(variables, given, show_progress=False)
-    return {"seconds": perf_counter() - start, "states": states}
+    return {"seconds": process_time() - start, "states": states}

@@ -1,7 +1,7 @@
 """pyAgrum's junction tree, and its loopy propagation for credal networks. Building a network is not timed."""
 
 import csv
-from time import perf_counter
+from time import perf_counter, process_time
 from typing import Any
 
 import numpy as np
@@ -51,11 +51,11 @@ def classify(path: str, cases: str, target: str) -> dict[str, Any]:
     network = pyagrum.loadBN(path)
     with open(cases, newline="", encoding="utf-8") as file:
         rows = [{k: v for k, v in row.items() if v and k != target} for row in csv.DictReader(file)]
-    start = perf_counter()
+    start = process_time()
     inference, labels, states = pyagrum.LazyPropagation(network), network.variable(target).labels(), []
     inference.setNumberOfThreads(1)
     inference.addTarget(target)
     for row in rows:
         inference.setEvidence(row)
         states.append(labels[np.argmax(inference.posterior(target).tolist())])
-    return {"seconds": perf_counter() - start, "states": states}
+    return {"seconds": process_time() - start, "states": states}

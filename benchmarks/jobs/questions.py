@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from statistics import median
-from time import perf_counter
+from time import process_time
 from typing import Any
 
 import pandas
@@ -14,9 +14,9 @@ VERSION = ""  # it is listed for the module above
 
 
 def _timed(call: Callable[[], Any]) -> tuple[float, Any]:
-    start = perf_counter()
+    start = process_time()
     found = call()
-    return perf_counter() - start, found
+    return process_time() - start, found
 
 
 def influences(path: str, queries: list[dict[str, Any]]) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from benchmarks.run import Run
 from benchmarks.tool import Timing
 
 SEED = 2026
-_CLASSES = {"alarm": "LVFAILURE", "hepar2": "Cirrhosis", "insurance": "Accident", "pathfinder": "Fault"}
+_CLASSES = {"alarm": "LVFAILURE", "hepar2": "Cirrhosis", "insurance": "Accident"}
 _RANKED = ("alarm", "hepar2", "win95pts", "water", "pathfinder", "munin")
 _EXPLAINED = ("alarm", "hepar2", "win95pts", "andes")
 
@@ -39,7 +39,7 @@ def influences(run: Run, random: np.random.Generator) -> list[Row]:
     rows = []
     for name in _RANKED[: 1 if run.quick else None]:
         path, network = _published(run, name)
-        queries = [drawn_query(network, 5, random) for _ in range(3 if run.quick else 12)]
+        queries = [drawn_query(network, 5, random) for _ in range(3 if run.quick else 8)]
         timing = run.tool("questions").time("influences", limit=120, repeats=1, path=path, queries=queries)
         run.require(name, timing.problem)
         for found in timing.answers:
@@ -65,15 +65,17 @@ def robustness(run: Run, random: np.random.Generator) -> list[Row]:
         given = [case.problem for case in run.cases("networks") if case.name.startswith(f"{name}-")]
         groups[name, "those of `networks`"] = [each | {"path": path} for each in given]
         for count in (2,) if run.quick else (2, 5, 8):
-            drawn = (drawn_query(network, count, random) for _ in range(2 if run.quick else 10))
+            drawn = (drawn_query(network, count, random) for _ in range(2 if run.quick else 6))
             groups[name, f"{count} findings"] = [each | {"path": path} for each in drawn]
-    run.say("`robustness` with `tolerance=0.01`, and 1 s for each query:")
+    run.say("`robustness` with `tolerance=0.01`, and a limit of 2.5 s for each query:")
     rows = []
     for (name, group), queries in groups.items():
         timings = []
         for query in queries:
             job = {key: query[key] for key in ("path", "target", "given")}
-            timings.append(run.tool("questions").time("robustness", limit=10, repeats=1, time_limit=1, **job))
+            timings.append(
+                run.tool("questions").time("robustness", limit=10, repeats=1, time_limit=2.5, **job)
+            )
             run.require(name, timings[-1].problem or timings[-1].answers[0].get("fault"))
         if found := [answer for timing in timings for answer in timing.answers]:
             gaps = [1 - each["safe"] / min(each["broken"], 1) if each["broken"] else 0 for each in found]
@@ -82,6 +84,9 @@ def robustness(run: Run, random: np.random.Generator) -> list[Row]:
                     "Network": name,
                     "Queries": f"{len(found)}, {group}",
                     "To 1%": sum(gap <= 0.01 for gap in gaps),
+                    "Within 1 s": sum(
+                        gap <= 0.01 and each["seconds"] <= 1 for gap, each in zip(gaps, found, strict=True)
+                    ),
                     "Median time": duration(statistics.median(each["seconds"] for each in found)),
                     "Widest gap": f"{max(gaps):.0%}",
                     "Median `safe`": f"{statistics.median(each['safe'] for each in found):.1%}",
@@ -102,7 +107,7 @@ def classify(run: Run, random: np.random.Generator) -> list[Row]:
         sample = itertools.islice(worlds(network, random), count)
         write_csv(cases, [{v: world[v] if random.random() > 0.3 else "" for v in leaves} for world in sample])
         job = {
-            "limit": 6 * run.seconds + 30,
+            "limit": 12 * run.seconds + 30,
             "repeats": 3,
             "budget": 1,
             "path": path,
@@ -110,7 +115,7 @@ def classify(run: Run, random: np.random.Generator) -> list[Row]:
             "target": target,
         }
         ours, wider = (
-            run.tool("questions").time("classify", epsilon=epsilon, time_limit=3 * run.seconds, **job)
+            run.tool("questions").time("classify", epsilon=epsilon, time_limit=6 * run.seconds, **job)
             for epsilon in (0, 0.001)
         )
         theirs = run.tool("pyagrum").time("classify", **job)

@@ -108,7 +108,7 @@ class Contest:
         assert self.open is not None
         waiting = self.workable
         while waiting and not deadline.passed:
-            pair, turn = waiting[0], deadline.share(min(1, 2 / len(waiting)))
+            pair, turn = waiting[0], deadline.share(min(1, 3 / len({beaten for _, beaten in waiting})))
             (self._compare_intervals if self._by_intervals else self._compare)(means, pair, work, turn)
             waiting = [each for each in waiting[1:] if each[0] in self._alive and each[1] in self._alive]
 
@@ -145,8 +145,9 @@ class Contest:
                 leads = max(self._proved[LOWER]) - np.array(self._proved[UPPER])
             self.kept = np.flatnonzero(leads <= TIE).tolist()
             # A state that trails in one model beats nothing ahead of it.
+            # The widest leads are the easiest to prove, so they come first.
             order = sorted(self.kept, key=lambda state: -centre[state])
-            pairs = ((a, b) for a, b in itertools.combinations(order, 2) if centre[a] > centre[b] + TIE)
+            pairs = ((a, b) for a in order for b in reversed(order) if centre[a] > centre[b] + TIE)
         self._alive, self.open = set(self.kept), list(pairs)
 
     def _compare(self, means: OneEnd, pair: Pair, work: float, deadline: Deadline) -> None:

@@ -13,7 +13,7 @@ from credalnet.inference.one_end import GLANCE, LOWER, UPPER, Settings
 from credalnet.names import Name, State, unknown
 from credalnet.nodes import Nodes, assignment_text
 from credalnet.questions.answer import Answer, Stop, pass_on_interrupt
-from credalnet.questions.joint_states import Best, JointStates
+from credalnet.questions.joint_states import Best, JointStates, States
 from credalnet.questions.maximin import Maximin
 from credalnet.result import EXACT, SIGNIFICANT, figure
 
@@ -120,6 +120,8 @@ def _solved(question: JointStates, criterion: str, stop: Stop) -> tuple[Best, fl
 
 def _by_one_search(question: JointStates, best: Best) -> None:
     settings, guess = question.settings, question.first_guess(best)
+    if guess is not None:
+        _evaluate(question, guess, GLANCE, best)
     search, starts = question.of_region(question.whole).search, [guess or {}, {}]
     for work in (GLANCE, math.inf):  # the first ceiling may be all the proof that it takes
         found, final = search(None, UPPER, None, work, settings.deadline, starts)
@@ -131,11 +133,14 @@ def _by_one_search(question: JointStates, best: Best) -> None:
             break
         starts = [states]
     if best.value < found.upper:  # a tie, or too little time, has left a mixture of states
-        with suppress(ImpossibleEvidenceError):
-            states = states if final else guess or states
-            alone = question.of_states(states).search(None, UPPER, None, math.inf, settings.latest).bounds
-            best.offer(states, alone.upper)
-            pass_on_interrupt(alone)
+        _evaluate(question, states, math.inf, best)
+
+
+def _evaluate(question: JointStates, states: States, work: float, best: Best) -> None:
+    with suppress(ImpossibleEvidenceError):
+        found = question.of_states(states).search(None, UPPER, None, work, question.settings.latest).bounds
+        best.offer(states, found.upper)
+        pass_on_interrupt(found)
 
 
 def _log(value: float) -> float:

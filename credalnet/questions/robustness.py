@@ -21,6 +21,7 @@ from credalnet.questions.dominance import TIE, decided, difference, means_of
 from credalnet.result import EXACT, SIGNIFICANT, figure
 
 _ROUNDING = 1e-14  # a lead that counts as a tie
+_CLEAR = 1.2 * TIE  # and one that `undominated` is sure to count
 _NEXT_TO_NOTHING = 1e-30
 _CAUTIOUS = 0.5  # the share of the gap that a proof tries to leave, unless the last one succeeded
 
@@ -154,7 +155,7 @@ class _Breakdown:
         if lead <= _ROUNDING:
             self.broken, self.breaker = weight, rival.state
             self.counterexample = partial(getattr, found, "argmin")
-        elif found.outer[0] > 0.5 * TIE:
+        elif found.outer[0] > _CLEAR:
             rival.safe = max(rival.safe, weight)
         elif final:
             first, rival.beyond_proof = rival.beyond_proof > 1, min(rival.beyond_proof, weight)
@@ -198,7 +199,9 @@ def robustness(
         settings.deadline.check("contaminating")
         wider = nodes.contaminated(weight, widened)
         means = means_of(wider, Evidence(wider, given), variable, settings)
-        return means.search(difference(len(states), leader, rival), LOWER, TIE, work, settings.deadline)
+        return means.search(
+            difference(len(states), leader, rival), LOWER, 1.1 * _CLEAR, work, settings.deadline
+        )
 
     leads = [1.0] * len(states) if centre is None else (centre[leader] - centre).tolist()
     search = _Breakdown(lead, [_Rival(*pair) for pair in enumerate(leads) if pair[0] != leader])
