@@ -23,6 +23,8 @@ from credalnet.result import Bounds
 LOWER, UPPER = 0, 1
 GLANCE = 1.0  # so little work that a search stops after one climb and one try at a proof
 
+_SMALL_TREE = 1e5  # the work of one pass
+
 
 def more_work(work: float) -> float:
     """A search starts afresh each time, so its work must grow fast."""
@@ -105,7 +107,8 @@ class OneEnd:
         for states in starts:
             if not search.finished:
                 search.suggest(end, states, deadline)
-        search.run(deadline, work)
+        scale = min(max(1, self._tree.work / _SMALL_TREE), 1e3)  # less would end each round at the same step
+        search.run(deadline, work * scale if work > GLANCE else work)
         found = search.bounds()
         if values is None and not found.attained:  # the states of a model are all that is wanted of it
             if found.interrupted:

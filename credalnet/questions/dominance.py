@@ -24,6 +24,7 @@ from credalnet.questions.answer import Answer, Stop, pass_on_interrupt, progress
 
 CRITERIA = ("maximality", "interval")
 TIE = 1e-9  # a smaller lead is none, as sets of half-spaces are no more accurate
+_SPARE_WORK = 1e8
 
 Pair = tuple[int, int]  # a state, and one that it may beat
 
@@ -106,10 +107,16 @@ class Contest:
         if self.open is None:
             self._begin(means.survey())
         assert self.open is not None
-        waiting = self.workable
+        compare = self._compare_intervals if self._by_intervals else self._compare
+        waiting, resisting = self.workable, set[int]()
         while waiting and not deadline.passed:
             pair, turn = waiting[0], deadline.share(min(1, 3 / len({beaten for _, beaten in waiting})))
-            (self._compare_intervals if self._by_intervals else self._compare)(means, pair, work, turn)
+            if pair[1] not in resisting:
+                compare(means, pair, work, turn)
+            elif work > _SPARE_WORK:  # a state that resists the leader seldom yields to another
+                compare(means, pair, work / 25, turn)
+            if pair in self.open and pair not in self._stuck:
+                resisting.add(pair[1])
             waiting = [each for each in waiting[1:] if each[0] in self._alive and each[1] in self._alive]
 
     @property
