@@ -55,7 +55,7 @@ def _claim(result: Bounds) -> list[object]:
         ]
     # Of a search that did not close, only the proved interval can be claimed.
     if plain.identified:
-        words = ["is estimated at " if result.estimated else "is ", tag("b", figures.value(plain.outer[0]))]
+        words: list[object] = ["is estimated at " if result.estimated else "is ", tag("b", figures.value(plain.outer[0]))]
     else:
         low, high = map(figures.value, plain.outer)
         words = [
@@ -65,7 +65,7 @@ def _claim(result: Bounds) -> list[object]:
         ]
     if result.confidence is not None:
         words.append(f" ({level(result.confidence)} confidence interval {figures.span(result.outer)})")
-    return [*words]
+    return words
 
 
 def _side_of_no_effect(result: Bounds, expression: Expression) -> str:
@@ -136,7 +136,7 @@ def answers(
         kind = tag("small", "logarithmic scale") if scale.logarithmic else ""
         rows.append({"Question": "", "": pictures.axis(scale), "Answer": kind})
         shown += found
-    yield table(rows, class_="wide")
+    yield table(rows, class_="wide answers")
     yield pictures.key(shown)
     yield _legend(shown)
 
@@ -164,16 +164,16 @@ def drawn(found: Bounds | CredalNetError, scale: pictures.Scale) -> dict[str, ob
         return {"": "", "Answer": f"None, as {found}."}
     figures, plain = Figures(found), found if found.confidence is None else found.plain
 
-    def status(result: Bounds) -> list[str]:
-        proved = quality_of(result) == "approximate"
-        return [result.status, *[f"proved within {figures.interval(result.outer)}"] * proved]
+    def status(result: Bounds) -> str:
+        proved = f", proved within {figures.interval(result.outer)}"
+        return result.status + proved * (quality_of(result) == "approximate")
 
     first = figures.interval((plain.lower, plain.upper)) if plain else "no plain bounds"
-    lines = status(plain) if plain else []
+    lines = [status(plain)] if plain else []
     if found.confidence is not None:
-        lines = [] if plain and plain.status == found.status == "estimated" else lines
         lines.append(f"{level(found.confidence)} confidence {figures.interval((found.lower, found.upper))}")
-        lines += status(found)[bool(plain and plain.status == found.status != "estimated") :]
-    text = [tag("b", first) if plain else first, ([BREAK, tag("small", line)] for line in lines)]
+        if status(found) != lines[0] or not plain:
+            lines[-1] += f", {status(found)}"
+    text = [tag("b", first, class_="figure") if plain else first, ([BREAK, tag("small", line)] for line in lines)]
     label = ", ".join([first, *lines])
-    return {"": pictures.strip(found, scale, label), "Answer": tag("span", text, class_="figure")}
+    return {"": pictures.strip(found, scale, label), "Answer": text}

@@ -10,13 +10,13 @@ import numpy as np
 
 from causal_frontend.data.column_kinds import values_of
 from causal_frontend.knowledge.knowledge import Knowledge
-from causal_frontend.language.query import Event
+from causal_frontend.language.query import outcomes_of
 from causal_frontend.reports.page import pictures
 from causal_frontend.reports.page.figures import counted, in_words
 from causal_frontend.reports.page.markup import Markup, remark, table, tag
 from causal_frontend.sampling.diagnostics import Diagnostics, EstimatedBounds
 from credalnet import Bounds
-from credalnet.backend import GAP, Floats, leaves
+from credalnet.backend import GAP, Floats
 
 _MOST_TREATMENTS, _MOST_ARMS, _MOST_LEVELS, _MOST_DRAWN, _MOST_HISTOGRAMS = 3, 6, 12, 30, 4
 _BALANCED = 0.1
@@ -44,14 +44,8 @@ def _comparisons(results: Sequence[Bounds], frame: str) -> dict[tuple[str, ...],
 
 def _treatments(knowledge: Knowledge, results: Sequence[Bounds]) -> list[str]:
     """The variables that the queries set."""
-    names = []
-    for result in results:
-        for claim in (
-            each for meaning in leaves(knowledge.parse(result.query).tree) for each in meaning.terms
-        ):
-            outcomes = [claim.times, *(event.outcome for event in claim.events)]
-            outcomes += [event.other for event in claim.events if not isinstance(event, Event)]
-            names += [name for outcome in outcomes if outcome for name, _ in outcome.settings]
+    outcomes = (outcome for result in results for outcome in outcomes_of(knowledge.parse(result.query)))
+    names = [name for outcome in outcomes for name, _ in outcome.settings]
     recorded = knowledge.tables[0].counts.columns
     return [name for name in dict.fromkeys(names) if name in recorded and name not in knowledge.ranges]
 

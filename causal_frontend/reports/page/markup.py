@@ -23,6 +23,7 @@ svg { max-width: 100%; height: auto; font-family: sans-serif }
 small { color: #555 }
 mark { background: #fdecc8; color: inherit; font-weight: bold }
 .wide { width: 100% }
+.answers td:nth-child(3) { min-width: 13.5em; padding-right: 0 }
 .terms th:last-child { width: 10em }
 .table { display: inline-block; vertical-align: top; margin-right: 3em; max-width: 100% }
 .lead { border-left: 4px solid #0b5394; background: #f1f6fb; padding: .1em 1em; font-size: 1.07em }

@@ -96,7 +96,7 @@ def _assumptions(
             ratios=no_effect(result.query) == 1,
         )
         rows = [_case(case, cases[0], scale) for case in cases]
-        yield table([*rows, dict.fromkeys(rows[0], "") | {"": pictures.axis(scale)}], class_="wide")
+        yield table([*rows, dict.fromkeys(rows[0], "") | {"": pictures.axis(scale)}], class_="wide answers")
 
 
 def _assumption(given: Assumption) -> object:
