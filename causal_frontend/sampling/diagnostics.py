@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -16,7 +16,7 @@ from causal_frontend.sampling.estimates import Ends
 from causal_frontend.sampling.sources import batches
 from causal_frontend.sampling.thin import Support, arms
 from credalnet import Bounds
-from credalnet.backend import Floats, Ints
+from credalnet.backend import Floats, Ints, Resolution
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -112,6 +112,13 @@ class EstimatedBounds(Bounds):
 
     def account(self) -> list[str]:
         return [*super().account(), *self.diagnostics.lines()]
+
+
+def error_resolution(results: Iterable[Bounds]) -> Resolution | None:
+    """For printing: estimates end at about the second digit of their least standard error."""
+    estimates = (each for each in results if isinstance(each, EstimatedBounds))
+    errors = [end["standard_error"] for each in estimates for end in each.diagnostics.to_dict()["ends"]]
+    return Resolution(0.0, min(filter(None, errors)) / 20) if any(errors) else None
 
 
 def diagnostics_of(ends: Ends, knowledge: Knowledge, estimator: Estimator | None) -> Diagnostics:

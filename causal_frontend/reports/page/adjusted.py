@@ -27,7 +27,9 @@ def adjusted_estimates(
         expression = knowledge.parse(result.query)
         if pairs := _confounded_pairs(knowledge, expression):
             share = deadline.share(1 / (len(findings.results) - number))
-            estimates[result.query] = Adjusted(pairs, _unconfounded(knowledge, expression, pairs, options, share))
+            estimates[result.query] = Adjusted(
+                pairs, _unconfounded(knowledge, expression, pairs, options, share)
+            )
     return estimates
 
 
@@ -48,9 +50,13 @@ def _confounded_pairs(knowledge: Knowledge, expression: Expression) -> list[Pair
 
 
 def _unconfounded(
-    knowledge: Knowledge, expression: Expression, pairs: list[Pair], options: AnswerOptions, deadline: Deadline
+    knowledge: Knowledge,
+    expression: Expression,
+    pairs: list[Pair],
+    options: AnswerOptions,
+    deadline: Deadline,
 ) -> Bounds | CredalNetError:
-    """Statements go, as they mostly speak of the confounding that is now ruled out. Those on equations stay."""
+    """Statements go, as they mostly speak of the confounding. Assumptions on equations stay."""
     kept = [each for each in knowledge.assumptions if not isinstance(each, Confounding | Statement)]
     try:
         limits = knowledge.parse_assumptions(

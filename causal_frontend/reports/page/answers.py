@@ -10,7 +10,6 @@ from causal_frontend.reports.page import pictures
 from causal_frontend.reports.page.adjusted import Adjusted
 from causal_frontend.reports.page.figures import Figures, counted, in_words, level
 from causal_frontend.reports.page.markup import BREAK, Markup, remark, table, tag
-from causal_frontend.reports.sensitivity.curve import verdict
 from credalnet import Bounds, CredalNetError
 from credalnet.backend import STATUSES, quality_of
 
@@ -23,25 +22,27 @@ def conclusion(
 ) -> Iterator[Markup]:
     paragraphs, results = [], findings.results
     for result in results[:_MOST_CONCLUSIONS]:
+        sweep, usual = findings.sweeps.get(result.query), adjusted.get(result.query)
         subject = f"the {result.words}" if result.words[:1].isalpha() else result.query
         sentences: list[object] = [subject[0].upper() + subject[1:], " ", _claim(result), ". "]
         sentences.append(_side_of_no_effect(result, knowledge.parse(result.query)))
-        if (usual := adjusted.get(result.query)) and isinstance(usual.found, Bounds):
-            sentences += [f"{_usual_name(knowledge)}, it ", _claim(usual.found), ". "]
-        if sweep := findings.sweeps.get(result.query):
-            assumed = " and ".join(sweep.assumptions)
-            sentences += [
-                "Assume also ",
-                tag("code", assumed),
-                ". ",
-                verdict(sweep, findings.value(result.query)),
+        if sweep and sweep.over_confounding:
+            # This opens with the adjusted estimate, which without hidden causes is the answer itself.
+            sentences = [
+                *sentences * bool(knowledge.graph.hidden),
+                sweep.conclusion(findings.value(result.query)),
             ]
+        elif usual and isinstance(usual.found, Bounds):
+            sentences += [f"{_usual_name(knowledge)}, it ", _claim(usual.found), ". "]
+        if sweep and not sweep.over_confounding:
+            assumed = tag("code", " and ".join(sweep.assumptions))
+            sentences += ["Assume also ", assumed, ". ", sweep.conclusion(findings.value(result.query))]
         paragraphs.append(tag("p", sentences))
     if len(results) > _MOST_CONCLUSIONS:
         paragraphs.append(
             tag("p", f"The table has {counted(len(results) - _MOST_CONCLUSIONS, 'more answer')}.")
         )
-    yield tag("div", paragraphs, remark(" ".join(_provisos(knowledge, results))), class_="lead")
+    yield tag("div", paragraphs, remark(" ".join(_provisos(knowledge, findings))), class_="lead")
 
 
 def _claim(result: Bounds) -> list[object]:
@@ -55,7 +56,10 @@ def _claim(result: Bounds) -> list[object]:
         ]
     # Of a search that did not close, only the proved interval can be claimed.
     if plain.identified:
-        words: list[object] = ["is estimated at " if result.estimated else "is ", tag("b", figures.value(plain.outer[0]))]
+        words: list[object] = [
+            "is estimated at " if result.estimated else "is ",
+            tag("b", figures.value(plain.outer[0])),
+        ]
     else:
         low, high = map(figures.value, plain.outer)
         words = [
@@ -79,15 +83,18 @@ def _side_of_no_effect(result: Bounds, expression: Expression) -> str:
     return f"That interval includes {null:g}. "
 
 
-def _provisos(knowledge: Knowledge, results: Sequence[Bounds]) -> Iterator[str]:
-    if knowledge.covariates:
+def _provisos(knowledge: Knowledge, findings: Findings) -> Iterator[str]:
+    results, varied = findings.results, any(each.over_confounding for each in findings.sweeps.values())
+    if knowledge.covariates and not varied:
         yield f"Adjusted for {counted(len(knowledge.covariates.names), 'covariate')}."
-    grounds = "the graph" + ", which rules out hidden confounding" * (not knowledge.graph.hidden)
-    if knowledge.assumptions:
-        grounds += (
-            f"{',' * (not knowledge.graph.hidden)} and on {counted(len(knowledge.assumptions), 'assumption')}"
+    unconfounded = ", with no hidden confounding" * (not knowledge.graph.hidden and not varied)
+    yield f"This takes the graph as true{unconfounded}."
+    if assumed := [each.text for each in knowledge.assumptions]:
+        yield (
+            f"It also assumes: {'; '.join(assumed)}."
+            if len(assumed) <= 2
+            else f"It also makes {len(assumed):,} assumptions."
         )
-    yield f"All of this rests on {grounds}."
     if results[0].confidence is None and knowledge.tables:
         yield "Sampling error is not counted."
     if any(each.refitted or (each.plain and each.plain.refitted) for each in results):
@@ -174,6 +181,9 @@ def drawn(found: Bounds | CredalNetError, scale: pictures.Scale) -> dict[str, ob
         lines.append(f"{level(found.confidence)} confidence {figures.interval((found.lower, found.upper))}")
         if status(found) != lines[0] or not plain:
             lines[-1] += f", {status(found)}"
-    text = [tag("b", first, class_="figure") if plain else first, ([BREAK, tag("small", line)] for line in lines)]
+    text = [
+        tag("b", first, class_="figure") if plain else first,
+        ([BREAK, tag("small", line)] for line in lines),
+    ]
     label = ", ".join([first, *lines])
     return {"": pictures.strip(found, scale, label), "Answer": text}

@@ -3,7 +3,7 @@
 import math
 
 from causal_frontend.reports.findings import no_effect
-from causal_frontend.sampling.diagnostics import EstimatedBounds
+from causal_frontend.sampling.diagnostics import error_resolution
 from credalnet import Bounds
 from credalnet.backend import figure
 
@@ -16,26 +16,20 @@ def is_point(result: Bounds) -> bool:
     return plain is not None and plain.identified
 
 
-def standard_errors(result: Bounds) -> list[float]:
-    """Of its ends, where they are known."""
-    rows = result.diagnostics.to_dict()["ends"] if isinstance(result, EstimatedBounds) else []
-    return [row["standard_error"] for row in rows if row["standard_error"]]
-
-
 class Figures:
     """Writes the values of one result. Without a standard error, they keep all their digits."""
 
     def __init__(self, result: Bounds) -> None:
         self._resolution, self._null = result.resolution, no_effect(result.query)
-        self._error = min(standard_errors(result), default=0.0)
+        self._rounding = error_resolution([result])
 
     def value(self, value: float) -> str:
-        if not math.isfinite(value) or self._error <= 10 * self._resolution.at(value):
+        rounding = self._rounding.absolute if self._rounding else 0.0
+        if not math.isfinite(value) or rounding <= self._resolution.at(value):
             return figure(value, self._resolution)
-        # The last digit is worth at most a third of the standard error.
-        decimals = -math.floor(math.log10(self._error / 3))
+        decimals = math.floor(-math.log10(rounding))
         for _ in range(_MOST_EXTRA_DIGITS):  # rounding must not hide which side of no effect a value is on
-            decimals += round(value, decimals) == self._null and abs(value - self._null) > 1e-3 * self._error
+            decimals += round(value, decimals) == self._null and abs(value - self._null) > 0.01 * rounding
         return f"{round(value, decimals) + 0.0:.{max(decimals, 0)}f}"
 
     def interval(self, ends: tuple[float, float]) -> str:

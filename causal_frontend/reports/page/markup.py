@@ -35,8 +35,8 @@ mark { background: #fdecc8; color: inherit; font-weight: bold }
 figure { margin: .8em 0 }
 .figure { white-space: nowrap }
 .key { margin-right: 1.2em; white-space: nowrap }
-h2, h3 { break-after: avoid }
-tr, svg, pre, li, figure, .table, .lead { break-inside: avoid }
+h2, h3, .caption { break-after: avoid }
+tr, svg, pre, li, figure, .dense:not(.wide), .table, .lead { break-inside: avoid }
 @page { margin: 18mm }
 @media print { body { font-size: 10pt; max-width: none; margin: 0; padding: 0 } }
 """

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 from causal_frontend.knowledge.knowledge import Knowledge
+from causal_frontend.language.query import Confounding, Statement
 from causal_frontend.reports.findings import Findings
 from causal_frontend.reports.page.adjusted import Adjusted
 from causal_frontend.reports.page.figures import counted, in_words, is_point, level
@@ -11,6 +12,7 @@ from causal_frontend.reports.page.markup import Markup, tag
 from causal_frontend.reports.page.references import REFERENCES
 from causal_frontend.sampling.diagnostics import EstimatedBounds
 from causal_frontend.sampling.nuisance import FOLDS
+from causal_frontend.sampling.strength import QUANTILE
 from credalnet import Bounds
 from credalnet.backend import Probabilities, quality_of
 
@@ -188,10 +190,8 @@ class _Writer:
             source = f"solving again under perturbed weights {self._cite('Hong and Li 2018')}"
         errors = f"standard errors from {source}"
         if result.method == "dual bounds" and not is_point(result):
-            errors += (
-                f" and an allowance for ties between formulas, after {self._cite('Chernozhukov et al. 2013')}"
-            )
-        ends = "" if is_point(result) else " for the bounds, with half of the error rate at each end"
+            errors += f" and an allowance for ties between formulas {self._cite('Chernozhukov et al. 2013')}"
+        ends = "" if is_point(result) else " for the bounds, which gives each end half of the error rate"
         yield f"{name} is a large-sample one{ends}, with {errors}."
         people = self._knowledge.people
         if not people.is_simple:
@@ -199,10 +199,40 @@ class _Writer:
             yield f"The errors were linearised under the sampling design {self._cite('Binder 1983')}{robust}."
 
     def sensitivity(self, findings: Findings, adjusted: Mapping[str, Adjusted]) -> Sentences:
-        for assumptions, first, last in dict.fromkeys(
-            (each.assumptions, each.curve[0].t, each.curve[-1].t) for each in findings.sweeps.values()
-        ):
+        sweeps, knowledge = findings.sweeps.values(), self._knowledge
+        if pairs := dict.fromkeys(" and ".join(pair) for each in adjusted.values() for pair in each.pairs):
+            ruled_out = f"no hidden confounding of {', or of '.join(pairs)}"
+            if any(isinstance(each, Statement) for each in knowledge.assumptions):
+                ruled_out += ", and without the assumed relations between probabilities or means"
+            yield f"For comparison, we repeated the analysis with {ruled_out}."
+        spans: dict[str, list[float]] = {}
+        for sweep in sweeps:
+            assumed = in_words(list(sweep.assumptions)) + " (t = Γ)" * sweep.over_confounding
+            spans.setdefault(assumed, []).extend((sweep.curve[0].t, sweep.curve[-1].t))
+        for assumed, ts in spans.items():
+            yield f"As a sensitivity analysis, we assumed {assumed} for t from {min(ts):g} to {max(ts):g}."
+        varied = [sweep for sweep in sweeps if sweep.over_confounding]
+        if varied or any(isinstance(each, Confounding) for each in knowledge.assumptions):
+            alike = ", among individuals with the same covariates" * bool(knowledge.covariates)
             yield (
-                f"As a sensitivity analysis, we assumed {in_words(list(assumptions))} for t from {first:g} "
-                f"to {last:g}."
+                f"A limit Γ on confounding is the marginal sensitivity model {self._cite('Tan 2006')}: a "
+                "hidden "
+                f"cause changes the odds of treatment by at most a factor Γ{alike}."
             )
+        if varied and knowledge.covariates:
+            works = self._cite("Ji et al. 2023", "Dorn et al. 2025")
+            yield f"Its bounds were estimated from the same models, by the scores of dual solutions {works}."
+        if varied:
+            yield (
+                "The breakdown point is the least Γ at which the bounds, or their interval, hold the null "
+                "value."
+            )
+        if any(sweep.calibration for sweep in varied):
+            yield (
+                "Each covariate was placed on that scale by leaving it out of a logistic model of the "
+                "treatment, "
+                f"and taking the {100 * QUANTILE:g}th percentile of the changes in the odds, net of "
+                "sampling noise."
+            )
+        if any(sweep.e_value for sweep in varied):
+            yield f"For risk ratios we also gave E-values {self._cite('VanderWeele and Ding 2017')}."

@@ -3,16 +3,17 @@
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 from causal_frontend.language.graph import Graph
 from causal_frontend.plot import FONT, LABEL_WIDTH, arranged, drawn_nodes, is_unobserved
 from causal_frontend.reports.page.markup import Markup, tag
-from causal_frontend.reports.sensitivity.curve import Sensitivity, bands, vertical_range
+from causal_frontend.reports.sensitivity.curve import Sensitivity, bands, strongest, vertical_range
 from credalnet import Bounds
 from credalnet.backend import Floats, Mark, edges_of, marks_of, printable, width_of, wrapped
 
-_STRIP, _BLUE, _GREY, _RED = 300, "#0b5394", "#6b6b6b", "#b3261e"
+_STRIP, _BLUE, _GREY, _RED, _GREEN = 300, "#0b5394", "#6b6b6b", "#b3261e", "#1b5e20"
 
 
 class Scale(NamedTuple):
@@ -195,12 +196,35 @@ def curve_picture(sweep: Sensitivity, value: float) -> list[Markup]:
     entries += [("refuted by the data", _line(4, 8, 26, 8, "#d9d9d9", 12))] * bool(sweep.refuted)
     parts += [
         _line(x.start, y(value), x.stop, y(value), "#444"),
-        _label("t", x.stop + 24, y.start + 16, size=13),
+        _label("Γ" if sweep.over_confounding else "t", x.stop + 24, y.start + 16, size=13),
     ]
-    if (t := sweep.bracket(value)[0]) is not None:
-        parts.append(tag("circle", cx=x(t), cy=y(value), r=5, fill=_RED))
-        entries.append(("breakdown point", tag("circle", cx=15, cy=8, r=5, fill=_RED)))
+    if marked := [(name, size) for name, size in strongest(sweep) if min(ts) < size <= max(ts)]:
+        parts += _strengths(marked, x, y)
+        entries.append(("strength of a covariate", _line(15, 1, 15, 14, _GREEN)))
+    both = sweep.over_confounding and any(point.plain for point in sweep.curve)
+    points = {"breakdown point": (False, _RED)}
+    if both:
+        points = {"breakdown of the interval": (False, "#fff"), "breakdown of the bounds": (True, _RED)}
+    for name, (plain, fill) in points.items():
+        if (t := sweep.bracket(value, plain=plain)[0]) is not None:
+            dot = partial(tag, "circle", r=4.5, fill=fill, stroke=_RED, stroke_width=1.5)
+            parts.append(dot(cx=x(t), cy=y(value)))
+            entries.append((name, dot(cx=15, cy=8)))
     return [_svg(640, 272, "the bounds against t", parts), _key(entries)]
+
+
+def _strengths(marked: Sequence[tuple[str, float]], x: Scale, y: Scale) -> Iterator[Markup]:
+    """Each label has a line of its own, on the side of its mark where no other mark reaches that high."""
+    leftward = (
+        2 * max(x(size) for _, size in marked) > x.start + x.stop and min(x(s) for _, s in marked) > 200
+    )
+    for number, (name, size) in enumerate(sorted(marked, key=lambda pair: x(pair[1]), reverse=leftward)):
+        top, label = y.stop + 13.0 * number, wrapped(printable(name), 22, 1)
+        yield _line(x(size), top, x(size), y.start, _GREEN, 0.8)
+        before = leftward or x(size) + 6 * width_of(label) > x.stop + 36
+        yield _label(
+            label, x(size) + (-3 if before else 3), top + 9, "end" if before else "start", 11, _GREEN
+        )
 
 
 def _outlines(

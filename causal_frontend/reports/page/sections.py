@@ -14,7 +14,7 @@ from causal_frontend.reports.page.adjusted import adjusted_estimates
 from causal_frontend.reports.page.figures import is_point
 from causal_frontend.reports.page.markup import Markup, bullets, document, listing, remark, table, tag
 from causal_frontend.reports.page.methods import methods
-from causal_frontend.reports.sensitivity.curve import cells, verdict
+from causal_frontend.reports.page.sensitivity import sensitivity
 from credalnet import Bounds, InputError
 from credalnet.backend import Deadline, FilePath, path_text
 
@@ -49,7 +49,7 @@ def page(knowledge: Knowledge, findings: Findings, options: AnswerOptions, recip
         "Overlap": cohort.overlap(shown),
         "Assumptions": _assumptions(knowledge, results, options, deadline),
         "Formulas": _formulas(findings),
-        "Sensitivity": _sensitivity(findings),
+        "Sensitivity": sensitivity(findings),
         "To reproduce": _recipe(recipe, results),
         "Methods": methods(knowledge, findings, adjusted, int(options.seed)),
     }
@@ -134,16 +134,6 @@ def _formulas(findings: Findings) -> Parts:
                 class_="wide terms",
             )
         yield from (tag("p", note) for note in formula.notes)
-
-
-def _sensitivity(findings: Findings) -> Parts:
-    for query, sweep in findings.sweeps.items():
-        yield tag("h3", tag("code", query))
-        assumed = [[" and " * bool(n), tag("code", text)] for n, text in enumerate(sweep.assumptions)]
-        yield tag("p", "Assuming also ", assumed, ". ", tag("b", verdict(sweep, findings.value(query))))
-        yield from pictures.curve_picture(sweep, findings.value(query))
-        yield table(cells(sweep))
-        yield from (tag("p", note) for note in sweep.notes if note not in findings.notes)
 
 
 def _recipe(recipe: str, results: Sequence[Bounds]) -> Parts:

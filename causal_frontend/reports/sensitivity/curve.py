@@ -93,6 +93,11 @@ class Sensitivity:
         return self._probe is None
 
     @property
+    def over_confounding(self) -> bool:
+        """Whether `t` is the Γ in `confounding(X, Y) <= t`."""
+        return self._subject is not None
+
+    @property
     def refuted(self) -> tuple[Pair, ...]:
         """The stretches of `t` in which no model gives the data, up to the nearest values with one."""
         stretches = []

@@ -35,7 +35,7 @@ from causal_frontend.reports.sensitivity.curve import (
 from causal_frontend.reports.sensitivity.template import Template
 from causal_frontend.reports.sensitivity.traced import SHARES, Curve, traced
 from causal_frontend.routes.planner import answer
-from causal_frontend.sampling.diagnostics import EstimatedBounds
+from causal_frontend.sampling.diagnostics import error_resolution
 from causal_frontend.sampling.strength import strengths
 from credalnet import (
     Bounds,
@@ -117,7 +117,7 @@ class Sweep:
             notes=tuple(notes),
             _probe=None if complete else self.probe,
             _resolution=self.resolution,
-            _shown=_shown(answers) or self.resolution,
+            _shown=error_resolution(answers) or self.resolution,
             _null=self.null,
             _subject=self._subject(),
         )
@@ -261,18 +261,6 @@ def _is_risk_ratio(query: Expression, pair: tuple[str, str] | None = None) -> bo
             alike = condition == other and replace(above, outcome=below.outcome) == below
             return alike and pairs[0] == pairs[1] and len(pairs[0]) == 1 and pair in (None, pairs[0][0])
     return False
-
-
-def _shown(answers: Sequence[Bounds]) -> Resolution | None:
-    """Estimates end at about the second digit of their least standard error."""
-    ends = (
-        end
-        for each in answers
-        if isinstance(each, EstimatedBounds)
-        for end in each.diagnostics.to_dict()["ends"]
-    )
-    errors = [end["standard_error"] for end in ends if end["standard_error"]]
-    return Resolution(0.0, min(errors) / 20) if errors else None
 
 
 def _notes(curve: Sequence[Point], found: Mapping[float, Bounds | CredalNetError]) -> list[str]:
