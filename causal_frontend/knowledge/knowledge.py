@@ -33,6 +33,7 @@ class Knowledge:
     assumptions: tuple[Assumption, ...] = ()
     refit: bool = False
     bounds_poor_overlap: bool = False
+    complete_cases: bool = False  # any rows with gaps were dropped
     notes: tuple[str, ...] = ()
     rows: People | None = None  # kept where the tables' counts do not say it all
     covariates: Covariates | None = None

@@ -130,6 +130,7 @@ def _by_row(
         notes=tuple(notes),
         rows=people if names or numeric or not people.is_simple else None,
         covariates=covariates,
+        complete_cases=options.drop_missing,
         bounds_poor_overlap=options.on_poor_overlap == "bound",
         guessed=frozenset(reader.numeric).difference(ranges),
         deadline=deadline,

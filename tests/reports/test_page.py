@@ -53,6 +53,8 @@ def test_what_the_page_says(run):
     assumed = "--assume 'monotone(X, Y)' --assume 'PNS(X, Y) <= 0.4'"
     assert run(f"'{BOW}' gaps.csv 'ATE(X, Y)' --count n --drop-missing {assumed} --report a.html")[0] == 0
     page = read("a.html")
+    assert page["Conclusion"].startswith("The average effect of X=1 on Y=1 lies between 0 and 0.4")
+    assert "complete cases" in page["Methods"] and "are sharp" in page["Methods"]
     assert "Average effect of X=1 on Y=1" in page["Answer"] and "[0, 0.4] exact" in page["Answer"]
     assert page["Graph"].startswith("X Y U1") and "100 individuals" in page["Data"]
     assert all(re.search(r"(?i)dropped .*\b7\b", page[name]) for name in ("Notes", "Data"))

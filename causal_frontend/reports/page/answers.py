@@ -8,7 +8,7 @@ from causal_frontend.notes import Doubt
 from causal_frontend.reports.findings import Findings, no_effect
 from causal_frontend.reports.page import pictures
 from causal_frontend.reports.page.adjusted import Adjusted
-from causal_frontend.reports.page.figures import Figures, counted, in_words, level
+from causal_frontend.reports.page.figures import Figures, counted, in_words, level, subject_of
 from causal_frontend.reports.page.markup import BREAK, Markup, remark, table, tag
 from credalnet import Bounds, CredalNetError
 from credalnet.backend import STATUSES, quality_of
@@ -23,7 +23,7 @@ def conclusion(
     paragraphs, results = [], findings.results
     for result in results[:_MOST_CONCLUSIONS]:
         sweep, usual = findings.sweeps.get(result.query), adjusted.get(result.query)
-        subject = f"the {result.words}" if result.words[:1].isalpha() else result.query
+        subject = subject_of(result)
         sentences: list[object] = [subject[0].upper() + subject[1:], " ", _claim(result), ". "]
         sentences.append(_side_of_no_effect(result, knowledge.parse(result.query)))
         if sweep and sweep.over_confounding:
@@ -33,7 +33,7 @@ def conclusion(
                 sweep.conclusion(findings.value(result.query)),
             ]
         elif usual and isinstance(usual.found, Bounds):
-            sentences += [f"{_usual_name(knowledge)}, it ", _claim(usual.found), ". "]
+            sentences += ["With no hidden confounding, it ", _claim(usual.found), ". "]
         if sweep and not sweep.over_confounding:
             assumed = tag("code", " and ".join(sweep.assumptions))
             sentences += ["Assume also ", assumed, ". ", sweep.conclusion(findings.value(result.query))]
@@ -103,10 +103,6 @@ def _provisos(knowledge: Knowledge, findings: Findings) -> Iterator[str]:
         yield f"The notes have {counted(len(doubts), 'caution')}."
 
 
-def _usual_name(knowledge: Knowledge) -> str:
-    return "Adjusted, with no hidden confounding" if knowledge.covariates else "With no hidden confounding"
-
-
 def _unit(expression: Expression) -> Hashable:
     """Queries share an axis only if they have the same. Probabilities and their differences do."""
     if no_effect(expression.text):
@@ -122,6 +118,7 @@ def answers(
     knowledge: Knowledge, results: Sequence[Bounds], adjusted: Mapping[str, Adjusted]
 ) -> Iterator[Markup]:
     groups: dict[Hashable, list[tuple[object, Bounds | CredalNetError]]] = {}
+    usual_name = "Adjusted estimate" if knowledge.covariates else "Unconfounded"
     for result in results:
         question = [
             result.words[:1].upper() + result.words[1:],
@@ -132,7 +129,7 @@ def answers(
         group.append((question, result))
         if usual := adjusted.get(result.query):
             pairs = in_words([f"{cause} and {effect}" for cause, effect in usual.pairs])
-            name = [_usual_name(knowledge), BREAK, tag("small", f"of {pairs}")]
+            name = [usual_name, BREAK, tag("small", f"no hidden confounding of {pairs}")]
             group.append((tag("div", name, class_="level"), usual.found))
     rows: list[dict[str, object]] = []
     shown: list[Bounds] = []
@@ -171,16 +168,15 @@ def drawn(found: Bounds | CredalNetError, scale: pictures.Scale) -> dict[str, ob
         return {"": "", "Answer": f"None, as {found}."}
     figures, plain = Figures(found), found if found.confidence is None else found.plain
 
-    def status(result: Bounds) -> str:
-        proved = f", proved within {figures.interval(result.outer)}"
-        return result.status + proved * (quality_of(result) == "approximate")
-
-    first = figures.interval((plain.lower, plain.upper)) if plain else "no plain bounds"
-    lines = [status(plain)] if plain else []
+    first, lines = "no plain bounds", []
+    if plain is not None:
+        proved = f", proved within {figures.interval(plain.outer)}" * (quality_of(plain) == "approximate")
+        first, lines = figures.interval((plain.lower, plain.upper)), [plain.status + proved]
     if found.confidence is not None:
-        lines.append(f"{level(found.confidence)} confidence {figures.interval((found.lower, found.upper))}")
-        if status(found) != lines[0] or not plain:
-            lines[-1] += f", {status(found)}"
+        # Only the proved interval is sure to have the coverage.
+        status = "outer only" if quality_of(found) == "approximate" else found.status
+        differs = f", {status}" * (lines != [status])
+        lines.append(f"{level(found.confidence)} confidence {figures.interval(found.outer)}{differs}")
     text = [
         tag("b", first, class_="figure") if plain else first,
         ([BREAK, tag("small", line)] for line in lines),

@@ -161,6 +161,7 @@ def balance(results: Sequence[Bounds]) -> Iterator[Markup]:
             f"{counted(len(rows), 'term')}, {(before > _BALANCED).sum():,} differed by over {_BALANCED:g} "
             f"before, and {(after > _BALANCED).sum():,} after.",
             f" The picture has the {_MOST_DRAWN} that differ most." * (len(rows) > _MOST_DRAWN),
+            class_="caption",
         )
         yield tag("figure", pictures.balance_picture(rows[:_MOST_DRAWN], _BALANCED))
 

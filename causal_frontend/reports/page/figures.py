@@ -1,6 +1,7 @@
 """A result's numbers as a paper prints them: to their sampling error, and a point as a point."""
 
 import math
+from collections.abc import Sequence
 
 from causal_frontend.reports.findings import no_effect
 from causal_frontend.sampling.diagnostics import error_resolution
@@ -42,6 +43,11 @@ class Figures:
         return f"{self.value(ends[0])} to {self.value(ends[1])}"
 
 
+def subject_of(result: Bounds) -> str:
+    """Its query, for a sentence."""
+    return f"the {result.words}" if result.words[:1].isalpha() else result.query
+
+
 def level(confidence: float) -> str:
     return f"{100 * confidence:g}%"
 
@@ -50,5 +56,5 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def in_words(items: list[str]) -> str:
+def in_words(items: Sequence[str]) -> str:
     return " and ".join(filter(None, (", ".join(items[:-1]), *items[-1:])))

@@ -23,7 +23,7 @@ svg { max-width: 100%; height: auto; font-family: sans-serif }
 small { color: #555 }
 mark { background: #fdecc8; color: inherit; font-weight: bold }
 .wide { width: 100% }
-.answers td:nth-child(3) { min-width: 13.5em; padding-right: 0 }
+.answers td:nth-child(3) { min-width: 14em; padding-right: 0 }
 .terms th:last-child { width: 10em }
 .table { display: inline-block; vertical-align: top; margin-right: 3em; max-width: 100% }
 .lead { border-left: 4px solid #0b5394; background: #f1f6fb; padding: .1em 1em; font-size: 1.07em }
@@ -35,8 +35,8 @@ mark { background: #fdecc8; color: inherit; font-weight: bold }
 figure { margin: .8em 0 }
 .figure { white-space: nowrap }
 .key { margin-right: 1.2em; white-space: nowrap }
-h2, h3, .caption { break-after: avoid }
-tr, svg, pre, li, figure, .dense:not(.wide), .table, .lead { break-inside: avoid }
+h2, h3, .caption, .dense tr:has(td:nth-child(2):empty) { break-after: avoid }
+tr, svg, pre, li, figure, .whole, .dense:not(.wide), .table, .lead { break-inside: avoid }
 @page { margin: 18mm }
 @media print { body { font-size: 10pt; max-width: none; margin: 0; padding: 0 } }
 """

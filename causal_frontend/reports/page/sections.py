@@ -42,6 +42,7 @@ def page(knowledge: Knowledge, findings: Findings, options: AnswerOptions, recip
         "Conclusion": answers.conclusion(knowledge, findings, adjusted),
         "Answers" if len(results) > 1 else "Answer": answers.answers(knowledge, results, adjusted),
         "Notes": _notes(results),
+        "Sensitivity": sensitivity(findings),
         "Graph": inputs.graph(knowledge),
         "Data": inputs.data(knowledge, bool(by_arm)),
         "Covariates": by_arm,
@@ -49,10 +50,13 @@ def page(knowledge: Knowledge, findings: Findings, options: AnswerOptions, recip
         "Overlap": cohort.overlap(shown),
         "Assumptions": _assumptions(knowledge, results, options, deadline),
         "Formulas": _formulas(findings),
-        "Sensitivity": sensitivity(findings),
         "To reproduce": _recipe(recipe, results),
         "Methods": methods(knowledge, findings, adjusted, int(options.seed)),
     }
+    if not any(sweep.over_confounding for sweep in findings.sweeps.values()):
+        # Such a curve is a main result. Any other follows the assumptions that it adds to.
+        for name in ("Sensitivity", "To reproduce", "Methods"):
+            sections[name] = sections.pop(name)
     written = {name: list(parts) for name, parts in sections.items()}
     return document(
         _title(results), (tag("section", tag("h2", name), parts) for name, parts in written.items() if parts)
