@@ -61,7 +61,13 @@ def prepare(model: CausalModel, data: object, options: InputOptions, deadline: D
             states, ordered, tables = gather(model, data, options, deadline)
             notes = tuple(_table_notes(tables, tables, (), deadline))
             knowledge = Knowledge(
-                model=model, states=states, ordered=ordered, tables=tables, notes=notes, deadline=deadline
+                model=model,
+                states=states,
+                ordered=ordered,
+                tables=tables,
+                notes=notes,
+                complete_cases=options.drop_missing,
+                deadline=deadline,
             )
     knowledge = knowledge or _by_row(model, data, names, options, deadline)
     assumptions = knowledge.parse_assumptions(listed(options.assume))

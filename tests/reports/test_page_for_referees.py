@@ -118,9 +118,11 @@ def test_a_survey_with_its_covariates_and_its_curve(report):
         and f"{IMAGE} {shares}" in page["Covariates"]
     )
     assert f"is {difference:.2f} before" in page["Balance"] and "fitted probability of X=1" in page["Overlap"]
-    # The treated had the higher chances of treatment.
-    treated, others = found.diagnostics.fit.histograms["Y", "X=1"].cumsum(axis=1)
-    assert treated[-1] == approx(1) and treated[12] < others[12] - 0.2
+    # The treated had the higher chances, and over everybody the chances average to the share treated.
+    histograms = found.diagnostics.fit.histograms["Y", "X=1"]
+    treated, others = histograms @ np.linspace(0.02, 0.98, histograms.shape[1])
+    share = np.average(table.X, weights=table.w)
+    assert others < treated and share * treated + (1 - share) * others == approx(share, abs=0.03)
     kish = table.w.sum() ** 2 / (table.w**2).sum()
     assert "40 independent clusters within 2 strata" in page["Data"] and f"size of {kish:.0f}" in page["Data"]
     assert page["Conclusion"].startswith("Adjusted for") and "E-value" in page["Sensitivity"]
