@@ -17,7 +17,7 @@ from credalnet.limits import Deadline
 
 _MOST_BASES = 600
 _ZERO = 1e-9
-_BATCH = 24
+_BATCH, _CELLS = 24, 2**21
 _NEVER = Deadline(None)
 _INACCURATE = "a linear program could not be solved accurately; rescale the data"
 
@@ -83,19 +83,23 @@ class Bases:
     def values(self, weights: Floats, targets: Floats, start: int = 0) -> Floats:
         """(program, basis) for the bases from `start` on; minus infinity where one gives no bound."""
         bases = self._known[start:]
-        found = np.full((len(bases), len(targets)), -np.inf)
-        least, most, sizes = weights.min(axis=0), weights.max(axis=0), np.abs(self._costs).max(axis=1)
-        fewest, slack = (
-            _ZERO * each @ sizes for each in (np.maximum(np.maximum(least, -most), 0), np.abs(weights))
-        )
-        for row, (duals, reduced, _, _) in zip(found, bases, strict=True):
-            # The range of the weights settles the sign of most reduced costs for all the programs at once.
-            ends = least[:, None] * reduced, most[:, None] * reduced
-            if np.maximum(*ends).sum(axis=0).min() >= -slack.max():
-                row[:] = np.einsum("ij,ij->i", targets @ duals.T, weights)
-                if (unsure := np.minimum(*ends).sum(axis=0) < -fewest).any():
-                    row[(weights @ reduced[:, unsure]).min(axis=1) < -slack] = -np.inf
-        return found.T
+        found = np.full((len(targets), len(bases)), -np.inf)
+        if not bases:
+            return found
+        sizes, reduced = np.abs(self._costs).max(axis=1), np.hstack([basis.reduced for basis in bases])
+        owners = np.repeat(np.arange(len(bases)), [basis.reduced.shape[1] for basis in bases])
+        slack = _ZERO * np.abs(weights) @ sizes
+        # The range of the weights settles the sign of most reduced costs for all the programs at once.
+        ends = weights.min(axis=0)[:, None] * reduced, weights.max(axis=0)[:, None] * reduced
+        usable = np.setdiff1d(owners, owners[np.maximum(*ends).sum(axis=0) < -slack.max()])
+        unsure = np.minimum(*ends).sum(axis=0) < -slack.min()
+        for part in np.array_split(usable, 1 + usable.size * weights.size // _CELLS) if len(usable) else ():
+            duals = np.vstack([bases[number].duals for number in part])
+            priced = (targets @ duals.T).reshape(len(targets), len(part), len(sizes))
+            found[:, part] = (priced @ weights[:, :, None])[:, :, 0]
+        for number in np.intersect1d(usable, owners[unsure]):
+            found[(weights @ reduced[:, unsure & (owners == number)]).min(axis=1) < -slack, number] = -np.inf
+        return found
 
     def choose(self, weights: Floats, targets: Floats, deadline: Deadline) -> Ints:
         """For each program, the best basis of those known. More are found where none gives a bound."""
