@@ -58,7 +58,7 @@ from credalnet.limits import (
     require_at_most,
     whole_number,
 )
-from credalnet.linalg import eigh, nnls, qr
+from credalnet.linalg import eigh, nnls, qr, solve_linear
 from credalnet.local.constraints import Batch, Constraints
 from credalnet.local.contraction import SumProduct
 from credalnet.local.interior_point import InteriorPoint, LocalProblem
@@ -211,6 +211,7 @@ __all__ = [
     "reraise_if_callers",
     "run_command",
     "solve",
+    "solve_linear",
     "solve_programme",
     "summed",
     "table_lines",

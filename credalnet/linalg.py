@@ -25,7 +25,9 @@ def _guarded(name: str) -> Callable[..., Any]:
     return routine
 
 
-eigh, inv, lstsq, pinv, qr, solve, svd = map(_guarded, ("eigh", "inv", "lstsq", "pinv", "qr", "solve", "svd"))
+eigh, inv, lstsq, pinv, qr, solve_linear, svd = map(
+    _guarded, ("eigh", "inv", "lstsq", "pinv", "qr", "solve", "svd")
+)
 
 
 def nnls(matrix: Floats, target: Floats, *, maxiter: int | None = None) -> tuple[Floats, float]:

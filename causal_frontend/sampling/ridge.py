@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from causal_frontend.data.encoding import Matrix
-from credalnet.backend import GAP, Floats, Ints, eigh
+from credalnet.backend import GAP, Floats, Ints, eigh, solve_linear
 
 _MOST_STEPS = 25
 
@@ -105,7 +105,7 @@ def _newton(
         rooted = basis * np.sqrt(curvature)[:, None]
         gram, gradient = rooted.T @ rooted + np.diag(penalties[:dense]), residuals @ basis
         if indicators is None:
-            step = np.linalg.solve(gram, gradient - penalties * point)
+            step = solve_linear(gram, gradient - penalties * point)
         else:
             gradient = np.r_[gradient, residuals @ indicators] - penalties * point
             step = _sparse_step(gram, basis, indicators, curvature, penalties[dense:], gradient)

@@ -48,7 +48,7 @@ class Bases:
         self._matrix = matrix[rows]
         # Rows that repeat others are averaged with them, the surest counting most.
         spread = np.maximum(noise, 1e-3 * (noise.max() or 1))
-        repeats = linalg.solve(gram[np.ix_(rows, rows)], gram[rows]).T
+        repeats = linalg.solve_linear(gram[np.ix_(rows, rows)], gram[rows]).T
         self._merge = linalg.pinv(repeats / spread[:, None]) / spread
         # A step into the interior makes the optimal duals a vertex, with no part of a ray in them.
         self._nudge = self._matrix @ self._rng.uniform(1e-8, 3e-8, matrix.shape[1])

@@ -58,7 +58,7 @@ def vertices_of(
     step = max(1, _CHUNK_CELLS // rank**2)
     chunks = [bases[first : first + step] for first in range(0, len(bases), step)]
     try:
-        values = np.concatenate([linalg.solve(_square(matrix, chunk), target) for chunk in chunks])
+        values = np.concatenate([linalg.solve_linear(_square(matrix, chunk), target) for chunk in chunks])
     except NumericalError:
         return None
     points = np.zeros((len(bases), size))
@@ -95,7 +95,7 @@ def _walk(matrix: Floats, target: Floats, first: Ints, limit: int, deadline: Dea
     rank, size = matrix.shape
     random = np.random.default_rng(0)
     try:
-        values = np.maximum(linalg.solve(matrix[:, first], target), 0)
+        values = np.maximum(linalg.solve_linear(matrix[:, first], target), 0)
     except NumericalError:
         return None
     # Moving the first vertex off its degenerate facets leaves no ties in any ratio test.

@@ -111,7 +111,7 @@ def _minimised(
 def _solved(systems: Floats, targets: Floats) -> Floats:
     """A singular system gives its run no step, after which the run is damped more."""
     try:
-        return linalg.solve(systems, targets)
+        return linalg.solve_linear(systems, targets)
     except NumericalError:
         if len(systems) == 1:
             return np.zeros_like(targets)
