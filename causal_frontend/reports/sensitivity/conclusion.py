@@ -6,10 +6,11 @@ import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
+from causal_frontend.reports.sensitivity.points import Bracket, Pair
 from credalnet.backend import figure
 
 if TYPE_CHECKING:
-    from causal_frontend.reports.sensitivity.curve import Bracket, Pair, Sensitivity, Subject
+    from causal_frontend.reports.sensitivity.curve import Sensitivity, Subject
 
 _NAMED = 3  # covariates, beyond which they are counted
 
@@ -102,7 +103,7 @@ def _overturning(sweep: Sensitivity, subject: Subject, value: float) -> str:
         )
     if interval[0] is None:
         return f"{main}, nor its interval{compared}"
-    return f"{main} (the interval reaches {target} at a factor {_size(interval)}){compared}"
+    return f"{main}{compared}; the interval reaches {target} at a factor {_size(interval)}"
 
 
 def _size(bracket: Bracket) -> str:

@@ -9,19 +9,27 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Real
-from typing import TYPE_CHECKING, Any, NamedTuple
-
-import numpy as np
+from typing import TYPE_CHECKING, Any
 
 from causal_frontend.reports.sensitivity.conclusion import EValue, e_value_of, factor, sentence
+from causal_frontend.reports.sensitivity.points import (
+    FAILED,
+    REFUTED,
+    UNDEFINED,
+    Bracket,
+    Pair,
+    Point,
+    Probe,
+    interpolated,
+    is_coarse,
+    narrowed,
+)
 from credalnet import CredalNetError, DataWarning, InexactWarning, InputError
 from credalnet.backend import (
     DECIMALS,
     Resolution,
     figure,
     interval,
-    plot_axes,
-    plot_labels,
     printable,
     table_lines,
 )
@@ -30,32 +38,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pandas import DataFrame
 
-REFUTED, UNDEFINED, FAILED = "refuted", "undefined", "failed"
 _UNKNOWN = 2  # beside the sides -1, 0 and 1, and None where there is no model
 _STEPS = 18  # of a bisection for a breakdown point
 _ESTIMATED = 0.003  # the relative width to which that of an estimated curve is found
 _MARKED = 5  # covariates
-Pair = tuple[float, float]
-Bracket = tuple[float | None, float | None]
-
-
-class Point(NamedTuple):
-    """The bounds at one value of `t`. The figures are None where the status says that there are none."""
-
-    t: float
-    status: str
-    lower: float | None = None
-    upper: float | None = None
-    outer: Pair | None = None
-    plain: Pair | None = None  # with a confidence level, the bounds that ignore sampling error
-
-    @property
-    def quality(self) -> str:
-        """The status, whether or not the data were refitted."""
-        return self.status.removesuffix(", refitted")
-
-
-Probe = Callable[[float], Point]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -220,7 +206,7 @@ class Sensitivity:
         whole = self.curve[-1].t - self.curve[0].t
         if left.quality == right.quality == "estimated":
             width = _ESTIMATED * min(max(abs(left.t), abs(right.t)), 2 * abs(whole))
-            left, right = interpolated(left, right, side, decided, guess, width)
+            left, right = interpolated(left, right, side, decided, guess, width, 2 * _STEPS)
             digits = -math.floor(math.log10(width))
             t = round(guess(left, right), digits)
             return (
@@ -267,29 +253,13 @@ class Sensitivity:
         return about | {"curve": curve, "refuted": list(map(list, self.refuted))}
 
     def plot(self, *, value: float | None = None, ax: Axes | None = None) -> Axes:
-        """Draws the bounds against `t`, and the breakdown point of `value` if one is given."""
-        (title, label), style = plot_labels([self.query, f"t, in {' and '.join(self.assumptions)}"], 70)
-        ax = plot_axes(ax, (7, 4.4))
-        ts = [point.t for point in self.curve]
-        for name, colour, pairs in bands(self):
-            ends = np.array([pair or (math.nan, math.nan) for pair in pairs]).T
-            ax.fill_between(
-                ts, *np.clip(ends, *vertical_range(self, value)), color=colour, alpha=0.35, lw=0, label=name
-            )
-            ax.plot(ts, ends.T, color=colour, marker=".")
-        for number, stretch in enumerate(self.refuted):
-            ax.axvspan(
-                *stretch, facecolor="0.93", edgecolor="0.7", hatch="//", lw=0, label="refuted" * (not number)
-            )
-        if value is not None:
-            ax.axhline(value, color="0.4", linewidth=0.8)
-            if (t := self.breakdown(value)) is not None:
-                ax.plot(t, value, "o", color="#b3261e", clip_on=False, label=f"breakdown at t = {figure(t)}")
-        ax.set(xlim=(ts[0], ts[-1]), ylim=vertical_range(self, value))
-        ax.set_title(title, size="medium", **style)
-        ax.set_xlabel(label, **style)
-        ax.legend(fontsize="small")
-        return ax
+        """Draws the bounds against `t`, and the breakdown point of `value` if one is given.
+
+        A curve over confounding has that of no effect by default, and marks the strongest covariates.
+        """
+        from causal_frontend.reports.sensitivity.drawing import draw
+
+        return draw(self, self._null if value is None and self._subject else value, ax)
 
     def ends_text(self, ends: Pair | None) -> str:
         return interval(*ends, self._shown) if ends else ""
@@ -307,43 +277,6 @@ def finite_value(value: object) -> float:
     return float(value)
 
 
-def interpolated(
-    left: Point,
-    right: Point,
-    kind: Callable[[Point], object],
-    probe: Probe,
-    guess: Callable[[Point, Point], float],
-    width: float,
-) -> tuple[Point, Point]:
-    """As `narrowed`, down to this width. On a smooth curve, one probe on each side of a guess does it."""
-    for step in range(2 * _STEPS):
-        if abs(right.t - left.t) <= width:
-            break
-        t, centre = guess(left, right), (left.t + right.t) / 2
-        t = centre if step > 2 and step % 2 else t + math.copysign(0.4 * width, centre - t)
-        if (middle := probe(t)).status == FAILED:
-            break
-        left, right = (middle, right) if kind(middle) == kind(left) else (left, middle)
-    return left, right
-
-
-def narrowed(
-    left: Point, right: Point, kind: Callable[[Point], object], probe: Probe, steps: int
-) -> tuple[Point, Point]:
-    """Bisects for the place where points stop being of the left one's kind."""
-    for _ in range(steps):
-        middle = probe((left.t + right.t) / 2)
-        if middle.status == FAILED:
-            break
-        left, right = (middle, right) if kind(middle) == kind(left) else (left, middle)
-    return left, right
-
-
-def is_coarse(left: Point, right: Point, whole: float) -> bool:
-    """Whether a bisection stopped early enough to matter. Failures are common very near an edge."""
-    return abs(right.t - left.t) > 2e-4 * abs(whole)
-
-
 def text_of(sweep: Sensitivity, known: Collection[str] = (), value: float | None = None) -> str:
     """The table, with the notes that are not known yet, and the conclusion about a value."""
     heading = f"Sensitivity of {sweep.query} to {' and '.join(sweep.assumptions)}"
@@ -354,6 +287,12 @@ def text_of(sweep: Sensitivity, known: Collection[str] = (), value: float | None
     lines += [str(sweep.e_value)] if sweep.e_value else []
     lines += [] if value is None else [sweep.conclusion(value)]
     return "\n".join(map(printable, [heading, *(f"  {line}" for line in lines)]))
+
+
+def yardsticks(sweep: Sensitivity) -> list[tuple[str, float]]:
+    """The strongest few covariates within the curve's range."""
+    low, high = sorted((sweep.curve[0].t, sweep.curve[-1].t))
+    return [(name, size) for name, size in sweep.calibration if max(low, 1.01) <= size <= high][:_MARKED]
 
 
 def strongest(sweep: Sensitivity) -> Sequence[tuple[str, float]]:

@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import logging
 import math
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -18,17 +19,16 @@ from causal_frontend.errors import ContradictionError, FitNotFoundError, Incompa
 from causal_frontend.knowledge.assumptions import Assumption
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.language.query import Claim, Comparison, Confounding, Event, Expression, Meaning
+from causal_frontend.notes import Doubt
 from causal_frontend.options import AnswerOptions
 from causal_frontend.reports.findings import no_effect
-from causal_frontend.reports.sensitivity.curve import (
+from causal_frontend.reports.sensitivity.curve import Sensitivity, Subject, finite_value
+from causal_frontend.reports.sensitivity.points import (
     FAILED,
     REFUTED,
     UNDEFINED,
     Point,
     Probe,
-    Sensitivity,
-    Subject,
-    finite_value,
     is_coarse,
     narrowed,
 )
@@ -272,5 +272,11 @@ def _notes(curve: Sequence[Point], found: Mapping[float, Bounds | CredalNetError
     elif REFUTED not in troubles:
         raise next(iter(troubles.values()))[1]
     counts = Counter(note for each in answered for note in each.notes)
-    notes = [note for note, count in counts.items() if count > 1 or len(answered) == 1]
+    # A doubt whose figures move with t stands once, as it first arose.
+    doubts = {re.sub(r"\d[-\d.,e]*", "", note): note for note in reversed(counts) if isinstance(note, Doubt)}
+    notes = [
+        note
+        for note, count in counts.items()
+        if (note in doubts.values() if isinstance(note, Doubt) else count > 1 or len(answered) == 1)
+    ]
     return notes + [f"At t = {figure(t)}, {why}." for t, why in troubles.values()]

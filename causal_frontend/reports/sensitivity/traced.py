@@ -18,7 +18,7 @@ from causal_frontend.language.query import (
     chance_of,
     expression_of,
 )
-from causal_frontend.reports.sensitivity.curve import Pair
+from causal_frontend.reports.sensitivity.points import Pair
 from credalnet import InputError
 from credalnet.backend import Deadline, Floats, Moving, Operation, Tree, dense
 
