@@ -17,6 +17,7 @@ from causal_frontend.plot import dot, draw_graph
 from causal_frontend.reports.findings import Findings
 from causal_frontend.reports.page.sections import page, page_path
 from causal_frontend.reports.ranking import ranked
+from causal_frontend.reports.sensitivity.confounding import with_interval
 from causal_frontend.routes.batch import Interrupted, local_workers
 from causal_frontend.study import Study
 from credalnet import Bounds, InputError
@@ -61,8 +62,8 @@ def _run(options: argparse.Namespace, command: str) -> int:
     if options.check:
         return _check(study, options.json, _left(deadline))
     settings: dict[str, Any] = keywords_for(AnswerOptions, vars(options)) | {"time_limit": _left(deadline)}
-    if options.confounding and options.confidence is None:
-        settings |= study._with_confidence({})
+    if options.confounding:
+        settings |= study.interval_options(options.confidence)
     if options.individuals is not None:
         study.save_individuals(options, report, _left(deadline))
     with local_workers(options.jobs) as settings["executor"]:
@@ -87,6 +88,9 @@ def _run(options: argparse.Namespace, command: str) -> int:
 
 
 class _Study(Study):
+    def interval_options(self, confidence: float | None) -> dict[str, Any]:
+        return with_interval(self._knowledge, {} if confidence is None else {"confidence": confidence})
+
     def save_individuals(self, options: argparse.Namespace, report: Report, seconds: float) -> None:
         settings, rows, notes = AnswerOptions(seed=options.seed, time_limit=seconds), [], list[str]()
         for query in options.queries:

@@ -20,7 +20,7 @@ from causal_frontend.reports.individuals import Individuals, individuals_of
 from causal_frontend.reports.page.recipe import call
 from causal_frontend.reports.page.sections import page, page_path
 from causal_frontend.reports.ranking import cause_queries, ranked
-from causal_frontend.reports.sensitivity.confounding import confounding_of, default_level
+from causal_frontend.reports.sensitivity.confounding import confounding_of, with_interval
 from causal_frontend.reports.sensitivity.curve import Sensitivity
 from causal_frontend.reports.sensitivity.sweep import sensitivity_of
 from causal_frontend.routes.batch import answer_all
@@ -147,15 +147,12 @@ class Study:
 
         This is the curve over `confounding(cause, effect) <= t`, from 1 to `largest` or else past the
         breakdown point of `breakdown`, by default no effect. The graph gets the hidden cause if it lacks it.
-        The options are those of `bounds`, but `confidence` is 0.95 unless given.
+        The options are those of `bounds`, but `confidence` is 0.95 and `asymptotic` true unless given.
         """
-        chosen = AnswerOptions(**self._with_confidence(options))
+        chosen = AnswerOptions(**with_interval(self._knowledge, options))
         sweep = confounding_of(self._knowledge, query, largest, breakdown, chosen)
         warn_of_doubts(sweep.notes, self.doubts)
         return sweep
-
-    def _with_confidence(self, options: dict[str, Any]) -> dict[str, Any]:
-        return {"confidence": default_level(self._knowledge)} | options
 
     def calibration(
         self, variable: str, *, seed: int = 0, time_limit: float | None = DEFAULT_SECONDS
@@ -189,7 +186,7 @@ class Study:
         method's curves instead. The other options are those of `bounds`.
         """
         confounded = confounding not in (False, None)
-        options = self._with_confidence(options) if confounded else options
+        options = with_interval(self._knowledge, options) if confounded else options
         name, asked, chosen = page_path(path), listed(queries), AnswerOptions(**options)
         if not asked:
             raise InputError("a report needs at least one query; give one")

@@ -85,7 +85,7 @@ def _overturning(sweep: Sensitivity, subject: Subject, value: float) -> str:
     bounds = sweep.bracket(value, plain=both)
     interval = sweep.bracket(value) if both else None
     if bounds[1] == 1:
-        return f"that already allows {target}, so there is no effect for hidden confounding to overturn"
+        return f"that already allows {target}, so hidden confounding has nothing to overturn"
     what = "the interval" if sweep.confidence is not None and not both else "it"
     if bounds[0] is None:
         main = f"hidden confounding that changes {odds} by a factor of up to {last}"
@@ -128,11 +128,13 @@ def _comparison(sweep: Sensitivity, bracket: Bracket) -> Iterator[str]:
     if not stronger:
         yield f", while the strongest measured covariate is {strongest}"
         return
-    yield ", which is "
-    if weaker and weaker[0][1] > math.sqrt(earliest):  # a far weaker one would be no yardstick
-        yield f"more than {weaker[0][0]} does ({factor(weaker[0][1])}) but "
+    yardstick = weaker and weaker[0][1] > math.sqrt(earliest)  # a far weaker one would be none
+    yield (
+        f", which is more than {weaker[0][0]} does ({factor(weaker[0][1])}), though "
+        if yardstick
+        else ", while "
+    )
     if len(stronger) == 1:
-        yield f"less than {every[0][0]} does ({factor(every[0][1])})"
+        yield f"{every[0][0]} does more ({factor(every[0][1])})"
     else:
-        yield f"less than {len(stronger):,} of the {len(every):,} covariates do "
-        yield f"(the strongest is {strongest})"
+        yield f"{len(stronger):,} of the {len(every):,} covariates do more (the strongest is {strongest})"

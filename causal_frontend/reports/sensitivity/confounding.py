@@ -3,8 +3,10 @@
 import copy
 import itertools
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Real
+from typing import Any
 
 from causal_frontend.data.samples import sample_of
 from causal_frontend.knowledge.knowledge import Knowledge
@@ -22,13 +24,14 @@ _POINTS = 11
 _BY_HAND = 'vary "confounding(X, Y) <= t" with sensitivity (--sensitivity)'
 
 
-def default_level(knowledge: Knowledge) -> float | None:
-    """95%, wherever there is a sample to have an error."""
+def with_interval(knowledge: Knowledge, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Unless they say otherwise, a large-sample 95% interval, wherever there is a sample to have an error."""
     try:
         knowledge.require_a_sample()
     except InputError:
-        return None
-    return 0.95
+        return dict(options)
+    level = options.get("confidence", 0.95)
+    return {"confidence": level, "asymptotic": level is not None, **options}
 
 
 def confounding_of(

@@ -29,7 +29,6 @@ from credalnet.backend import (
     DECIMALS,
     Resolution,
     figure,
-    interval,
     printable,
     table_lines,
 )
@@ -68,7 +67,7 @@ class Sensitivity:
     notes: tuple[str, ...]
     _probe: Callable[[int], Probe] | None  # for about this many more values of t
     _resolution: Resolution = DECIMALS
-    _shown: Resolution = DECIMALS  # coarser for estimates
+    _rounded: Callable[[float], str] | None = None  # writes an estimate to its sampling error
     _null: float = 0.0  # the value of no effect
     _subject: Subject | None = None
     _brackets: dict[tuple[float, bool], Bracket] = field(default_factory=dict)
@@ -262,10 +261,10 @@ class Sensitivity:
         return draw(self, self._null if value is None and self._subject else value, ax)
 
     def ends_text(self, ends: Pair | None) -> str:
-        return interval(*ends, self._shown) if ends else ""
+        return f"[{', '.join(map(self.value_text, ends))}]" if ends else ""
 
     def value_text(self, value: float) -> str:
-        return figure(value, self._shown)
+        return self._rounded(value) if self._rounded else figure(value, self._resolution)
 
     def __repr__(self) -> str:
         return text_of(self, value=self._null if self._subject else None)

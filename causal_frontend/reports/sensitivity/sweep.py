@@ -8,7 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Real
 from typing import Any
 
@@ -22,6 +22,7 @@ from causal_frontend.language.query import Claim, Comparison, Confounding, Event
 from causal_frontend.notes import Doubt
 from causal_frontend.options import AnswerOptions
 from causal_frontend.reports.findings import no_effect
+from causal_frontend.reports.page.figures import Figures
 from causal_frontend.reports.sensitivity.curve import Sensitivity, Subject, finite_value
 from causal_frontend.reports.sensitivity.points import (
     FAILED,
@@ -36,7 +37,7 @@ from causal_frontend.reports.sensitivity.template import Template
 from causal_frontend.reports.sensitivity.traced import SHARES, Curve, traced
 from causal_frontend.routes.planner import answer
 from causal_frontend.sampling.diagnostics import error_resolution
-from causal_frontend.sampling.strength import strengths
+from causal_frontend.sampling.strength import Strengths, strengths
 from credalnet import (
     Bounds,
     CredalNetError,
@@ -108,6 +109,7 @@ class Sweep:
         notes = list(checked.notes) if checked else _notes(curve, self.found)
         notes += ["The curve was sampled at these values of t, and may bend between them."] * (not complete)
         answers = [each for each in self.found.values() if isinstance(each, Bounds)]
+        estimates = [each for each in answers if error_resolution([each])]
         return Sensitivity(
             query=self.query.text,
             assumptions=self.template.texts,
@@ -117,14 +119,14 @@ class Sweep:
             notes=tuple(notes),
             _probe=None if complete else self.probe,
             _resolution=self.resolution,
-            _shown=error_resolution(answers) or self.resolution,
+            _rounded=Figures(estimates[0]).value if estimates else None,
             _null=self.null,
             _subject=self._subject(),
         )
 
     def _subject(self) -> Subject | None:
         """If `t` is the Γ of one pair."""
-        knowledge, options = self.knowledge, self.options
+        knowledge = self.knowledge
         assumed = [each for t in (self.start, self.stop) for each in self.assumed(t)]
         limits = [each for each in assumed if isinstance(each, Confounding)]
         if limits != assumed or [each.limit for each in limits] != [self.start, self.stop]:
@@ -136,9 +138,12 @@ class Sweep:
             covariates=knowledge.covariates.names if knowledge.covariates else (),
             assumes_more=bool(knowledge.assumptions),
             is_risk_ratio=_is_risk_ratio(self.query, (cause, limits[0].effect)),
-            probe=lambda count: self._solver(count, Deadline(options.time_limit)),
-            strengths=lambda: strengths(knowledge, cause, int(options.seed), Deadline(options.time_limit)),
+            probe=self._solver,
+            strengths=partial(self._strengths, cause),
         )
+
+    def _strengths(self, cause: str) -> Strengths:
+        return strengths(self.knowledge, cause, int(self.options.seed), Deadline(self.options.time_limit))
 
     def reach(self, stops: Sequence[float], points: int, deadline: Deadline) -> float:
         """The first of these stops by which the plain bounds have come to the null value, or the last."""
@@ -167,7 +172,8 @@ class Sweep:
         whole = deadline or Deadline(self.options.time_limit)
         return (lambda t: self._read(t, whole)) if self.curves else self._solver(count, whole)
 
-    def _solver(self, count: int, whole: Deadline) -> Probe:
+    def _solver(self, count: int, deadline: Deadline | None = None) -> Probe:
+        whole = deadline or Deadline(self.options.time_limit)
         if self.knowledge.covariates:  # the first value pays for all the models, and none can stop early
             return lambda t: self._solved(t, whole)
         left = itertools.count(count, -1)
