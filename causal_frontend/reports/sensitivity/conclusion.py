@@ -137,4 +137,5 @@ def _comparison(sweep: Sensitivity, bracket: Bracket) -> Iterator[str]:
     if len(stronger) == 1:
         yield f"{every[0][0]} does more ({factor(every[0][1])})"
     else:
-        yield f"{len(stronger):,} of the {len(every):,} covariates do more (the strongest is {strongest})"
+        some = "all" if len(stronger) == len(every) else f"{len(stronger):,} of the"
+        yield f"{some} {len(every):,} covariates do more (the strongest is {strongest})"
