@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -39,6 +40,7 @@ class Fit(NamedTuple):
     models: tuple[str, ...]
     splits: int
     is_formula: bool  # the query needed no linear program
+    comparisons: tuple[tuple[int, int], ...]  # the table and the number of arms of each, in the frames' order
     # By outcome and arm: the shares of its rows, and of the other rows, in even bins of the arm's propensity.
     histograms: Mapping[tuple[str, str], Floats]
 
@@ -160,8 +162,10 @@ def _fit(estimator: Estimator, compared: list[Support], knowledge: Knowledge) ->
             arm = factors.words(factor, context, knowledge.states)
             histograms[factor.variable, arm] = counts / counts.sum(axis=1, keepdims=True)
     nuisances = source.nuisances
+    sizes = Counter(arm.factor for arm in compared)
+    comparisons = tuple((factor.table or 0, size) for factor, size in sizes.items())
     is_formula = not any(block.bases for block in estimator.scorer.programs)
-    return Fit(tuple(sorted(nuisances.models)), nuisances.splits, is_formula, histograms)
+    return Fit(tuple(sorted(nuisances.models)), nuisances.splits, is_formula, comparisons, histograms)
 
 
 def _balance(

@@ -21,7 +21,7 @@ from causal_frontend.reports.page.references import REFERENCES
 from causal_frontend.sampling.diagnostics import Diagnostics, EstimatedBounds
 from credalnet.backend import no_witnesses
 from tests.reports.test_page import IMAGE, SCRIPT, read
-from tests.sampling.cohorts import coin
+from tests.sampling.cohorts import coin, discrete
 from tests.studies import BOW
 
 pytestmark = pytest.mark.filterwarnings("ignore::credalnet.DataWarning")
@@ -158,6 +158,13 @@ def test_the_methods_of_a_table(report, options, said, unsaid):
     assert said in page["Methods"] and "1,000 individuals" in page["Methods"] and "Tan Z" in page["Methods"]
     assert not re.search(f"{unsaid}|cross-fitting|Binder", page["Methods"])
     assert re.search(r"Unconfounded .* 0\.4(2|16667) identified", page["Answer"])
+
+
+def test_a_trial_is_weighed_apart_from_the_observations(report):
+    trial = cf.Experiment(discrete(200, 1, randomised=True), "X")
+    page = report(cf.Study(BOW, discrete(300), covariates=["C"], experiments=[trial]), "PN(X, Y)")[1]
+    assert "between X=0 and X=1 is" in page["Balance"] and "(do X) and the population is" in page["Balance"]
+    assert page["Balance"].count("Of 1 term,") == 2 and "Adjusted estimate" not in page["Answer"]
 
 
 def test_every_citation_has_its_reference():

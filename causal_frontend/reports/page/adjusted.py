@@ -6,6 +6,7 @@ from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.language.query import Confounding, Expression, Statement, outcomes_of, quote_name
 from causal_frontend.options import AnswerOptions
 from causal_frontend.reports.findings import Findings
+from causal_frontend.reports.page.figures import is_point
 from causal_frontend.routes.planner import answer
 from credalnet import Bounds, CredalNetError
 from credalnet.backend import Deadline
@@ -25,7 +26,7 @@ def adjusted_estimates(
     estimates = {}
     for number, result in enumerate(findings.results):
         expression = knowledge.parse(result.query)
-        if pairs := _confounded_pairs(knowledge, expression):
+        if pairs := _confounded_pairs(knowledge, expression, result):
             share = deadline.share(1 / (len(findings.results) - number))
             estimates[result.query] = Adjusted(
                 pairs, _unconfounded(knowledge, expression, pairs, options, share)
@@ -33,12 +34,16 @@ def adjusted_estimates(
     return estimates
 
 
-def _confounded_pairs(knowledge: Knowledge, expression: Expression) -> list[Pair]:
+def _confounded_pairs(knowledge: Knowledge, expression: Expression, result: Bounds) -> list[Pair]:
     """Those whose confounding is limited and, with covariates, the query's causes and effects too."""
     graph = knowledge.graph
     limits = [each for each in knowledge.assumptions if isinstance(each, Confounding)]
     pairs = [(each.cause, each.effect) for each in limits]
-    for outcome in outcomes_of(expression) if knowledge.covariates else ():
+    # An estimate from a trial, or one that the graph identifies as it does LATE, needs no such rival.
+    by_design = any(sample.do for sample in knowledge.tables) or (
+        is_point(result) and not any(isinstance(each, Statement) for each in knowledge.assumptions)
+    )
+    for outcome in outcomes_of(expression) if knowledge.covariates and not by_design else ():
         pairs += [
             (cause, outcome.variable)
             for cause, _ in outcome.settings

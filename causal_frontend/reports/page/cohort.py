@@ -1,10 +1,11 @@
 """The sections by which an adjustment is judged: the covariates by arm, their balance, and the overlap."""
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from causal_frontend.language.query import outcomes_of
 from causal_frontend.reports.page import pictures
 from causal_frontend.reports.page.figures import counted, in_words
 from causal_frontend.reports.page.markup import Markup, remark, table, tag
-from causal_frontend.sampling.diagnostics import Diagnostics, EstimatedBounds
+from causal_frontend.sampling.diagnostics import EstimatedBounds
 from credalnet import Bounds
 from credalnet.backend import GAP, Floats
 
@@ -23,22 +24,32 @@ _BALANCED = 0.1
 Records = list[dict[str, Any]]
 
 
-def _diagnostics(results: Sequence[Bounds]) -> list[Diagnostics]:
-    return [
-        each.diagnostics for each in results if isinstance(each, EstimatedBounds) and each.diagnostics.fit
-    ]
+class _Comparison(NamedTuple):
+    """Some arms that an estimate weighs to resemble each other."""
+
+    in_trial: bool
+    arms: Records  # with their propensities
+    balance: Records
+    histograms: list[Floats | None]
 
 
-def _comparisons(results: Sequence[Bounds], frame: str) -> dict[tuple[str, ...], Records]:
-    """A frame's rows for each set of arms. Queries and outcomes that compare the same arms share them."""
-    found: dict[tuple[str, ...], Records] = {}
-    for frames in (each.to_dict() for each in _diagnostics(results)):
-        for outcome in dict.fromkeys(row["outcome"] for row in frames[frame]):
-            arms = [row for row in frames["arms"] if row["outcome"] == outcome]
-            rows = [row for row in frames[frame] if row["outcome"] == outcome]
-            if frame == "propensities":
-                rows = [arm | row for arm, row in zip(arms, rows, strict=True)]
-            found.setdefault(tuple(row["arm"] for row in arms), rows)
+def _comparisons(results: Sequence[Bounds]) -> dict[tuple[str, ...], _Comparison]:
+    """By the names of the arms. Queries and outcomes that compare the same arms share one."""
+    found: dict[tuple[str, ...], _Comparison] = {}
+    for each in results:
+        if not isinstance(each, EstimatedBounds) or (fit := each.diagnostics.fit) is None:
+            continue
+        frames = each.diagnostics.to_dict()
+        rows = (arm | chances for arm, chances in zip(frames["arms"], frames["propensities"], strict=True))
+        for number, (table_number, size) in enumerate(fit.comparisons):
+            arms, terms = list(itertools.islice(rows, size)), len(frames["balance"]) // len(fit.comparisons)
+            comparison = _Comparison(
+                table_number > 0,
+                arms,
+                frames["balance"][number * terms : (number + 1) * terms],
+                [fit.histograms.get((arm["outcome"], arm["arm"])) for arm in arms],
+            )
+            found.setdefault(tuple(arm["arm"] for arm in arms), comparison)
     return found
 
 
@@ -54,7 +65,8 @@ def covariates_by_arm(knowledge: Knowledge, results: Sequence[Bounds]) -> Iterat
     """Of the first table, whose people the estimates are for."""
     if knowledge.covariates is None:
         return
-    people, balances = knowledge.people, _comparisons(results, "balance")
+    people = knowledge.people
+    balances = {arms: each.balance for arms, each in _comparisons(results).items()}
     treatments = [name for name in _treatments(knowledge, results) if knowledge.sizes[name] <= _MOST_ARMS]
     for treatment in treatments[:_MOST_TREATMENTS]:
         codes = np.where(people.source == 0, people.cells[treatment], GAP)
@@ -147,12 +159,15 @@ def _moments(values: Floats, weights: Floats) -> tuple[float, float]:
 
 
 def balance(results: Sequence[Bounds]) -> Iterator[Markup]:
-    for arms, records in _comparisons(results, "balance").items():
-        rows = [(row["covariate"], abs(row["before"]), abs(row["after"])) for row in records]
+    for arms, comparison in _comparisons(results).items():
+        rows = [(row["covariate"], abs(row["before"]), abs(row["after"])) for row in comparison.balance]
+        groups = [*arms, *["the population"] * comparison.in_trial]
+        if not rows or len(groups) < 2:
+            continue
         rows.sort(key=lambda row: -max(row[1:]))
         (before, after), worst = np.array([row[1:] for row in rows]).T, max(rows, key=lambda row: row[2])
         between = (
-            in_words(list(arms)) if len(arms) <= 2 else f"any two of {len(arms):,} arms, such as {arms[0]},"
+            in_words(groups) if len(groups) <= 3 else f"any two of {len(groups):,} groups, such as {arms[0]},"
         )
         yield tag(
             "p",
@@ -167,20 +182,15 @@ def balance(results: Sequence[Bounds]) -> Iterator[Markup]:
 
 
 def overlap(results: Sequence[Bounds]) -> Iterator[Markup]:
-    histograms = {
-        key: shares
-        for each in _diagnostics(results)
-        if each.fit
-        for key, shares in each.fit.histograms.items()
-    }
-    comparisons = _comparisons(results, "propensities")
-    for arms, records in comparisons.items():
+    comparisons = _comparisons(results)
+    for arms, comparison in comparisons.items():
+        pictured = list(zip(arms, comparison.histograms, strict=True))
         # Of two arms, one's picture is the mirror of the other's.
-        for row in records[1:] if len(arms) == 2 else records[:_MOST_HISTOGRAMS]:
-            if (shares := histograms.get((row["outcome"], row["arm"]))) is not None:
+        for arm, shares in pictured[1:] if len(arms) == 2 else pictured[:_MOST_HISTOGRAMS]:
+            if shares is not None:
                 others = arms[0] if len(arms) == 2 else "another arm"
-                yield tag("figure", pictures.overlap_picture(row["arm"], others, shares))
-        yield table(list(map(_arm, records)), class_="wide dense")
+                yield tag("figure", pictures.overlap_picture(arm, others, shares))
+        yield table(list(map(_arm, comparison.arms)), class_="wide dense")
     if comparisons:
         yield remark(
             "Effective rows are Kish's, under the inverse propensity weights. The other columns are "

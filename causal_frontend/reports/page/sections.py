@@ -1,7 +1,7 @@
 """The page, section by section."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from causal_frontend.knowledge.assumptions import Assumption, Tabulated
 from causal_frontend.knowledge.knowledge import Knowledge
@@ -10,7 +10,7 @@ from causal_frontend.options import AnswerOptions
 from causal_frontend.reports.findings import Findings, no_effect
 from causal_frontend.reports.narrowing import Case, comparisons, narrower_by
 from causal_frontend.reports.page import answers, cohort, inputs, pictures
-from causal_frontend.reports.page.adjusted import adjusted_estimates
+from causal_frontend.reports.page.adjusted import Adjusted, adjusted_estimates
 from causal_frontend.reports.page.figures import is_point
 from causal_frontend.reports.page.markup import Markup, bullets, document, listing, remark, table, tag
 from causal_frontend.reports.page.methods import methods
@@ -41,7 +41,7 @@ def page(knowledge: Knowledge, findings: Findings, options: AnswerOptions, recip
     sections = {
         "Conclusion": answers.conclusion(knowledge, findings, adjusted),
         "Answers" if len(results) > 1 else "Answer": answers.answers(knowledge, results, adjusted),
-        "Notes": _notes(results),
+        "Notes": _notes(results, adjusted),
         "Sensitivity": sensitivity(findings),
         "Graph": inputs.graph(knowledge),
         "Data": inputs.data(knowledge, bool(by_arm)),
@@ -70,12 +70,16 @@ def _title(results: Sequence[Bounds]) -> str:
     return f"{kind} {results[0].query if len(results) == 1 else f'{len(results):,} causal queries'}"
 
 
-def _notes(results: Sequence[Bounds]) -> Parts:
+def _notes(results: Sequence[Bounds], adjusted: Mapping[str, Adjusted]) -> Parts:
     queries = {result.query for result in results}
     about: dict[str, list[str]] = {}
     for result in results:
         for note in result.notes:
             about.setdefault(note, []).append(result.query)
+    for query, (_, found) in adjusted.items():
+        for note in found.notes if isinstance(found, Bounds) else ():
+            if isinstance(note, Doubt) and note not in about:
+                about[note] = [f"{query} with no hidden confounding"]
     if about:
         yield bullets(
             [
