@@ -36,7 +36,7 @@ figure { margin: .8em 0 }
 .figure { white-space: nowrap }
 .key { margin-right: 1.2em; white-space: nowrap }
 h2, h3, .caption, .dense tr:has(td:nth-child(2):empty) { break-after: avoid }
-tr, svg, pre, li, figure, .whole, .dense:not(.wide), .table, .lead { break-inside: avoid }
+tr, svg, pre, li, figure, .caption, .whole, .dense:not(.wide), .table, .lead { break-inside: avoid }
 @page { margin: 18mm }
 @media print { body { font-size: 10pt; max-width: none; margin: 0; padding: 0 } }
 """
