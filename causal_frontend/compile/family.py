@@ -186,19 +186,15 @@ class LinearFamily:
     def _chance(self, assumption: Confounding, members: Members, event: Event) -> list[Chain]:
         """The products that add up to it. There are none in a context without data."""
         parts: dict[frozenset, dict[Event, Chain | None]] = {}
-        for each in self._factors.evidence(members):
-            if event <= each.event:
-                if each.at_least:
-                    raise BeyondOnePolytopeError(
-                        f"{assumption.cause!r} has gaps, and {assumption.text!r} needs it"
-                    )
+        evidence = self._factors.evidence(members)
+        for each in evidence:
+            if event <= each.event and not each.at_least:
                 others = frozenset(response[:2] for response in each.event - event)
                 parts.setdefault(others, {}).setdefault(each.event, each.chain)
         for others, chains in parts.items():
             if len(chains) == math.prod(self._factors.sizes[name] for name, _ in others):
                 return list(filter(None, chains.values()))
-        if parts or not any(
-            r[0] == assumption.cause for e in self._factors.evidence(members) for r in e.event
-        ):
+        unsure = any(event <= each.event for each in evidence)
+        if unsure or not any(r[0] == assumption.cause for each in evidence for r in each.event):
             raise BeyondOnePolytopeError(f"the data do not give the frequencies of {assumption.cause!r}")
         return []

@@ -30,7 +30,7 @@ from credalnet.backend import Deadline, Operation, require_at_most
 
 Members = tuple[str, ...]
 
-_MOST_ROWS = 5000  # for whole types
+_MOST_ROWS, _MOST_ARMS = 1200, 5000  # the first for whole types
 _MOST_STATEMENTS = 600
 _FIXED = 1e-9
 
@@ -57,7 +57,7 @@ def arms_of(assumption: Confounding, graph: Graph, sizes: Mapping[str, int]) -> 
     assert earlier is not None
     axes = (*graph.parents[cause], cause)
     require_at_most(
-        math.prod(sizes[v] for v in axes), _MOST_ROWS, f"the size of {assumption.text!r}", "merge states"
+        math.prod(sizes[v] for v in axes), _MOST_ARMS, f"the size of {assumption.text!r}", "merge states"
     )
     events = events_at((*earlier, cause), every_state(axes, sizes), graph, sizes)
     return [events[start : start + sizes[cause]] for start in range(0, len(events), sizes[cause])]
@@ -108,7 +108,7 @@ class ConfoundingLink:
             return [(arms, list(range(count))) for arms in self._arms]
         require_at_most(count * len(self._arms), 10**6, f"the size of {self.source.text!r}", "merge states")
         numbers = np.arange(count).reshape([sizes[v] for v in parents])
-        joined = cause in parents and sizes[effect] ** sizes[cause] * pairs <= _MOST_ROWS / 5
+        joined = cause in parents and sizes[effect] ** sizes[cause] * pairs <= _MOST_ROWS
         groups = []
         for arms, states in zip(self._arms, np.ndindex(*(sizes[v] for v in theirs)), strict=True):
             fixed = dict(zip(theirs, states, strict=True))

@@ -14,13 +14,14 @@ from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.language.query import Meaning
 from causal_frontend.notes import noted
 from causal_frontend.reductions.results import outer_only
-from causal_frontend.sampling.resolution import guessed_in, range_notes, refined, widened
+from causal_frontend.sampling.resolution import guessed_in, range_notes, refined, unlimited, widened
 from credalnet import Bounds, InputError, TimeLimitError, TooLargeError
 from credalnet.backend import GAP, Deadline
 
 Grids = Mapping[str, Grid]
 
 _FEW_VALUES, _LISTED_VALUES, _MOST_VALUES, _MOST_COMPARED = 30, 100, 600, 48
+_LIMITED_COMPARED = 16
 _GROUPED = "the values of a numeric outcome were grouped"
 
 
@@ -51,7 +52,8 @@ class Grouping:
 
     def stages(self) -> list[Attempt]:
         """Ever finer grids, while models of the groups stand for models of the values."""
-        coarsest = self._grids(_MOST_COMPARED if self._compared else 0)
+        limited = self.knowledge.limits_confounding  # which takes a row for each pair of compared groups
+        coarsest = self._grids(0 if not self._compared else _LIMITED_COMPARED if limited else _MOST_COMPARED)
         choices: list[Callable[[Deadline], Grids | None]] = [lambda _: coarsest]
         if not self._compared and self._expandable(coarsest):
             if max(map(len, self._values.values())) > _LISTED_VALUES:
@@ -59,7 +61,8 @@ class Grouping:
                 choices.append(
                     lambda left: refined(self.knowledge, self.question.expression, left.share(0.4))
                 )
-            choices.append(lambda _: self._grids(_MOST_VALUES))
+            if not (limited and len(choices) > 1):
+                choices.append(lambda _: self._grids(_MOST_VALUES))
         return [partial(self._stage, choice) for choice in choices]
 
     def _stage(
@@ -196,7 +199,7 @@ class Grouping:
 
     def range_notes(self, found: Bounds, deadline: Deadline) -> list[str]:
         """Names the guessed ranges that the answer depends on."""
-        names = guessed_in(self.knowledge, self.uses)
+        names = unlimited(self.knowledge, guessed_in(self.knowledge, self.uses))
         if not names or found.interrupted or self.grids is None:
             return []
         try:

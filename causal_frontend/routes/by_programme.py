@@ -106,9 +106,17 @@ class _Formulation:
         wide = {members: widened(knowledge.components[members], rates, None) for members in read}
         knowledge.components.require_models(wide, confidence, deadline)
         fit = self._fit(deadline, refit=True, may_clash=True)
+        products = []
+        for link in self._whole.confounding:
+            if target := link.target(knowledge.components, deadline):
+                wide[target] = link.applied(target, wide[target], wide, deadline)
+            else:
+                products.append(link)
         components = ChainMap(wide, fit.components, knowledge.components)  # type: ignore[arg-type]
         try:
-            return self._solved(replace(self._whole, components=components, rate=rate), deadline)
+            return self._solved(
+                replace(self._whole, components=components, confounding=products, rate=rate), deadline
+            )
         except InfeasibleError as empty:
             require_consistent(without_data(self._whole, deadline), deadline)
             variables = tuple(variable for members in read for variable in members)

@@ -122,14 +122,7 @@ def estimate_range_notes(
     knowledge: Knowledge, expression: Expression, grids: dict[str, Grid], deadline: Deadline
 ) -> list[str]:
     uses = knowledge.uses(expression)
-    limited = {each.effect for each in knowledge.assumptions if isinstance(each, Confounding)}
-    # Limited confounding gives the unseen outcomes no values but those that were seen.
-    names = [
-        n
-        for n in guessed_in(knowledge, uses)
-        if n not in limited or np.isnan(knowledge.people.cells[n]).any()
-    ]
-    if not names:
+    if not (names := unlimited(knowledge, guessed_in(knowledge, uses))):
         return []
     if any(use.compared for use in uses.values()):
         grids = _by_quantiles(knowledge, uses, 6)
@@ -146,6 +139,12 @@ def estimate_range_notes(
 def guessed_in(knowledge: Knowledge, uses: Mapping[str, Use]) -> list[str]:
     """The outcomes without a given range that the question reads."""
     return [name for name in knowledge.outcomes if name in knowledge.guessed and uses[name] != Use()]
+
+
+def unlimited(knowledge: Knowledge, names: list[str]) -> list[str]:
+    """Limited confounding gives an outcome without gaps no values but those that were seen."""
+    limited = {each.effect for each in knowledge.assumptions if isinstance(each, Confounding)}
+    return [name for name in names if name not in limited or np.isnan(knowledge.people.cells[name]).any()]
 
 
 def widened(grids: Mapping[str, Grid], names: list[str], uses: Mapping[str, Use]) -> dict[str, Grid]:

@@ -9,6 +9,7 @@ from causal_frontend.sampling.estimates import critical
 from credalnet.backend import Bases, Deadline, Floats, qr
 
 _DRAWS, _NEAR_DRAWS = 20_000, 400
+_LARGE = 150  # rows of a program, from which a tenth of the near draws must do
 
 
 def guarded_basis(
@@ -28,7 +29,7 @@ def guarded_basis(
     same parts of that value's error.
     """
     near, z = math.sqrt(math.log(size + 2)), critical(confidence)
-    draws = rng.standard_normal((_NEAR_DRAWS, len(noise)))
+    draws = rng.standard_normal((_NEAR_DRAWS // (10 if len(targets) > _LARGE else 1), len(noise)))
     moved = targets + near * draws @ noise
     bases.learn(costs, targets, deadline)
     bases.improve(np.tile(costs, (len(moved), 1)), moved, deadline, tolerance=0)

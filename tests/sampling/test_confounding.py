@@ -47,6 +47,15 @@ def test_a_limit_of_one_is_the_adjusted_estimate_even_where_the_matrix_moves():
     assert ends(found) == approx(ends(cf.bounds(graph, DATA, "NIE(T, L, M)", **options)), abs=1e-3)
 
 
+def test_those_who_answered_may_differ_from_the_rest():
+    graph, gappy = "T -> M; T -> L; M <-> L", DATA.assign(L=DATA["L"].where(DATA["M"] == 1))
+    options = {"keep_missing": True, "assume": limited(1.5, "M, L")}
+    expected = ends(cf.bounds(f"{graph}; C -> {{T M L}}", gappy, "ATE(T, L)", **options))
+    assert ends(cf.bounds(graph, gappy, "ATE(T, L)", covariates=["C"], **options)) == approx(
+        expected, abs=0.01
+    )
+
+
 def test_a_numeric_outcome_is_trimmed_at_each_covariate_value():
     rng = np.random.default_rng(0)
     a, x, noise = rng.normal(size=4000), rng.integers(2, size=4000), rng.normal(size=4000)
