@@ -80,7 +80,7 @@ def test_no_route_knows_of_another_or_of_the_planner():
 
 @pytest.mark.parametrize("package", ORDER)
 def test_nothing_reads_what_is_private_to_another(package):
-    of_libraries = {"_replace", "_exit", "_lbllist", "_fmtlist", "_format_version"}
+    of_libraries = {"_replace", "_asdict", "_exit", "_lbllist", "_fmtlist", "_format_version"}
     read = [
         (path.name, node.attr)
         for path, text in sources(package).items()

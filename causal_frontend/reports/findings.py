@@ -32,7 +32,7 @@ class Findings:
         """The value whose breakdown point is shown: unless one was given, that of no effect."""
         if self.breakdown is not None:
             return self.breakdown
-        return self.sweeps[query]._null if query in self.sweeps else no_effect(query)
+        return self.sweeps[query].no_effect if query in self.sweeps else no_effect(query)
 
     def appendix(self, *, latex: bool) -> Appendix:
         """For the command. Curves take the place of the intervals in its CSV and its plot."""
@@ -47,7 +47,7 @@ class Findings:
         if sweep := self.sweeps.get(query):
             earliest, latest = sweep.bracket(value := self.value(query))
             found: dict[str, Any] = {"value": value, "breakdown": earliest, "bracket": [earliest, latest]}
-            if sweep._subject and any(point.plain for point in sweep.curve):
+            if sweep.over_confounding and any(point.plain for point in sweep.curve):
                 earliest, latest = sweep.bracket(value, plain=True)
                 found |= {"plain_breakdown": earliest, "plain_bracket": [earliest, latest]}
             yield "sensitivity", sweep.to_dict() | found | {"conclusion": sweep.conclusion(value)}

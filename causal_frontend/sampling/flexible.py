@@ -31,10 +31,10 @@ class Flexible:
     def fit(self, matrix: Matrix, y: Floats, weights: Floats) -> None:
         """The rows come in random order, and the weights average one."""
         x, mean = _clipped(matrix), float(weights @ y) / len(y)
-        self._limits, self._terms = (y.min(), y.max()), _Terms(x)
+        self._limits, self.terms = (y.min(), y.max()), _Terms(x)
         self._flat = math.log(mean / (1 - mean)) if self._binary else mean
         index = np.zeros(len(y)) if self.plan == _TREES else self._fit_smooth(x, matrix, y, weights)
-        futile = len(y) < _LEAST_TREE_ROWS or (x.shape[1] < 2 and self._terms.straight)
+        futile = len(y) < _LEAST_TREE_ROWS or (x.shape[1] < 2 and self.terms.straight)
         if self.plan == _SMOOTH or (not self.plan and futile):
             self.plan = _SMOOTH
             return
@@ -52,7 +52,7 @@ class Flexible:
             loss = np.average((y[judge] - found) ** 2, weights=weights[judge])
             if forests and loss < least:
                 self.plan, self._forests, least = plan, forests, loss
-            if matrix.widths or not (forests or self._terms.jagged):  # trees alone see no codes
+            if matrix.widths or not (forests or self.terms.jagged):  # trees alone see no codes
                 break
 
     def predict(self, matrix: Matrix) -> Floats:
@@ -60,7 +60,7 @@ class Flexible:
         index = (
             np.full(len(x), self._flat)
             if self.plan == _TREES
-            else self._ridge.predictor(self._terms.beside(x), matrix.codes)
+            else self._ridge.predictor(self.terms.beside(x), matrix.codes)
         )
         if self._forests:
             index += _summed(self._forests, _ranks(x, self._cuts))
@@ -71,11 +71,11 @@ class Flexible:
 
     def _fit_smooth(self, x: np.ndarray, matrix: Matrix, y: Floats, weights: Floats) -> Floats:
         for round_ in range(4):
-            basis = self._terms.beside(x)
+            basis = self.terms.beside(x)
             self._ridge = ridge(basis, matrix, y, weights, self._binary)
             fitted = self._mean(index := self._ridge.predictor(basis, matrix.codes))
             curvature = weights * fitted * (1 - fitted) if self._binary else weights
-            if round_ == 3 or not self._terms.extend(
+            if round_ == 3 or not self.terms.extend(
                 x, basis, weights * (y - fitted), curvature, self._ridge.slopes
             ):
                 break
@@ -114,7 +114,7 @@ def chosen_terms(matrix: Matrix, rows: Ints, y: Floats, weights: Floats) -> tupl
     model = Flexible(True, 0, _SMOOTH)
     model.fit(matrix.take(rows), y, weights)
     x = _clipped(matrix)
-    return model._terms.beside(x), [*({column} for column in range(x.shape[1])), *model._terms.readings]
+    return model.terms.beside(x), [*({column} for column in range(x.shape[1])), *model.terms.readings]
 
 
 def _summed(forests: list[Any], ranks: np.ndarray) -> Floats:

@@ -3,16 +3,44 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
 
-from causal_frontend.reports.sensitivity.points import Bracket, Pair
+from causal_frontend.reports.sensitivity.points import Bracket, Pair, Point, Probe
 from credalnet.backend import figure
 
-if TYPE_CHECKING:
-    from causal_frontend.reports.sensitivity.curve import Sensitivity, Subject
-
 _NAMED = 3  # covariates, beyond which they are counted
+
+
+@dataclass(frozen=True, kw_only=True)
+class Subject:
+    """What more is known of a curve whose `t` is the Γ in `confounding(cause, effect) <= t`."""
+
+    cause: str
+    words: str  # of the query
+    covariates: tuple[str, ...]
+    assumes_more: bool
+    is_risk_ratio: bool
+    probe: Callable[[int], Probe]  # which also serves outside the curve's range
+    strengths: Callable[[], tuple[tuple[str, float], ...]]
+
+
+class _Curve(Protocol):
+    """What a sentence reads of a `Sensitivity`."""
+
+    @property
+    def curve(self) -> tuple[Point, ...]: ...
+
+    @property
+    def confidence(self) -> float | None: ...
+
+    @property
+    def calibration(self) -> tuple[tuple[str, float], ...]: ...
+
+    def bracket(self, value: float, *, plain: bool = False) -> Bracket: ...
+
+    def value_text(self, value: float) -> str: ...
 
 
 class EValue(NamedTuple):
@@ -45,7 +73,7 @@ def factor(value: float) -> str:
     return f"{value:.3g}" if abs(value - 1) >= 0.005 or value == 1 else f"{value:.5g}"
 
 
-def sentence(sweep: Sensitivity, subject: Subject, value: float) -> str:
+def sentence(sweep: _Curve, subject: Subject, value: float) -> str:
     """The curve rises from Γ = 1."""
     if not any(point.outer for point in sweep.curve):
         return (
@@ -55,7 +83,7 @@ def sentence(sweep: Sensitivity, subject: Subject, value: float) -> str:
     return f"{_estimate(sweep, subject)}; {_overturning(sweep, subject, value)}."
 
 
-def _estimate(sweep: Sensitivity, subject: Subject) -> str:
+def _estimate(sweep: _Curve, subject: Subject) -> str:
     point, names = sweep.curve[0], subject.covariates
     listing = " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
     adjusted = f"Adjusted for {listing if len(names) <= _NAMED else f'{len(names):,} covariates'}"
@@ -79,7 +107,7 @@ def _estimate(sweep: Sensitivity, subject: Subject) -> str:
     return f"{opening}, the {subject.words} {stated(point.plain)} ({level} interval {ends})"
 
 
-def _overturning(sweep: Sensitivity, subject: Subject, value: float) -> str:
+def _overturning(sweep: _Curve, subject: Subject, value: float) -> str:
     target, odds, last = figure(value), f"the odds of {subject.cause}", factor(sweep.curve[-1].t)
     both = sweep.confidence is not None and any(point.plain for point in sweep.curve)
     bounds = sweep.bracket(value, plain=both)
@@ -113,7 +141,7 @@ def _size(bracket: Bracket) -> str:
     return f"known only to be {f'between {earliest} and {latest}' if latest else f'{earliest} or more'}"
 
 
-def _comparison(sweep: Sensitivity, bracket: Bracket) -> Iterator[str]:
+def _comparison(sweep: _Curve, bracket: Bracket) -> Iterator[str]:
     """A covariate counts as weaker or stronger only if it is so for the whole bracket."""
     if not (every := sweep.calibration):
         return

@@ -11,7 +11,7 @@ from functools import cached_property
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
-from causal_frontend.reports.sensitivity.conclusion import EValue, e_value_of, factor, sentence
+from causal_frontend.reports.sensitivity.conclusion import EValue, Subject, e_value_of, factor, sentence
 from causal_frontend.reports.sensitivity.points import (
     FAILED,
     REFUTED,
@@ -43,19 +43,6 @@ _ESTIMATED = 0.003  # the relative width to which that of an estimated curve is 
 _MARKED = 5  # covariates
 
 
-@dataclass(frozen=True, kw_only=True)
-class Subject:
-    """What more is known of a curve whose `t` is the Γ in `confounding(cause, effect) <= t`."""
-
-    cause: str
-    words: str  # of the query
-    covariates: tuple[str, ...]
-    assumes_more: bool
-    is_risk_ratio: bool
-    probe: Callable[[int], Probe]  # which also serves outside the curve's range
-    strengths: Callable[[], tuple[tuple[str, float], ...]]
-
-
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Sensitivity:
     """A query's bounds as `t` runs from its first value to its last."""
@@ -68,7 +55,7 @@ class Sensitivity:
     _probe: Callable[[int], Probe] | None  # for about this many more values of t
     _resolution: Resolution = DECIMALS
     _rounded: Callable[[float], str] | None = None  # writes an estimate to its sampling error
-    _null: float = 0.0  # the value of no effect
+    no_effect: float = 0.0  # the value whose breakdown point is shown unless another is given
     _subject: Subject | None = None
     _brackets: dict[tuple[float, bool], Bracket] = field(default_factory=dict)
 
@@ -120,7 +107,7 @@ class Sensitivity:
 
     def conclusion(self, value: float | None = None) -> str:
         """One sentence on what it takes for the bounds to hold this value, by default that of no effect."""
-        value = self._null if value is None else finite_value(value)
+        value = self.no_effect if value is None else finite_value(value)
         if self._subject is None:
             return verdict(self, value)
         return sentence(self._from_one, self._subject, value)
@@ -258,7 +245,7 @@ class Sensitivity:
         """
         from causal_frontend.reports.sensitivity.drawing import draw
 
-        return draw(self, self._null if value is None and self._subject else value, ax)
+        return draw(self, self.no_effect if value is None and self._subject else value, ax)
 
     def ends_text(self, ends: Pair | None) -> str:
         return f"[{', '.join(map(self.value_text, ends))}]" if ends else ""
@@ -267,7 +254,7 @@ class Sensitivity:
         return self._rounded(value) if self._rounded else figure(value, self._resolution)
 
     def __repr__(self) -> str:
-        return text_of(self, value=self._null if self._subject else None)
+        return text_of(self, value=self.no_effect if self._subject else None)
 
 
 def finite_value(value: object) -> float:

@@ -48,11 +48,11 @@ def draw(sweep: Sensitivity, value: float | None, ax: Axes | None) -> Axes:
 def _breakdowns(sweep: Sensitivity, value: float, ax: Axes) -> None:
     ax.axhline(value, color="0.4", linewidth=0.8)
     marks = [("breakdown", False, "#b3261e")]
-    if sweep._subject and any(point.plain for point in sweep.curve):
+    if sweep.over_confounding and any(point.plain for point in sweep.curve):
         marks = [("breakdown", True, "#b3261e"), ("of the interval", False, "white")]
     for name, plain, fill in marks:
         if (t := sweep.breakdown(value, plain=plain)) is not None:
-            label = f"{name} at t = {factor(t) if sweep._subject else figure(t)}"
+            label = f"{name} at t = {factor(t) if sweep.over_confounding else figure(t)}"
             ax.plot(t, value, "o", color="#b3261e", markerfacecolor=fill, clip_on=False, label=label)
 
 

@@ -23,7 +23,8 @@ from causal_frontend.notes import Doubt
 from causal_frontend.options import AnswerOptions
 from causal_frontend.reports.findings import no_effect
 from causal_frontend.reports.page.figures import Figures
-from causal_frontend.reports.sensitivity.curve import Sensitivity, Subject, finite_value
+from causal_frontend.reports.sensitivity.conclusion import Subject
+from causal_frontend.reports.sensitivity.curve import Sensitivity, finite_value
 from causal_frontend.reports.sensitivity.points import (
     FAILED,
     REFUTED,
@@ -120,7 +121,7 @@ class Sweep:
             _probe=None if complete else self.probe,
             _resolution=self.resolution,
             _rounded=Figures(estimates[0]).value if estimates else None,
-            _null=self.null,
+            no_effect=self.null,
             _subject=self._subject(),
         )
 
