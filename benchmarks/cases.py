@@ -89,6 +89,7 @@ def read_cases(folder: Path) -> list[Case]:
 
 def _case(entry: dict[str, Any], folder: Path) -> Case:
     reference = entry.get("reference", "none").replace("estimate", "none")  # a sample need not give it
+    reference = "none" if "explain" in entry else reference  # an explanation has no two ends
     if reference not in _REFERENCES:
         raise ValueError(f"the reference {reference!r} is none of {', '.join(_REFERENCES)}")
     ends = (entry["lower"], entry["upper"]) if reference in ("exact", "attained") else (math.nan, math.nan)

@@ -124,7 +124,9 @@ def monotone_network(random):
             np.arange(len(network.states(parent)))[:: random.choice([1, 1, 1, -1])] for parent in parents
         ]
         on = np.add.outer(*levels).ravel() > random.integers(2)
-        noises = [random.uniform(0, 0.6, 1 + (random.random() < 0.3)) * (variable % 2) for _ in on]
+        noises = [
+            random.uniform(0, 0.6, 1 + (variable % 2 and random.random() < 0.2)) * (variable % 2) for _ in on
+        ]
         network.add(
             variable,
             2,

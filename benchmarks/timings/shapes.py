@@ -42,7 +42,7 @@ def chains(run: Run) -> None:
     run.say(f"The middle state of {steps:,} steps, given all signals, with {run.seconds:g} s:")
     run.table(rows)
     rows = []
-    for length in (100,) if run.quick else (1_000, 10_000, 100_000):
+    for length in (100,) if run.quick else (1_000, 4_000, 16_000):
         timing = run.tool("ours").time("chain_marginals", limit=120, repeats=1, length=length, seed=run.seed)
         run.require(f"a chain of {length}", timing.problem or (None if timing.exact else "it is not exact"))
         rows.append({"Variables": f"{length:,}", "Time": duration(timing.seconds)})

@@ -96,7 +96,7 @@ def test_a_network_too_dense_for_any_tree_gets_a_proved_interval(dense):
 
 def test_a_question_that_needs_a_model_of_it_is_refused(dense):
     with pytest.raises(TooLargeError, match=r"too densely connected.*observe more"):
-        dense.undominated(399)
+        dense.influences({399: 0})
 
 
 def test_smoothing_in_a_long_hidden_markov_model_leaves_a_small_gap():
