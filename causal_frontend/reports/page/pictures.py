@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 from causal_frontend.language.graph import Graph
 from causal_frontend.plot import FONT, LABEL_WIDTH, arranged, drawn_nodes, is_unobserved
 from causal_frontend.reports.page.markup import Markup, tag
-from causal_frontend.reports.sensitivity.curve import Sensitivity, bands, strongest, vertical_range
+from causal_frontend.reports.sensitivity.curve import Sensitivity
+from causal_frontend.reports.sensitivity.drawing import bands, strongest, vertical_range
 from credalnet import Bounds
 from credalnet.backend import Floats, Mark, edges_of, marks_of, printable, width_of, wrapped
 

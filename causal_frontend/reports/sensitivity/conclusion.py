@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
-from causal_frontend.reports.sensitivity.points import Bracket, Pair, Point, Probe
+from causal_frontend.reports.sensitivity.points import Bracket, Pair, Probe, Swept
 from credalnet.backend import figure
 
 _NAMED = 3  # covariates, beyond which they are counted
@@ -24,23 +24,6 @@ class Subject:
     is_risk_ratio: bool
     probe: Callable[[int], Probe]  # which also serves outside the curve's range
     strengths: Callable[[], tuple[tuple[str, float], ...]]
-
-
-class _Curve(Protocol):
-    """What a sentence reads of a `Sensitivity`."""
-
-    @property
-    def curve(self) -> tuple[Point, ...]: ...
-
-    @property
-    def confidence(self) -> float | None: ...
-
-    @property
-    def calibration(self) -> tuple[tuple[str, float], ...]: ...
-
-    def bracket(self, value: float, *, plain: bool = False) -> Bracket: ...
-
-    def value_text(self, value: float) -> str: ...
 
 
 class EValue(NamedTuple):
@@ -73,7 +56,7 @@ def factor(value: float) -> str:
     return f"{value:.3g}" if abs(value - 1) >= 0.005 or value == 1 else f"{value:.5g}"
 
 
-def sentence(sweep: _Curve, subject: Subject, value: float) -> str:
+def sentence(sweep: Swept, subject: Subject, value: float) -> str:
     """The curve rises from Γ = 1."""
     if not any(point.outer for point in sweep.curve):
         return (
@@ -83,7 +66,7 @@ def sentence(sweep: _Curve, subject: Subject, value: float) -> str:
     return f"{_estimate(sweep, subject)}; {_overturning(sweep, subject, value)}."
 
 
-def _estimate(sweep: _Curve, subject: Subject) -> str:
+def _estimate(sweep: Swept, subject: Subject) -> str:
     point, names = sweep.curve[0], subject.covariates
     listing = " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
     adjusted = f"Adjusted for {listing if len(names) <= _NAMED else f'{len(names):,} covariates'}"
@@ -107,7 +90,7 @@ def _estimate(sweep: _Curve, subject: Subject) -> str:
     return f"{opening}, the {subject.words} {stated(point.plain)} ({level} interval {ends})"
 
 
-def _overturning(sweep: _Curve, subject: Subject, value: float) -> str:
+def _overturning(sweep: Swept, subject: Subject, value: float) -> str:
     target, odds, last = figure(value), f"the odds of {subject.cause}", factor(sweep.curve[-1].t)
     both = sweep.confidence is not None and any(point.plain for point in sweep.curve)
     bounds = sweep.bracket(value, plain=both)
@@ -141,7 +124,7 @@ def _size(bracket: Bracket) -> str:
     return f"known only to be {f'between {earliest} and {latest}' if latest else f'{earliest} or more'}"
 
 
-def _comparison(sweep: _Curve, bracket: Bracket) -> Iterator[str]:
+def _comparison(sweep: Swept, bracket: Bracket) -> Iterator[str]:
     """A covariate counts as weaker or stronger only if it is so for the whole bracket."""
     if not (every := sweep.calibration):
         return

@@ -5,13 +5,14 @@ from __future__ import annotations
 import itertools
 import math
 import warnings
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from causal_frontend.reports.sensitivity.conclusion import EValue, Subject, e_value_of, factor, sentence
+from causal_frontend.reports.sensitivity.drawing import draw, strongest
 from causal_frontend.reports.sensitivity.points import (
     FAILED,
     REFUTED,
@@ -40,7 +41,6 @@ if TYPE_CHECKING:
 _UNKNOWN = 2  # beside the sides -1, 0 and 1, and None where there is no model
 _STEPS = 18  # of a bisection for a breakdown point
 _ESTIMATED = 0.003  # the relative width to which that of an estimated curve is found
-_MARKED = 5  # covariates
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -243,8 +243,6 @@ class Sensitivity:
 
         A curve over confounding has that of no effect by default, and marks the strongest covariates.
         """
-        from causal_frontend.reports.sensitivity.drawing import draw
-
         return draw(self, self.no_effect if value is None and self._subject else value, ax)
 
     def ends_text(self, ends: Pair | None) -> str:
@@ -273,17 +271,6 @@ def text_of(sweep: Sensitivity, known: Collection[str] = (), value: float | None
     lines += [str(sweep.e_value)] if sweep.e_value else []
     lines += [] if value is None else [sweep.conclusion(value)]
     return "\n".join(map(printable, [heading, *(f"  {line}" for line in lines)]))
-
-
-def yardsticks(sweep: Sensitivity) -> list[tuple[str, float]]:
-    """The strongest few covariates within the curve's range."""
-    low, high = sorted((sweep.curve[0].t, sweep.curve[-1].t))
-    return [(name, size) for name, size in sweep.calibration if max(low, 1.01) <= size <= high][:_MARKED]
-
-
-def strongest(sweep: Sensitivity) -> Sequence[tuple[str, float]]:
-    """The few covariates to mark."""
-    return [(name, round(size, 2)) for name, size in sweep.calibration[:_MARKED]]
 
 
 def _only_known(earliest: float | None, latest: float | None) -> str:
@@ -320,28 +307,3 @@ def cells(sweep: Sensitivity) -> list[dict[str, str]]:
         }
         for point in sweep.curve
     ]
-
-
-def bands(sweep: Sensitivity) -> list[tuple[str, str, Sequence[Pair | None]]]:
-    """What to draw, from the back: a name, a colour, and an interval for each point."""
-    outer, statuses = [p.outer for p in sweep.curve], {p.quality for p in sweep.curve}
-    if sweep.confidence is not None:
-        plain = [point.plain for point in sweep.curve]
-        return [
-            (f"{100 * sweep.confidence:g}% confidence", "#e09f3e", outer),
-            *[("plain bounds", "#0b5394", plain)] * any(plain),
-        ]
-    if not statuses & {"approximate", "outer only"}:
-        return [("estimated bounds" if "estimated" in statuses else "bounds", "#0b5394", outer)]
-    attained = [
-        None if p.lower is None or p.upper is None or p.quality == "outer only" else (p.lower, p.upper)
-        for p in sweep.curve
-    ]
-    return [("proved to contain the bounds", "#777777", outer), ("attained", "#0b5394", attained)]
-
-
-def vertical_range(sweep: Sensitivity, value: float | None) -> Pair:
-    ends = [value, *(end for point in sweep.curve for end in (*(point.outer or ()), *(point.plain or ())))]
-    finite = [end for end in ends if end is not None and math.isfinite(end)] or [0.0]
-    room = 0.06 * (max(finite) - min(finite)) or 0.5
-    return min(finite) - room, max(finite) + room

@@ -1,29 +1,61 @@
-"""A sensitivity curve in matplotlib."""
+"""What a picture of a sensitivity curve shows, and that picture in matplotlib."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from causal_frontend.reports.sensitivity.conclusion import factor
-from causal_frontend.reports.sensitivity.curve import (
-    Sensitivity,
-    bands,
-    strongest,
-    vertical_range,
-    yardsticks,
-)
+from causal_frontend.reports.sensitivity.points import Swept
 from credalnet.backend import figure, plot_axes, plot_labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_MARKED = 5  # covariates
 _APART = 0.028  # of the axis, which a name takes
 
 
-def draw(sweep: Sensitivity, value: float | None, ax: Axes | None) -> Axes:
+def yardsticks(sweep: Swept) -> list[tuple[str, float]]:
+    """The strongest few covariates within the curve's range."""
+    low, high = sorted((sweep.curve[0].t, sweep.curve[-1].t))
+    return [(name, size) for name, size in sweep.calibration if max(low, 1.01) <= size <= high][:_MARKED]
+
+
+def strongest(sweep: Swept) -> Sequence[tuple[str, float]]:
+    """The few covariates to mark."""
+    return [(name, round(size, 2)) for name, size in sweep.calibration[:_MARKED]]
+
+
+def bands(sweep: Swept) -> list[tuple[str, str, Sequence[Pair | None]]]:
+    """What to draw, from the back: a name, a colour, and an interval for each point."""
+    outer, statuses = [p.outer for p in sweep.curve], {p.quality for p in sweep.curve}
+    if sweep.confidence is not None:
+        plain = [point.plain for point in sweep.curve]
+        return [
+            (f"{100 * sweep.confidence:g}% confidence", "#e09f3e", outer),
+            *[("plain bounds", "#0b5394", plain)] * any(plain),
+        ]
+    if not statuses & {"approximate", "outer only"}:
+        return [("estimated bounds" if "estimated" in statuses else "bounds", "#0b5394", outer)]
+    attained = [
+        None if p.lower is None or p.upper is None or p.quality == "outer only" else (p.lower, p.upper)
+        for p in sweep.curve
+    ]
+    return [("proved to contain the bounds", "#777777", outer), ("attained", "#0b5394", attained)]
+
+
+def vertical_range(sweep: Swept, value: float | None) -> Pair:
+    ends = [value, *(end for point in sweep.curve for end in (*(point.outer or ()), *(point.plain or ())))]
+    finite = [end for end in ends if end is not None and math.isfinite(end)] or [0.0]
+    room = 0.06 * (max(finite) - min(finite)) or 0.5
+    return min(finite) - room, max(finite) + room
+
+
+def draw(sweep: Swept, value: float | None, ax: Axes | None) -> Axes:
     (title, label), style = plot_labels([sweep.query, f"t, in {' and '.join(sweep.assumptions)}"], 70)
     ax = plot_axes(ax, (7, 4.4))
     ts, limits = [point.t for point in sweep.curve], vertical_range(sweep, value)
@@ -45,7 +77,7 @@ def draw(sweep: Sensitivity, value: float | None, ax: Axes | None) -> Axes:
     return ax
 
 
-def _breakdowns(sweep: Sensitivity, value: float, ax: Axes) -> None:
+def _breakdowns(sweep: Swept, value: float, ax: Axes) -> None:
     ax.axhline(value, color="0.4", linewidth=0.8)
     marks = [("breakdown", False, "#b3261e")]
     if sweep.over_confounding and any(point.plain for point in sweep.curve):
@@ -56,7 +88,7 @@ def _breakdowns(sweep: Sensitivity, value: float, ax: Axes) -> None:
             ax.plot(t, value, "o", color="#b3261e", markerfacecolor=fill, clip_on=False, label=label)
 
 
-def _covariates(sweep: Sensitivity, ax: Axes) -> None:
+def _covariates(sweep: Swept, ax: Axes) -> None:
     """A line for each, with its name on an axis above. Those past the end of the range are named there."""
     first, last = sorted(ax.get_xlim())
     marks = [(f"{name} ({factor(size)})", last) for name, size in strongest(sweep)[:2] if size > last]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 REFUTED, UNDEFINED, FAILED = "refuted", "undefined", "failed"
 Pair = tuple[float, float]
@@ -26,6 +26,37 @@ class Point(NamedTuple):
 
 
 Probe = Callable[[float], Point]
+
+
+class Swept(Protocol):
+    """What sentences and pictures read of a `Sensitivity`."""
+
+    @property
+    def query(self) -> str: ...
+
+    @property
+    def assumptions(self) -> tuple[str, ...]: ...
+
+    @property
+    def curve(self) -> tuple[Point, ...]: ...
+
+    @property
+    def confidence(self) -> float | None: ...
+
+    @property
+    def refuted(self) -> tuple[Pair, ...]: ...
+
+    @property
+    def over_confounding(self) -> bool: ...
+
+    @property
+    def calibration(self) -> tuple[tuple[str, float], ...]: ...
+
+    def bracket(self, value: float, *, plain: bool = False) -> Bracket: ...
+
+    def breakdown(self, value: float, *, plain: bool = False) -> float | None: ...
+
+    def value_text(self, value: float) -> str: ...
 
 
 def narrowed(
