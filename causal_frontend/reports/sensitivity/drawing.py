@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from causal_frontend.reports.sensitivity.conclusion import factor
-from causal_frontend.reports.sensitivity.points import Swept
+from causal_frontend.reports.sensitivity.points import Pair, Swept
 from credalnet.backend import figure, plot_axes, plot_labels
 
 if TYPE_CHECKING:
