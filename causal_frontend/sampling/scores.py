@@ -137,7 +137,8 @@ class Scorer:
         return self._totals(solution).estimates, margin
 
     def _validated(self, plain: Solution) -> Solution:
-        """Each fold trusts the fitted frequencies as far as gives the best bound in the other folds.
+        """Each fold trusts the fitted frequencies as far as gives the best confidence limit in the other
+        folds.
 
         Noise in them picks poor dual solutions. With no trust at all, the covariates play no part in those.
         """
@@ -160,9 +161,15 @@ class Scorer:
         def elsewhere(parts: Floats) -> Floats:
             return parts.sum() - np.bincount(folds, parts, FOLDS)
 
-        # A rival must gain more than its standard error, or one heavy row could decide.
-        gains = (self.source.shares * (each - scores[0]) for each in scores)
-        merits = [elsewhere(gain) - np.sqrt(np.maximum(elsewhere(gain**2), 0)) for gain in gains]
+        def error(parts: Floats) -> Floats:
+            return np.sqrt(np.maximum(elsewhere(parts**2), 0))
+
+        estimates, merits = [*map(self.source.estimate, scores)], []
+        for estimate in estimates:
+            parts = np.asarray(estimate.influence)
+            limit = estimate.value + elsewhere(parts) / (1 - 1 / FOLDS) - 2 * error(parts)
+            # A rival must gain more than the error of its gain, or noise would decide.
+            merits.append(limit - error(parts - estimates[0].influence))
         return plain._replace(trusts=tuple(_TRUSTS[best] for best in np.argmax(merits, axis=0)))
 
     def _guarded(self, plain: Solution, confidence: float) -> tuple[Solution, float]:

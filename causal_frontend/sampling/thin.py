@@ -22,6 +22,7 @@ from credalnet.backend import Floats, Ints
 
 _FEW_UNITS = 15
 _MOST_PROBED = 16  # contexts, each of which costs a pass over the rows
+_FEWEST_DEGREES = 5  # that a few heavy rows leave. With fewer events than that, their variance is raised
 _WIDER = 1.1  # times the usual margin, from which a note says why
 
 
@@ -124,7 +125,9 @@ def steadied(end: Estimate) -> Estimate:
     if end.design is None or not isinstance(end.influence, np.ndarray) or not end.error:
         return end
     unsteadiness = end.design.unsteadiness(end.influence / end.error)
-    return replace(end, freedom=min(end.freedom, max(1 / unsteadiness, 4) if unsteadiness else math.inf))
+    return replace(
+        end, freedom=min(end.freedom, max(1 / unsteadiness, _FEWEST_DEGREES) if unsteadiness else math.inf)
+    )
 
 
 def _allowing_for(end: Estimate, supports: list[Support], fewest: float) -> tuple[Estimate, Support | None]:

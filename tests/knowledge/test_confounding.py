@@ -91,12 +91,12 @@ def test_a_witness_keeps_the_limit():
 
 def test_a_numeric_mean_has_its_closed_form():
     rng = np.random.default_rng(0)
-    control, treated = rng.normal(size=170), rng.exponential(size=130)
-    data = pd.DataFrame({"X": [0] * 170 + [1] * 130, "Y": [*control, *treated]})
+    control, treated = rng.normal(size=70), rng.exponential(size=50)
+    data = pd.DataFrame({"X": [0] * 70 + [1] * 50, "Y": [*control, *treated]})
     study = cf.Study(BOW, data, assume=limited(2))
     assert study.bounds("ATE(X, Y)").outer == approx(effect_within(treated, control, 2), abs=1e-5)
     wide = study.bounds("ATE(X, Y)", asymptotic=True)
-    assert 0.15 < wide.upper - wide.plain.upper < 0.4 and 0.15 < wide.plain.lower - wide.lower < 0.4
+    assert 0.25 < wide.upper - wide.plain.upper < 0.6 and 0.25 < wide.plain.lower - wide.lower < 0.6
 
 
 def test_many_strata_are_limited_one_by_one():

@@ -117,7 +117,7 @@ def test_an_error_names_the_way_out(model, query, options, advice):
 def test_a_conversion_does_not_replace_its_input(tmp_path, capsys):
     (path := tmp_path / "lawn.uai").write_text(text := DRUG_FILE.with_name("lawn.uai").read_text())
     assert credalnet.cli.main(["convert", str(path), str(path), "--format", "h-credal"]) == 2
-    assert "is an input" in capsys.readouterr().err and path.read_text() == text
+    assert "is already an input" in capsys.readouterr().err and path.read_text() == text
 
 
 def test_a_root_takes_its_vertices_and_an_expectation_a_function():

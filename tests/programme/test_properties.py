@@ -92,5 +92,6 @@ def test_confidence_covers_the_truth_in_a_sample(kind, random):
     truth = Truth(random, count=2)
     (text, top, bottom), spoilt = truth.query(), SPOILERS[kind](truth)
     counts = random.multinomial(400, spoilt.data.n / spoilt.data.n.sum())
-    found = bounds(truth, spoilt._replace(data=spoilt.data.assign(n=counts)), text, confidence=0.999)
+    sample = spoilt._replace(data=spoilt.data.assign(n=counts))
+    found = bounds(truth, sample, text, confidence=0.999, time_limit=3)  # the first call also loads SCIP
     assert_proves(found, truth.value(top, bottom))
