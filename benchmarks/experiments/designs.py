@@ -102,11 +102,11 @@ TRIALS: dict[str, tuple[Trial, int]] = {
     "A trial of 30 clusters": (partial(_cluster_trial, 30), 1000),
     "A trial of 200 clusters": (partial(_cluster_trial, 200), 1000),
     "A stratified, weighted survey": (_survey, 1000),
-    "A rare treatment and a rare outcome": (_rare, 300),
+    "A rare treatment and a rare outcome": (_rare, 150),
     "Heavy-tailed weights": (_heavy_weights, 1000),
-    "Selection: a case-control study": (_selection, 300),
-    "Dropout at random": (_dropout, 400),
-    "Lee's bounds with covariates": (_lee, 200),
+    "Selection: a case-control study": (_selection, 200),
+    "Dropout at random": (_dropout, 200),
+    "Lee's bounds with covariates": (_lee, 100),
 }
 
 
