@@ -15,6 +15,12 @@ class EmptyContext(str):
     """A note that the query reads a context without data."""
 
 
+UNCONFIRMED_FIT = (
+    "The search did not confirm that this fit is the likeliest, so the bounds are only estimates; more time "
+    "or another seed may find a better fit."
+)
+
+
 def noted(bounds: Bounds, notes: Iterable[str]) -> Bounds:
     """With these notes before its own, and none twice."""
     every = tuple(dict.fromkeys([*notes, *bounds.notes]))

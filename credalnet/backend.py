@@ -22,7 +22,7 @@ from credalnet.compound.arithmetic import (
 )
 from credalnet.compound.found import Found
 from credalnet.compound.fractions import fraction
-from credalnet.compound.likelihood import likeliest_model
+from credalnet.compound.likelihood import Likeliest, likeliest_model
 from credalnet.compound.polynomial import ONE, Polynomial, total
 from credalnet.compound.programme import Model, Programme, Sum, places, summed
 from credalnet.compound.scip import TOLERANCE
@@ -124,6 +124,7 @@ __all__ = [
     "Interval",
     "Ints",
     "KeptGaps",
+    "Likeliest",
     "Likelihood",
     "Linearised",
     "LocalProblem",

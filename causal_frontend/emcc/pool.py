@@ -36,6 +36,7 @@ class Pool:
         self.points: Floats = np.zeros((0, self.family.size))
         self.accepted = np.zeros(0, dtype=bool)
         self.note: str | None = None  # on the refit, if there was one
+        self.confirmed = True  # every run reached its local maximum, and more than one the best
 
     def add(self, batch: Batch) -> None:
         self.points = np.vstack([self.points, batch.points])
@@ -84,6 +85,7 @@ class Pool:
                 self._require_reach()
                 raise self._error(misfit)
             self._require_unlinked(knowledge)
+            self.confirmed &= len(near) > 1
             self.note = (
                 f"Refitted: {self._failure()}, which were moved by up to {misfit.largest:.2g} to the "
                 f"likeliest fit found (reached by {len(near):,}, but not proved the best); "
@@ -108,6 +110,7 @@ class Pool:
             except TimeLimitError:
                 if not start:
                     raise
+                self.confirmed = False
                 break
         return likelihoods
 

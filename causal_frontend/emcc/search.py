@@ -26,6 +26,7 @@ from causal_frontend.knowledge.component import Component
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.knowledge.links import Members
 from causal_frontend.language.query import Query
+from causal_frontend.notes import UNCONFIRMED_FIT
 from causal_frontend.polytopes.worlds import Layout
 from causal_frontend.reductions.projection import Projections
 from credalnet import NumericalError, TimeLimitError, TooLargeError
@@ -323,6 +324,8 @@ class Search:
         ends = sorted(self._ends, key=lambda end: end.sign * end.score)  # rounding can cross them
         lower, upper = (min(max(end.sign * end.score, least), most) + 0.0 for end in ends)
         runs, notes = self._runs(), [pool.note for pool in self.pools.values() if pool.note]
+        if any(pool.note and not pool.confirmed for pool in self.pools.values()):
+            notes.append(UNCONFIRMED_FIT)
         build = partial(
             whole_model, self._knowledge, self._components, self._settings.refit, self._settings.time_limit
         )

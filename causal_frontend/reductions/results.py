@@ -19,6 +19,12 @@ def outer_only(found: Bounds, reason: str, outer: Interval | None = None) -> Bou
     )
 
 
+def as_estimate(found: Bounds) -> Bounds:
+    """For what was proved about a table that may not be the right one."""
+    whole = found if found.exact else outer_only(found, "the search did not close")
+    return replace(whole, estimated=True)
+
+
 def without_models(found: Bounds, reason: str) -> Bounds:
     """`outer_only`, with a note of the reason."""
     weaker = outer_only(found, reason)

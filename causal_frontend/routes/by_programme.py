@@ -23,7 +23,7 @@ from causal_frontend.knowledge.links import Members
 from causal_frontend.knowledge.testing import COLUMNS, is_small, untested_note
 from causal_frontend.language.query import chance_of, expression_of
 from causal_frontend.models.model import SpecifiedModel
-from causal_frontend.notes import noted
+from causal_frontend.notes import UNCONFIRMED_FIT, noted
 from causal_frontend.options import AnswerOptions
 from causal_frontend.reductions.results import intersected, outer_only, without_models
 from credalnet import Bounds, NumericalError, TimeLimitError, TooLargeError
@@ -34,6 +34,7 @@ _UNMET = (
     "The graph's independences were not used to narrow down what the gaps hold: no filling meets them "
     "exactly, which is usual in a sample."
 )
+_BEST_FOUND = "That fit is the best found, and is not proved to be the best."
 _ANYTHING = -math.inf, math.inf
 
 
@@ -166,7 +167,7 @@ class _Formulation:
         share = deadline.share(0.4).within(_SHORT_FIT) if proved and not refit else deadline.share(0.6)
         try:
             built = Built(case, self._objective, share)
-            model, misfit, best = fitted(case, built, share, int(self._options.seed))
+            likeliest, misfit = fitted(case, built, share, int(self._options.seed))
         except (NumericalError, TimeLimitError, TooLargeError) as failure:
             if not proved or (refit and isinstance(failure, TimeLimitError)):
                 raise
@@ -178,16 +179,16 @@ class _Formulation:
                 remedy="revise the model, or allow for sampling error with confidence (--confidence)",
             ) from None
         rounded = not proved and misfit.largest <= ROUNDING
-        if not (proved or best or rounded):
+        if not (proved or likeliest.proved or rounded):
             share.check("looking for the likeliest model")
         if not (refit or rounded):
             raise misfit.error() if proved else unproved(misfit.error())
         notes = [each.note() for m, each in fit.misfits.items() if set(m).isdisjoint(misfit.component)]
-        notes += [misfit.note()] + ["That fit is the best found, and is not proved to be the best."] * (
-            not best
-        )
+        notes.append(misfit.note())
+        if not likeliest.proved:
+            notes.append(_BEST_FOUND if likeliest.confirmed else UNCONFIRMED_FIT)
         try:
-            found = self._bounded(case, built, deadline, starts=[model])
+            found = self._bounded(case, built, deadline, starts=[likeliest.model])
         except InfeasibleError:
             raise NumericalError(
                 "the refitted table could not be met accurately", "use confidence instead"

@@ -15,12 +15,12 @@ from causal_frontend.emcc.record import BoundsWithRuns
 from causal_frontend.errors import IncompatibleDataError
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.language.query import Expression, Query
-from causal_frontend.notes import noted
+from causal_frontend.notes import UNCONFIRMED_FIT, noted
 from causal_frontend.options import EMCC_METHODS, AnswerOptions
 from causal_frontend.reductions.grouping import Grouping
 from causal_frontend.reductions.parts import by_parts
 from causal_frontend.reductions.projection import by_fitted_projection, by_projections
-from causal_frontend.reductions.results import around, intersected
+from causal_frontend.reductions.results import around, as_estimate, intersected
 from causal_frontend.reductions.subsets import on_subset, subsets
 from causal_frontend.reductions.types import for_whole_types
 from causal_frontend.routes.by_columns import by_columns
@@ -266,6 +266,8 @@ class _Plan:
 
 def _labelled(bounds: Bounds, question: Question) -> Bounds:
     knowledge, model = question.knowledge, question.knowledge.model
+    if bounds.refitted and UNCONFIRMED_FIT in bounds.notes:
+        bounds = as_estimate(bounds)
     kind = (
         f"The model is {model.kind}, with {'given' if model.structure.equations else 'canonical'} equations."
     )

@@ -7,6 +7,7 @@ linear around the current model, from starts that SCIP and chance provide.
 import itertools
 from collections.abc import Mapping
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,21 +23,31 @@ from credalnet.geometry.lp import ProvedEmptyError
 from credalnet.geometry.polytope import Polytope
 from credalnet.limits import Deadline
 
-_STARTS = 2
+_STARTS = 3
+_GLOBAL_SEARCH = 10.0  # seconds at most, as it may never finish
+_SAME_CELL = 5e-7  # half of the sixth decimal
+
+
+class Likeliest(NamedTuple):
+    model: Model
+    proved: bool
+    confirmed: bool  # proved, or else SCIP's search finished and two starts led to the same cells
 
 
 def likeliest_model(
     programme: Programme, counts: Mapping[Polynomial, float], deadline: Deadline, seed: int = 0
-) -> tuple[Model, bool]:
-    """Maximises `sum(count * log(atom))`, for multiples of atoms. Also says if the maximum is proved."""
+) -> Likeliest:
+    """Maximises `sum(count * log(atom))`, for multiples of atoms."""
     reduced = Reduced(programme, counts, [*programme.positive, *counts], deadline)
     atoms = set().union(*(each.atoms for each in counts), *(side.polynomial.atoms for side in reduced.sides))
     search, weights = Search(reduced, atoms, seed), np.array(list(counts.values()))
     block, cells = search.block, reduced.rows(list(counts), search.block)
     concave = _concave(block.polytope, cells, weights, deadline)
     if not reduced.sides and not programme.positive:
-        return block.model(concave), True
-    near = search.likely_points(dict(zip(counts, cells @ concave, strict=True)), weights, deadline.share(0.4))
+        return Likeliest(block.model(concave), proved=True, confirmed=True)
+    searching = deadline.share(0.4).within(_GLOBAL_SEARCH)
+    near = list(search.likely_points(dict(zip(counts, cells @ concave, strict=True)), weights, searching))
+    searched = bool(near) and not searching.passed
     starts = itertools.chain(near, search.inner_points(_STARTS, deadline))
     ends = [_local_maximum(search.polisher, cells, weights, start, deadline) for start in starts]
     if not ends:
@@ -44,9 +55,10 @@ def likeliest_model(
             raise TimeLimitError("the time limit ran out while looking for the likeliest model")
         ends = [_local_maximum(search.polisher, cells, weights, block.point(model), deadline)]
     best = max(ends, key=lambda point: weights @ np.log(cells @ point))
-    return block.model(best), bool(
-        weights @ np.log((cells @ concave) / (cells @ best)) < 1e-9 * weights.sum()
-    )
+    proved = bool(weights @ np.log((cells @ concave) / (cells @ best)) < 1e-9 * weights.sum())
+    reached = sum(np.abs(cells @ (point - best)).max() < _SAME_CELL for point in ends)
+    confirmed = proved or (searched and reached > 1 and not deadline.passed)
+    return Likeliest(block.model(best), proved, bool(confirmed))
 
 
 def _concave(allowed: Polytope, cells: Matrix, weights: Floats, deadline: Deadline) -> Floats:

@@ -23,6 +23,7 @@ from credalnet.limits import Deadline
 
 _ACCEPTED, _PERFECT = 1e-9, 1e-13
 _FAINT = 1e-10  # the least share of its largest value that counts as positive
+_POOR_GAIN = 0.25
 _QUICK_CELLS, _DENSE_CELLS = 10_000, 500_000
 # For each attempt: below what a coordinate is zero, and how much of it one step may take.
 _ATTEMPTS = ((1e-9, 1.0), (0.0, 0.7), (1e-7, 1.0), (1e-5, 1.0))
@@ -144,8 +145,10 @@ class Polisher:
             moved = self.completed(*taken, deadline) if taken and self.is_large else None
             if taken and moved is None:
                 moved = self._restored(taken[0], 0.95, deadline)
-            if moved is not None and score(moved) > score(point):
-                point, radius = moved, min(0.9, 1.5 * radius)
+            if taken and moved is not None and (gain := score(moved) - score(point)) > 0:
+                # A step that gains far less than it promised has overshot, and the next would swing back.
+                overshot = gain < _POOR_GAIN * (score(taken[0]) - score(point))
+                point, radius = moved, radius / 3 if overshot else min(0.9, 1.5 * radius)
                 yield point
             elif zeros_held or point.all():
                 radius, zeros_held = radius / 4, False

@@ -116,7 +116,7 @@ def test_the_likeliest_model(curved):
     programme.require(cells[0] - (a * a if curved else cells[2]))
     if curved:
         programme.require(cells[2] - (ONE - a) * (ONE - a))
-    model, _ = likeliest_model(programme, dict(zip(cells, (50, 20, 30), strict=True)), Deadline(20))
+    model = likeliest_model(programme, dict(zip(cells, (50, 20, 30), strict=True)), Deadline(20)).model
     assert programme.values(model)[:3] == approx([0.36, 0.48, 0.16] if curved else [0.4, 0.2, 0.4], abs=1e-4)
 
 

@@ -127,7 +127,15 @@ def test_nearest_goes_on_with_the_best_fit():
             UNRELATED_ENDS, RELATED_ENDS, "P(A=1, C=1)", count="n", on_incompatible="nearest", runs=8
         )
     assert found.refitted and ends(found) == pytest.approx((0.25, 0.25), abs=1e-4)
-    assert any("not proved the best" in note for note in found.notes)
+    assert any("not proved the best" in note for note in found.notes) and not found.estimated
+
+
+def test_a_fit_that_one_run_alone_reached_gives_only_an_estimate():
+    with pytest.warns(DataWarning, match="refitted"):
+        found = cf.bounds(
+            UNRELATED_ENDS, RELATED_ENDS, "P(A=1, C=1)", count="n", on_incompatible="nearest", runs=1
+        )
+    assert found.status == "estimated, refitted" and found.lower == pytest.approx(0.25, abs=1e-4)
 
 
 def test_confidence_widens_the_plain_bounds():

@@ -13,6 +13,7 @@ from scipy import stats
 
 import causal_frontend as cf
 from credalnet import DataWarning, InexactWarning
+from credalnet.compound.polish import Polisher
 from tests.studies import BOW, INSTRUMENT
 
 CASE_CONTROL = "X -> Y -> S; S [selected]"
@@ -221,6 +222,19 @@ def test_a_refutation_with_gaps_and_its_refit():
     )
     with pytest.warns(DataWarning, match="refitted"):
         assert ends("X -> Y", NO_OUTCOME, "P(Y(X=1)=1)", on_incompatible="nearest", **options) == (0.55, 0.55)
+
+
+@pytest.mark.filterwarnings("ignore::credalnet.DataWarning")
+def test_a_refit_that_stopped_short_gives_only_an_estimate(monkeypatch):
+    options = {"keep_missing": True, "assume": "monotone(X, Y, falling)", "on_incompatible": "nearest"}
+    question = "X -> Y", NO_TREATMENT, "P(Y(X=1)=1)"
+    assert ends(*question, **options) == (75 / 107, 75 / 107)  # the arms are pooled
+    monkeypatch.setattr(Polisher, "trust_region", lambda *_: iter(()))
+    found = ask(*question, **options)
+    assert found.status == "estimated, refitted" and not found.exact
+    assert any("did not confirm" in note for note in found.notes)
+    covering = ask(*question, **options, confidence=1 - 1e-9)
+    assert covering.plain.estimated and not covering.estimated
 
 
 @pytest.mark.parametrize(

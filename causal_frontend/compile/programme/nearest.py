@@ -22,7 +22,7 @@ from credalnet.backend import (
     Deadline,
     Floats,
     InfeasibleError,
-    Model,
+    Likeliest,
     Polynomial,
     ProvedEmptyError,
     likeliest_model,
@@ -76,11 +76,8 @@ def require_consistent(case: SideConstraints, deadline: Deadline) -> None:
             ) from None
 
 
-def fitted(case: SideConstraints, built: Built, deadline: Deadline, seed: int) -> tuple[Model, Misfit, bool]:
-    """Pins a programme with free tables to the likeliest ones.
-
-    Returns a model of those, how far they are from the data, and whether they are proved to be the likeliest.
-    """
+def fitted(case: SideConstraints, built: Built, deadline: Deadline, seed: int) -> tuple[Likeliest, Misfit]:
+    """Pins a programme with free tables to the likeliest ones, and says how far those are from the data."""
     counts: dict[Polynomial, float] = {}
     spreads = []
     for table, spread in zip(case.tables, built.spreads, strict=True):
@@ -94,7 +91,7 @@ def fitted(case: SideConstraints, built: Built, deadline: Deadline, seed: int) -
         spreads.append((rows, masses))
     variables = tuple(dict.fromkeys(name for table in case.tables for name in table.columns))
     try:
-        model, proved = likeliest_model(built.programme, counts, deadline, seed)
+        likeliest = likeliest_model(built.programme, counts, deadline, seed)
     except (InfeasibleError, ImpossibleEvidenceError) as empty:
         error = IncompatibleDataError(
             f"the model cannot produce the data of {', '.join(variables)}: it rules out rows that occur, so "
@@ -104,7 +101,7 @@ def fitted(case: SideConstraints, built: Built, deadline: Deadline, seed: int) -
             0.0,
         )
         raise (error if isinstance(empty, ProvedEmptyError) else unproved(error)) from None
-    values, statistic, freedom, changes = built.programme.values(model), 0.0, 0, []
+    values, statistic, freedom, changes = built.programme.values(likeliest.model), 0.0, 0, []
     for mass in counts:
         built.programme.require(mass, mass.at(values), mass.at(values))
     for table, (rows, masses) in zip(case.tables, spreads, strict=True):
@@ -115,7 +112,7 @@ def fitted(case: SideConstraints, built: Built, deadline: Deadline, seed: int) -
     changes.sort(reverse=True)
     counted = all(table.sample.counts.whole_counts for table in case.tables)
     worst = tuple(words for _, words in changes[:3])
-    return model, Misfit(variables, max(statistic, 0.0), freedom, counted, changes[0][0], worst), proved
+    return likeliest, Misfit(variables, max(statistic, 0.0), freedom, counted, changes[0][0], worst)
 
 
 def _changes(knowledge: Knowledge, table: Table, rows: Rows, fitted: Floats) -> list[tuple[float, str]]:
