@@ -15,7 +15,11 @@ class EmptyContext(str):
     """A note that the query reads a context without data."""
 
 
-UNCONFIRMED_FIT = (
+class Unconfirmed(str):
+    """A note that a refit may not be the likeliest one, which makes its bounds estimates."""
+
+
+UNCONFIRMED_FIT = Unconfirmed(
     "The search did not confirm that this fit is the likeliest, so the bounds are only estimates; more time "
     "or another seed may find a better fit."
 )

@@ -62,7 +62,7 @@ class Question:
 
     @cached_property
     def asked(self) -> Query | Compound:
-        return lowered(self.expression, self.knowledge.states)
+        return lowered(self.expression, self.knowledge.states, self.deadline)
 
     @property
     def query(self) -> Query:

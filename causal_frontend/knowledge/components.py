@@ -22,10 +22,16 @@ from causal_frontend.knowledge.links import Link, Members, experiment_link, stat
 from causal_frontend.language.query import Confounding, Monotone, Statement
 from causal_frontend.models.equations import States
 from causal_frontend.models.structure import Structure
+from causal_frontend.notes import Unconfirmed
 from causal_frontend.polytopes.responses import Responses
 from causal_frontend.polytopes.worlds import Layout
 from credalnet import InputError
 from credalnet.backend import Deadline, Ints
+
+_ARBITRARY_FIT = Unconfirmed(
+    "The refit moved one component where it could as well have moved another, so the bounds are only "
+    "estimates."
+)
 
 
 @dataclass
@@ -198,6 +204,7 @@ class Components(Mapping[Members, Component]):
             if not component.unconstrained:
                 test(component, spaces.get(members))
         fit.targets = [link.target(fit.components, deadline) for link in self.links]
+        alone = dict(fit.components)
         linked = self._linked(fit.targets, fit.components, deadline)
         leaned_on = {
             m
@@ -226,6 +233,11 @@ class Components(Mapping[Members, Component]):
                 )
         if fit.misfits.keys() & (leaned_on | linked.keys()):
             fit.notes.append(f"In the refit, {held} kept the probabilities that best fit its own data.")
+        if any(
+            target in fit.misfits and isinstance(link, Link) and link.is_arbitrary(alone, deadline)
+            for link, target in zip(self.links, fit.targets, strict=True)
+        ):
+            fit.notes.append(_ARBITRARY_FIT)
         return fit
 
     def _linked(

@@ -33,6 +33,7 @@ class Link:
     source: language.Statement | list[Level]
     layouts: list[Layout]
     spanning: str  # in words, why it has no target
+    outcomes: frozenset[str]  # the variables that it speaks of
 
     @property
     def components(self) -> list[Members]:
@@ -50,7 +51,14 @@ class Link:
         free = self.free(components, deadline)
         if len(free) > 1:
             return None
-        return free[0] if free else self.components[-1]
+        return free[0] if free else self._subjects()[-1]
+
+    def is_arbitrary(self, components: Mapping[Members, Component], deadline: Deadline) -> bool:
+        """Whether another component could as well have been the target."""
+        return len(self._subjects()) > 1 and not self.free(components, deadline)
+
+    def _subjects(self) -> list[Members]:
+        return [m for m in self.components if not self.outcomes.isdisjoint(m)] or self.components
 
     def applied(
         self, target: Members, onto: Component, others: Mapping[Members, Component], deadline: Deadline
@@ -91,7 +99,8 @@ def statement_link(
     layout = Layout(query, graph, {name: len(each) for name, each in states.items()}, deadline)
     if not layout.readings:
         raise InputError(f"the assumption {statement.text!r} says nothing about any variable; drop it")
-    return Link(statement, [layout], f"the assumption {statement.text!r} spans several components")
+    outcomes = frozenset(each.variable for each in language.outcomes_of(statement.expression))
+    return Link(statement, [layout], f"the assumption {statement.text!r} spans several components", outcomes)
 
 
 def experiment_link(
@@ -110,7 +119,8 @@ def experiment_link(
                     for v in (*level.earlier, level.variable)
                 )
                 layouts.append(Layout(chance_of(events), graph, sizes, deadline))
-    return Link(levels, layouts, f"{sample.label or 'the table'} does not record {', '.join(unrecorded)}")
+    spanning = f"{sample.label or 'the table'} does not record {', '.join(unrecorded)}"
+    return Link(levels, layouts, spanning, frozenset(level.variable for level in levels))
 
 
 def _forms(layout: Layout, target: Members, ranges: Mapping[Members, Mapping]) -> tuple[Linear, Linear]:

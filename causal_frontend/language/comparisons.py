@@ -17,9 +17,10 @@ from causal_frontend.language.query import (
     Term,
 )
 from credalnet import ImpossibleEvidenceError
-from credalnet.backend import Operation, Tree, mapped, require_at_most, truth
+from credalnet.backend import Deadline, Operation, Tree, mapped, require_at_most, truth
 
 MAX_TERMS = 100_000
+_QUICK_TERMS = 2_000  # so few are spelled out even past the time limit, for the proofs that may run over
 RELATIONS: dict[str, Callable[[float, float], bool]] = {
     "=": operator.eq,
     "!=": operator.ne,
@@ -46,19 +47,23 @@ def holds(comparison: Comparison, value: float, other: float = 0.0) -> bool:
     return RELATIONS[comparison.relation](excess if abs(excess) > slack else 0.0, 0.0)
 
 
-def lowered(expression: Expression, states: Mapping[str, tuple]) -> Query | Compound:
+def lowered(
+    expression: Expression, states: Mapping[str, tuple], deadline: Deadline | None = None
+) -> Query | Compound:
     """A numeric variable must have the points of a grid for its states."""
-    tree = mapped(expression.tree, lambda meaning: _lowered(meaning, states))
+    tree = mapped(expression.tree, lambda meaning: _lowered(meaning, states, deadline or Deadline(None)))
     if isinstance(tree, Query):
         return Query(expression.text, expression.words, tree.terms, tree.condition)
     return Compound(expression.text, expression.words, tree)
 
 
-def _lowered(meaning: Meaning, states: Mapping[str, tuple]) -> Tree[Query]:
+def _lowered(meaning: Meaning, states: Mapping[str, tuple], deadline: Deadline) -> Tree[Query]:
     def terms(besides: Sequence[Event | Comparison]) -> tuple[Term, ...]:
         found: list[Term] = []
         for weight, events, _ in _without_means(meaning.terms, states):
             found += [Term(weight, case) for case in _cases((*events, *besides), states)]
+            if len(found) > _QUICK_TERMS:
+                deadline.check("spelling out the query's comparisons")
             require_at_most(len(found), MAX_TERMS, "the number of terms in the query", _ADVICE)
         return tuple(found) or (Term(0.0, ()),)
 

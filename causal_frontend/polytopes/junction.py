@@ -26,6 +26,7 @@ from credalnet.backend import (
 )
 
 _BYTES_AT_ONCE = 2**16
+_ROUNDING = 1e-14
 
 
 class JunctionTree:
@@ -179,11 +180,16 @@ class JunctionTree:
             order = np.argsort(keys, kind="stable")
             old, new = np.cumsum(weights[order]), np.cumsum(wanted)
             cuts = np.union1d(old, new)
-            weights = np.diff(cuts, prepend=0)
-            rows = order[np.minimum(np.searchsorted(old, cuts - weights / 2), len(old) - 1)]
-            cells = np.minimum(np.searchsorted(new, cuts - weights / 2), len(new) - 1)
-            kept = (weights > 1e-14) & (keys[rows] == cells // size) & (wanted[cells] > 0)
-            weights, states = weights[kept], states[rows[kept]]
+            pieces = np.diff(cuts, prepend=0)
+            rows = order[np.minimum(np.searchsorted(old, cuts - pieces / 2), len(old) - 1)]
+            cells = np.minimum(np.searchsorted(new, cuts - pieces / 2), len(new) - 1)
+            # A tiny piece is rounding, unless it is a visible part of something rare.
+            totals = wanted.reshape(-1, size).sum(axis=0)[cells % size]
+            visible = (totals > _ROUNDING) & (
+                pieces > np.minimum(_ROUNDING, 1e-7 * np.minimum(weights[rows], totals))
+            )
+            kept = visible & (keys[rows] == cells // size) & (wanted[cells] > 0)
+            weights, states = pieces[kept], states[rows[kept]]
             states[:, node] = cells[kept] % size
         tables = {}
         for variable, contexts in self._responses.contexts.items():

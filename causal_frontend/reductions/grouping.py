@@ -11,7 +11,7 @@ from causal_frontend.data.factorisation import factorise
 from causal_frontend.data.grids import Grid, Use, grid_for, quantile_marks, resolved
 from causal_frontend.data.people import People
 from causal_frontend.knowledge.knowledge import Knowledge
-from causal_frontend.language.query import Meaning
+from causal_frontend.language.query import Meaning, outcomes_of
 from causal_frontend.notes import noted
 from causal_frontend.reductions.results import outer_only
 from causal_frontend.sampling.resolution import guessed_in, range_notes, refined, unlimited, widened
@@ -22,6 +22,7 @@ Grids = Mapping[str, Grid]
 
 _FEW_VALUES, _LISTED_VALUES, _MOST_VALUES, _MOST_COMPARED = 30, 100, 600, 48
 _LIMITED_COMPARED = 16
+_SECONDS_FOR_FINEST = 15
 _GROUPED = "the values of a numeric outcome were grouped"
 
 
@@ -52,10 +53,13 @@ class Grouping:
 
     def stages(self) -> list[Attempt]:
         """Ever finer grids, while models of the groups stand for models of the values."""
-        limited = self.knowledge.limits_confounding  # which takes a row for each pair of compared groups
-        coarsest = self._grids(0 if not self._compared else _LIMITED_COMPARED if limited else _MOST_COMPARED)
+        limited = self.knowledge.limits_confounding
+        if self._compared:
+            counts = self._groups_to_compare()
+            return [partial(self._stage, partial(self._grids_in_time, count)) for count in counts]
+        coarsest = self._grids(0)
         choices: list[Callable[[Deadline], Grids | None]] = [lambda _: coarsest]
-        if not self._compared and self._expandable(coarsest):
+        if self._expandable(coarsest):
             if max(map(len, self._values.values())) > _LISTED_VALUES:
                 choices.append(lambda _: self._grids(_FEW_VALUES))
                 choices.append(
@@ -64,6 +68,18 @@ class Grouping:
             if not (limited and len(choices) > 1):
                 choices.append(lambda _: self._grids(_MOST_VALUES))
         return [partial(self._stage, choice) for choice in choices]
+
+    def _groups_to_compare(self) -> list[int]:
+        """The query gets a term for each joint group of its outcomes, so with over two a few come first."""
+        # Limited confounding takes a row for each pair of compared groups.
+        most = _LIMITED_COMPARED if self.knowledge.limits_confounding else _MOST_COMPARED
+        read = {each for each in outcomes_of(self.question.expression) if each.variable in self.uses}
+        return sorted({max(round(most ** (2 / max(len(read), 2))), 2), most})
+
+    def _grids_in_time(self, count: int, deadline: Deadline) -> Grids | None:
+        """Spelling out the finest ones takes seconds, in steps that do not all watch the clock."""
+        too_late = self.grids and deadline.remaining < _SECONDS_FOR_FINEST
+        return None if too_late else self._grids(count)
 
     def _stage(
         self,

@@ -15,7 +15,7 @@ from causal_frontend.emcc.record import BoundsWithRuns
 from causal_frontend.errors import IncompatibleDataError
 from causal_frontend.knowledge.knowledge import Knowledge
 from causal_frontend.language.query import Expression, Query
-from causal_frontend.notes import UNCONFIRMED_FIT, noted
+from causal_frontend.notes import Unconfirmed, noted
 from causal_frontend.options import EMCC_METHODS, AnswerOptions
 from causal_frontend.reductions.grouping import Grouping
 from causal_frontend.reductions.parts import by_parts
@@ -266,7 +266,7 @@ class _Plan:
 
 def _labelled(bounds: Bounds, question: Question) -> Bounds:
     knowledge, model = question.knowledge, question.knowledge.model
-    if bounds.refitted and UNCONFIRMED_FIT in bounds.notes:
+    if bounds.refitted and any(isinstance(note, Unconfirmed) for note in bounds.notes):
         bounds = as_estimate(bounds)
     kind = (
         f"The model is {model.kind}, with {'given' if model.structure.equations else 'canonical'} equations."

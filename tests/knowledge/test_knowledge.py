@@ -12,6 +12,7 @@ from scipy import stats
 import causal_frontend as cf
 from credalnet import DataWarning, NumericalError
 from credalnet.geometry.polytope import Polytope
+from credalnet.limits import Deadline
 from tests.published import ADJUSTED, CONFOUNDED, DRUG, INSTRUMENT, LIPID, ends, table
 
 HELPS = table("XY", [70, 30, 40, 60])
@@ -91,6 +92,30 @@ def test_a_refutation_reports_the_likelihood_ratio():
 def test_the_test_covers_components_that_the_query_does_not_need():
     with pytest.raises(cf.IncompatibleDataError, match=r"\{X, Y\}"):
         ask("P(Z=1)", table("ZXY", [90, 4, 3, 3, 4, 90, 3, 3]), INSTRUMENT)
+
+
+@pytest.mark.filterwarnings("ignore::credalnet.DataWarning")
+@pytest.mark.parametrize("graph", ["Z; W; Y; Z -> Y; W <-> Y", "W; Y; Z; Z -> Y; W <-> Y"])
+def test_a_trial_refits_the_outcomes_that_it_records_however_the_graph_is_written(graph):
+    seen = table("ZWY", [30, 20, 30, 20, 10, 40, 10, 40])
+    trial = cf.Experiment(table("WY", [70, 30, 70, 30]), do="W", count="n")
+    options = {"experiments": [trial], "on_incompatible": "nearest"}
+    assert ends(ask("P(Z=1)", seen, graph, **options)) == approx((0.5, 0.5))
+    assert ask("P(Y=1)", seen, graph, **options).upper < 0.5
+
+
+@pytest.mark.filterwarnings("ignore::credalnet.DataWarning")
+def test_a_refit_that_could_as_well_move_another_component_gives_an_estimate():
+    found = ask("P(X=1)", HELPS, "X; Y", assume="P(X=1, Y=1) <= 0.1", on_incompatible="nearest")
+    assert found.status == "estimated, refitted"
+
+
+def test_a_witness_keeps_a_tiny_part_of_something_rare():
+    study = cf.Study("X -> Y", HELPS, count="n")
+    events = [frozenset([("Y", 0, first), ("Y", 1, second)]) for first in (0, 1) for second in (0, 1)]
+    tree, _ = study._knowledge.components["Y",].space(events, Deadline(None))
+    for point in ([1e-5, 1e-10, 1 - 1e-5 - 1e-10, 5e-15], [1e-5, 1 - 1e-5 - 1e-10, 1e-10, 5e-15]):
+        assert sorted(tree.mixture(np.array(point))[0]) == approx(sorted(point), rel=0.05, abs=0)
 
 
 def test_nearest_bounds_under_the_likeliest_fit_and_says_so():
