@@ -114,7 +114,8 @@ def test_a_witness_keeps_a_tiny_part_of_something_rare():
     study = cf.Study("X -> Y", HELPS, count="n")
     events = [frozenset([("Y", 0, first), ("Y", 1, second)]) for first in (0, 1) for second in (0, 1)]
     tree, _ = study._knowledge.components["Y",].space(events, Deadline(None))
-    for point in ([1e-5, 1e-10, 1 - 1e-5 - 1e-10, 5e-15], [1e-5, 1 - 1e-5 - 1e-10, 1e-10, 5e-15]):
+    rest = 1 - 1e-5 - 1e-10 - 5e-15
+    for point in ([1e-5, 1e-10, rest, 5e-15], [1e-5, rest, 1e-10, 5e-15]):
         assert sorted(tree.mixture(np.array(point))[0]) == approx(sorted(point), rel=0.05, abs=0)
 
 
