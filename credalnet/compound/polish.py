@@ -17,7 +17,7 @@ from credalnet.compound.polynomial import Polynomial
 from credalnet.compound.programme import Side
 from credalnet.compound.reduction import Block, Reduced
 from credalnet.errors import NumericalError
-from credalnet.geometry.lp import LinearProgram
+from credalnet.geometry.scaled import LinearProgram
 from credalnet.geometry.polytope import Polytope
 from credalnet.limits import Deadline
 

@@ -7,7 +7,7 @@ import numpy as np
 from credalnet.arrays import Floats, Ints, dense
 from credalnet.engine.passage import Passage
 from credalnet.engine.table import Picks, Program, Table
-from credalnet.geometry.lp import LinearProgram
+from credalnet.geometry.scaled import LinearProgram
 from credalnet.limits import Deadline
 
 

@@ -12,6 +12,7 @@ from credalnet import TimeLimitError
 from credalnet.arrays import matrix_of
 from credalnet.geometry import lp
 from credalnet.geometry.polytope import Polytope
+from credalnet.geometry.scaled import LinearProgram
 from credalnet.limits import Deadline
 
 NEVER = Deadline(None)
@@ -21,7 +22,7 @@ def best_transport(seed):
     """Whole costs on doubly stochastic matrices leave many ties, which a kept basis would break its way."""
     sums = np.vstack([np.kron(np.eye(4), np.ones(4)), np.kron(np.ones(4), np.eye(4))])
     cost = np.random.default_rng(seed).integers(2, size=16).astype(float)
-    point, bound = lp.LinearProgram(sums, np.ones(8), np.ones(8)).maximise(cost, Deadline(None))
+    point, bound = LinearProgram(sums, np.ones(8), np.ones(8)).maximise(cost, Deadline(None))
     assert cost @ point == approx(bound)
     return point.tolist()
 
