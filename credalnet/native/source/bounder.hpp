@@ -16,8 +16,7 @@ class Bounder {
           goal_(goal),
           tables_(query.tables),
           allowed_(allowed),
-          clock_(clock),
-          floors_(ordering.floors) {
+          clock_(clock) {
         checked([&] { record = Builder<Real>(relaxation, query.tables, layout, ordering, clock).build(); });
     }
 
@@ -28,10 +27,10 @@ class Bounder {
             Real below = at(floor).high;
             return std::min(ceiling, crossing(floor, std::max(below, Real(0)), anchor_, anchored_));
         }
-        double found = is_direct() ? direct()
-                       : floors_   ? by_chords(floor, ceiling, slack < 0.01 ? 3 : 0)
-                                   : root(floor, ceiling, slack);
-        return std::min(ceiling, found);
+        if (is_direct()) return std::min(ceiling, direct());
+        ceiling = std::min(ceiling, root(floor, ceiling, slack));
+        if (ceiling <= floor + 2 * ROUNDING * std::abs(floor)) return ceiling;
+        return std::min(ceiling, by_chords(floor, ceiling, slack < 0.01 ? 2 : 0));
     }
 
     // A proved level near the floor, as one end of the chords for all smaller sets of vertices. They then take one
@@ -43,7 +42,7 @@ class Bounder {
     bool proves(double level) { return (is_direct() ? direct() : at(level).high > Real(0) ? INF : level) <= level; }
 
     // After a `bound` above its floor: whether no model with this vertex beats that floor.
-    bool hopeless(int vertex) const { return floors_ && last_ > Real(0) && (1 - 1e-9) * extras_[vertex] > last_; }
+    bool hopeless(int vertex) const { return last_ > Real(0) && (1 - 1e-9) * extras_[vertex] > last_; }
 
   private:
     using Cell = typename Relaxation<Real>::Cell;
@@ -52,7 +51,6 @@ class Bounder {
     const Tables& tables_;
     const vector<char>& allowed_;
     Clock& clock_;
-    bool floors_;
     double anchor_ = 0;
     Real anchored_ = 0;  // the bound there
     typename Relaxation<Real>::Demands demands_;
@@ -87,10 +85,15 @@ class Bounder {
         std::is_same_v<Real, double> ? within_range(work) : work();
     }
 
-    Cell at(double level) {
+    Cell without_floors(double level) {
         Cell found;
         checked([&] { found = relaxation.bound(level); });
-        if (floors_) found.high += -certain_loss();
+        return last_ = 0, found;
+    }
+
+    Cell at(double level) {
+        Cell found = without_floors(level);
+        found.high += -certain_loss();
         return last_ = found.high, found;
     }
 
@@ -112,7 +115,7 @@ class Bounder {
         return root + ROUNDING * std::max(std::abs(low), std::abs(root));
     }
 
-    // With floors. It ends at the floor, where it shows the most vertices to be hopeless.
+    // It ends at the floor, where it shows the most vertices to be hopeless.
     double by_chords(double floor, double ceiling, int refinements) {
         Cell above = at(ceiling);
         for (; refinements && above.high < Real(0) && !zero(above.low); refinements--) {
@@ -129,20 +132,17 @@ class Bounder {
 
     // Without floors the bound is convex too, so Newton's method comes at its root from below.
     double root(double floor, double ceiling, double slack) {
-        Cell above = at(ceiling);
+        Cell above = without_floors(ceiling);
         if (above.high > Real(0)) return ceiling;
-        double level = zero(above.low) ? floor : ceiling + ratio(above.high, above.low), unproved = floor;
+        double level = zero(above.low) ? floor : ceiling + ratio(above.high, above.low);
         level = std::max(floor, level - 1e-9 * (ceiling - floor));
         for (int round = 0; round < 40; round++) {
-            Cell below = at(level);
-            if (!(below.high > Real(0))) {
-                if (level > floor) at(unproved);
-                return level + ROUNDING * std::abs(level);
-            }
+            Cell below = without_floors(level);
+            if (!(below.high > Real(0))) return level + ROUNDING * std::abs(level);
             double chord = crossing(level, below.high, ceiling, above.high);
             double tangent = level + ratio(below.high, below.low), close = slack * (tangent - floor);
             if (chord - tangent <= close) return chord;
-            unproved = level, level = tangent + 0.5 * close + ROUNDING * std::abs(tangent);
+            level = tangent + 0.5 * close + ROUNDING * std::abs(tangent);
             if (level >= ceiling) break;
         }
         return ceiling;

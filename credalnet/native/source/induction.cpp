@@ -127,8 +127,7 @@ class Induction : public Method {
         Ordering ordering = next_order();
         fruitless_ += idle, go_to(-1);
         auto bounder = std::make_unique<Bounder<Real>>(query_, goal_, layout_, ordering, allowed_, root_, clock);
-        double price = Orders::price(bounder->relaxation.work, bounder->relaxation.lossy, ordering.floors),
-               gap = root_ - floor();
+        double price = Orders::price(bounder->relaxation.work, bounder->relaxation.lossy), gap = root_ - floor();
         double needed = bounder_ ? std::min(ceiling_, floor() + gap * (idle ? 1 : price_ / price)) : root_ = ceiling_;
         if (bounder_ && !bounder->proves(needed)) return;
         double root = bounder->bound(floor(), needed, 0.002), merit = (root - floor()) * price;
@@ -148,6 +147,8 @@ class Induction : public Method {
             go_to(-1), bounder_.reset();
             throw;
         }
+        // The root was bounded no finer than the best model of that time asked for.
+        if (proved_ < root && !open_.empty()) root_ = first_ = proved_, in_use_ = (root_ - floor()) * price;
     }
 
     // A stop in between leaves the node open, so nothing is lost.

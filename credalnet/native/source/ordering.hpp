@@ -14,7 +14,6 @@ struct Ordering {
     vector<double> biases;         // by variable
     double most_cells = 256;       // of a message. A larger one drops the variables that matter least
     vector<int> sequence;          // if given, the variables in their order, and prices do not count
-    bool floors = false;           // whether the bound takes off what rows lose for certain
     int horizon = 1 << 30;         // after so many variables of the spine, the rest of the network is left out
 };
 

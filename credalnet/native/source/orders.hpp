@@ -11,16 +11,13 @@ class Orders {
     }
 
     // A smaller gap is worth a slower pass, but only so far. A lossy relaxation can never close.
-    static double price(double work, bool lossy, bool floors) {
-        return std::pow((floors ? 2 : 1) * work + 2000, 0.15) * (lossy ? 1.3 : 1);
-    }
+    static double price(double work, bool lossy) { return std::pow(2 * work + 2000, 0.15) * (lossy ? 1.3 : 1); }
 
     // The first is children first. Messages may grow with the work that has been done.
     Ordering next(double work) {
         if (!tries_++) return best_;
         bool fresh = tries_ <= 10 || record_.sequence.size() < 2 || random_.uniform() < 0.15;
-        Ordering ordering = tries_ == 2 ? best_ : fresh ? drawn() : varied();
-        if (tries_ == 2 || random_.uniform() < 0.1) ordering.floors = !best_.floors;
+        Ordering ordering = fresh ? drawn() : varied();
         if (random_.uniform() < 0.3)
             ordering.most_cells = std::clamp(work / 200 * std::pow(0.05, random_.uniform()), 256.0, MOST_CELLS);
         int tables = length(tables_.tables);
@@ -49,7 +46,7 @@ class Orders {
     // For an audit: with variables dropped and tables left out even in a small network.
     Ordering wild() {
         Ordering ordering = drawn();
-        ordering.most_cells = random_.below(2) ? 1e6 : random_.below(9), ordering.floors = random_.below(2);
+        ordering.most_cells = random_.below(2) ? 1e6 : random_.below(9);
         if (has_level_ && !random_.below(4)) ordering.horizon = 1 + random_.below(4);
         return ordering;
     }
@@ -70,7 +67,7 @@ class Orders {
     // Children first, with the spine early or late; or outwards from the targets, down to the evidence.
     Ordering drawn() {
         Ordering ordering;
-        ordering.growth = random_.uniform(), ordering.most_cells = best_.most_cells, ordering.floors = best_.floors;
+        ordering.growth = random_.uniform(), ordering.most_cells = best_.most_cells;
         int style = random_.below(6);
         if (style == 1) ordering.spine = -20;
         if (style == 2) ordering.spine = 20;

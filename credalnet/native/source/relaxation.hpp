@@ -4,6 +4,7 @@
 // messages are non-negative, and a cell has both bounds. docs/proofs.md has the argument, under "Induction".
 #pragma once
 
+#include "contexts.hpp"
 #include "goal.hpp"
 #include "messages.hpp"
 
@@ -33,6 +34,7 @@ class Relaxation {
         Loop loop = {};
         vector<Cell> cells = {};
         vector<Cell> weights = {};  // the bound's derivatives in `high`, and minus those in `low`
+        Limited entries = {};       // of THROUGH
     };
 
     // What the last bound took from the rows, to first order.
@@ -79,7 +81,10 @@ class Relaxation {
     }
 
     // Call it when the allowed vertices of a table's row change.
-    void touch(int table) { spoil(step_of_[table]); }
+    void touch(int table) {
+        if (step_of_[table] >= 0) steps[step_of_[table]].entries.stale = true;
+        spoil(step_of_[table]);
+    }
 
     // No allowed model has weighted totals above its `high`.
     Cell bound(double level) {
@@ -103,8 +108,10 @@ class Relaxation {
         steps.back().weights[0].high = 1;
         for (auto step = steps.rbegin(); step != steps.rend(); step++) {
             if (floors && !step->spine && !step->blurred) tear(*step, demands);
-            if (step->operation == THROUGH)
-                with_run(step->loop.run, [&](auto run) { back_through(*step, run, demands, floors); });
+            auto back = [&](auto run, auto chooser) { back_through(*step, run, demands, chooser); };
+            if (step->operation == THROUGH && floors)
+                with_run(step->loop.run, [&](auto run) { back(run, Least{step->entries.least.data()}); });
+            if (step->operation == THROUGH && !floors) with_chooser(*step, back);
             if (step->operation == PRODUCT) back_product(*step, floors);
             if (step->operation == EXTREMES && !floors) back_extremes(*step);
         }
@@ -121,16 +128,12 @@ class Relaxation {
     }
 
   private:
-    static constexpr int BOXED_VERTEX = -1;
     const Tables& tables_;
     const Objective& objective_;
     const vector<char>& allowed_;
     Clock& clock_;
     double level_;
-    vector<int> step_of_;   // by table
-    vector<double> point_;  // the entries of the vertex that `choose` took, unless that is listed
-    vector<double> least_;  // the entries of a table, each as low as is allowed
-    vector<int> order_;
+    vector<int> step_of_;  // by table
     vector<Axis> axes_;
 
     // Only doubles are worth the code for each length.
@@ -180,7 +183,10 @@ class Relaxation {
     }
 
     void compute(Step& step) {
-        if (step.operation == THROUGH) with_run(step.loop.run, [&](auto run) { compute_through(step, run); });
+        if (step.operation == THROUGH) {
+            step.entries.refresh(tables_, step.first, allowed_, clock_);
+            with_chooser(step, [&](auto run, auto chooser) { compute_through(step, run, chooser); });
+        }
         if (step.operation == PRODUCT) compute_product(step);
         if (step.operation == EXTREMES) compute_extremes(step);
         if (step.operation == START) {
@@ -191,74 +197,26 @@ class Relaxation {
         step.stale = false;
     }
 
-    // What a row gives one context: the entries of a run in the vertex that is best, or worst, for the values.
-    struct Taken {
-        const double* entries;
-        int vertex;
-    };
-
-    template <bool Highest>
-    static Real end(const Cell& cell) {
-        return Highest ? cell.high : cell.low;
+    template <class Use>
+    void with_chooser(const Step& step, Use use) {
+        if (step.entries.spread && step.loop.run > 1)
+            with_run(step.loop.run,
+                     [&](auto run) { use(run, Spreading{step.entries.least.data(), step.entries.free.data()}); });
+        else
+            use(step.loop.run, Choosing{tables_, tables_.tables[step.first], allowed_, clock_});
     }
 
-    template <bool Highest>
-    static bool beats(Real one, Real other) {
-        return Highest ? one > other : one < other;
-    }
-
-    template <bool Highest, class Run>
-    static Real mean(const double* entries, const Cell* values, int step, Run run) {
-        Real sum = entries[0] * end<Highest>(values[0]);
-        for (int at = 1; at < run; at++) sum += entries[at] * end<Highest>(values[at * step]);
-        return sum;
-    }
-
-    template <bool Highest, class Run>
-    Taken choose(const Table& table, int entry, const Cell* values, int step, Run run) {
-        int index = table.row_at.empty() ? -1 : table.row_at[entry];
-        if (index < 0) return {&table.centre[entry], -1};
-        const Row& row = tables_.rows[index];
-        if (row.boxed) return choose_boxed<Highest>(row, entry - row.cell, values, step, run);
-        const char* allowed = &allowed_[row.first];
-        int offset = entry - row.cell, taken = -1;
-        Real best = 0;
-        for (int vertex = 0; vertex < row.count; vertex++) {
-            if (!allowed[vertex]) continue;
-            Real worth = row.mass == 0 ? mean<Highest>(row.vertex(vertex) + offset, values, step, run)
-                         : run > 1     ? end<Highest>(values[vertex * step])
-                                       : Real(vertex == offset);
-            if (taken < 0 || beats<Highest>(worth, best)) best = worth, taken = vertex;
-        }
-        if (row.mass == 0) return {row.vertex(taken) + offset, taken};
-        for (int at = 0; at < run; at++) point_[at] = row.data[offset + at] + (offset + at == taken ? row.mass : 0);
-        return {point_.data(), taken};
-    }
-
-    template <bool Highest>
-    Taken choose_boxed(const Row& row, int offset, const Cell* values, int step, int run) {
-        if (run == 1) return {(Highest ? row.upper : row.data) + offset, BOXED_VERTEX};
-        auto before = [&](int a, int b) {
-            return beats<Highest>(end<Highest>(values[a * step]), end<Highest>(values[b * step]));
-        };
-        row.write_greedy(before, point_.data(), order_), clock_.spend(10.0 * run);
-        return {point_.data(), BOXED_VERTEX};
-    }
-
-    template <class Run>
-    void compute_through(Step& step, Run run) {
-        const Table& table = tables_.tables[step.first];
+    template <class Run, class Chooser>
+    void compute_through(Step& step, Run run, Chooser chooser) {
         const Cell* message = steps[step.second].cells.data();
         Cell* out = step.cells.data();
         int stride = step.loop.step[SECOND];
         bool spine = step.spine;
-        point_.resize(std::max<size_t>(point_.size(), run));
-        each_cell(step, spine ? 3 : 5, [&](int cell, int entry, int from) {
-            const Cell* values = message + from;
-            const double* entries = choose<true>(table, entry, values, stride, run).entries;
-            out[cell].high = mean<true>(entries, values, stride, run);
-            if (!spine) entries = choose<false>(table, entry, values, stride, run).entries;
-            out[cell].low = mean<false>(entries, values, stride, run);
+        each_cell(step, (spine ? 1 : 2) * Chooser::COST, [=](int cell, int entry, int from) mutable {
+            Strided highs{&Cell::high, message + from, stride, run}, lows{&Cell::low, message + from, stride, run};
+            Taken taken = chooser.take(std::greater(), entry, highs);
+            Real high = taken.mean(highs);
+            out[cell] = {high, (spine ? taken : chooser.take(std::less(), entry, lows)).mean(lows)};
         });
     }
 
@@ -272,51 +230,35 @@ class Relaxation {
         }
     }
 
-    void write_least(const Table& table) {
-        least_ = table.centre;
-        for (int index = table.first_row; index < table.end_row; index++) {
-            const Row& row = tables_.rows[index];
-            const char* allowed = &allowed_[row.first];
-            double* cells = &least_[row.cell];
-            if (row.boxed || row.mass > 0) {
-                std::copy_n(row.data, row.width, cells);
-                if (!row.boxed && std::count(allowed, allowed + row.count, true) == 1)
-                    cells[std::find(allowed, allowed + row.count, true) - allowed] += row.mass;
-                continue;
-            }
-            std::fill_n(cells, row.width, 1.0);
-            for (int vertex = 0; vertex < row.count; vertex++)
-                for (int at = 0; allowed[vertex] && at < row.width; at++)
-                    cells[at] = std::min(cells[at], row.vertex(vertex)[at]);
-        }
-        clock_.spend(4.0 * length(least_));
-    }
-
-    template <class Run>
-    void back_through(const Step& step, Run run, Demands& demands, bool floors) {
+    template <class Run, class Chooser>
+    void back_through(const Step& step, Run run, Demands& demands, Chooser chooser) {
         const Table& table = tables_.tables[step.first];
-        if (floors) write_least(table);
-        Step& message = steps[step.second];
-        Real* slopes = demands.slopes[step.first].data();
-        int stride = step.loop.step[SECOND];
-        each_cell(step, floors ? 3 : 5, [&](int cell, int entry, int from) {
-            auto follow = [&](auto highest, Real weight) {
-                if (zero(weight)) return;
-                const Cell* values = &message.cells[from];
-                Taken taken = floors ? Taken{&least_[entry], -1} : choose<highest>(table, entry, values, stride, run);
-                for (int at = 0; at < run; at++) {
-                    Cell& onward = message.weights[from + at * stride];
-                    (highest ? onward.high : onward.low) += weight * taken.entries[at];
-                }
-                int index = table.row_at.empty() ? -1 : table.row_at[entry];
+        const Cell *message = steps[step.second].cells.data(), *weights = step.weights.data(), *own = step.cells.data();
+        Cell* onward = steps[step.second].weights.data();
+        Real *slopes = demands.slopes[step.first].data(), *claimed = demands.claimed.data(),
+             *votes = demands.votes.data();
+        const int *row_at = table.row_at.empty() ? nullptr : table.row_at.data(), stride = step.loop.step[SECOND];
+        const Row* rows = tables_.rows.data();
+        auto follow = [&](auto beats) {
+            // Copies, as the compiler would load whatever is behind a reference anew for each cell.
+            each_cell(step, Chooser::COST, [=](int cell, int entry, int from) mutable {
+                constexpr auto end = decltype(beats)()(1, 0) ? &Cell::high : &Cell::low;
+                Real weight = weights[cell].*end;
+                if (Chooser::COST > 1 && zero(weight)) return;
+                Strided values{end, message + from, stride, run};
+                Taken taken = chooser.take(beats, entry, values);
+                for (int at = 0; at < run; at++) onward[from + at * stride].*end += weight * taken.entries[at];
+                if (taken.spreads) onward[from + taken.vertex * stride].*end += weight * taken.mass;
+                int index = row_at ? row_at[entry] : -1;
                 if (index < 0) return;
-                if (taken.vertex >= 0) demands.votes[tables_.rows[index].first + taken.vertex] += weight;
-                if (!highest) weight = -weight;
-                demands.claimed[index] += weight * end<highest>(step.cells[cell]);
-                for (int at = 0; at < run; at++) slopes[entry + at] += weight * end<highest>(values[at * stride]);
-            };
-            follow(std::true_type(), step.weights[cell].high), follow(std::false_type(), step.weights[cell].low);
-        });
+                if (taken.vertex >= 0) votes[rows[index].first + taken.vertex] += weight;
+                if (end == &Cell::low) weight = -weight;
+                claimed[index] += weight * (own[cell].*end);
+                for (int at = 0; at < run; at++) slopes[entry + at] += weight * values[at];
+            });
+        };
+        follow(std::greater());
+        if (!step.spine) follow(std::less());
     }
 
     void compute_product(Step& step) {

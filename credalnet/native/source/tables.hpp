@@ -173,7 +173,8 @@ struct Tables {
         }
         table.end_row = length(rows);
         if (table.end_row == table.first_row) return;
-        table.spread = table.end_row - table.first_row == length(agreeing_) && rows.back().mass > 0;
+        table.spread = std::count_if(rows.begin() + table.first_row, rows.end(),
+                                     [](const Row& row) { return row.mass > 0; }) == length(agreeing_);
         table.row_at.assign(table.centre.size(), -1);
         for (int row = table.first_row; row < table.end_row; row++)
             std::fill_n(&table.row_at[rows[row].cell], table.width, row);
@@ -181,12 +182,22 @@ struct Tables {
 
     Row whole_row(const Packed& node, int row) {
         int width = node.states();
-        if (node.form() == LISTED) return {node.vertices(row), node.vertex_count(row)};
+        if (node.form() == LISTED) return simplest({node.vertices(row), node.vertex_count(row)}, width);
         if (node.form() == SPREAD) return {node.lower(row), node.mass(row) > 0 ? width : 1, node.mass(row)};
         vector<double> points = corners(node.lower(row), node.upper(row), width);
         if (points.empty()) return {node.lower(row), width, 0, node.upper(row), true};
         int count = length(points) / width;
-        return {kept_.emplace_back(std::move(points)).data(), count};
+        return simplest({kept_.emplace_back(std::move(points)).data(), count}, width);
+    }
+
+    // Two vertices on two states are a spread row, which is faster. The rarer state gives the mass its digits.
+    Row simplest(Row listed, int width) {
+        if (width != 2 || listed.count != 2) return listed;
+        listed.width = width;
+        Range first = listed.range(0), second = listed.range(1), rarer = first.high < second.high ? first : second;
+        double mass = rarer.high - rarer.low;
+        if (mass == 0 || std::abs((first.high - first.low) - (second.high - second.low)) > 1e-15) return listed;
+        return {kept_.emplace_back(vector{first.low, second.low}).data(), 2, mass};
     }
 
     void add(Table& table, Row row, int cell, int origin, bool free) {
