@@ -166,6 +166,13 @@ def _has_gap(result: Bounds) -> bool:
     return result.attained and not (result.exact or result.estimated)
 
 
+def with_query(result: Bounds, query: str) -> Bounds:
+    """As `replace` would make it, which takes a twentieth of a small query's time."""
+    named = object.__new__(type(result))
+    vars(named).update(vars(result), query=query)
+    return named
+
+
 def no_witnesses(reason: str) -> tuple[Callable[[], Any], Callable[[], Any]]:
     """For a result without models at its ends."""
     return partial(_refuse, reason), partial(_refuse, reason)

@@ -4,7 +4,6 @@ The algorithm is in native/source/combiner.hpp. combination.cpp reads and writes
 """
 
 import math
-import weakref
 from collections.abc import Callable
 from ctypes import POINTER, byref, c_double, c_size_t, c_void_p
 from functools import partial
@@ -20,7 +19,7 @@ from credalnet.engine.table import Combination, Picks, Source, Table
 from credalnet.engine.tensors import cells_of
 from credalnet.errors import NumericalError
 from credalnet.limits import Deadline
-from credalnet.native.calls import Status, completed, kernel
+from credalnet.native.calls import Handle, Status, completed, kernel
 
 _PER_PROGRAM, _PER_COLUMN = 300_000, 1_000  # the cost of a linear program, in about nanoseconds
 _ROUNDING = 1e-11
@@ -44,8 +43,7 @@ class Combiner:
     def __init__(self, problem: Simplified, numbers: bytes, goal: Goal) -> None:
         self._problem, self._numbers, self._goal = problem, numbers, goal
         self._sources = [source for table in problem.tables for source in table.sources]
-        self._handle = c_void_p()
-        weakref.finalize(self, kernel().close_combination, self._handle)
+        self._handle = Handle(kernel().close_combination)
         self.largest = 1
 
     def run(self, step_budget: float, finish_budget: float, deadline: Deadline) -> bool:

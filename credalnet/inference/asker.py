@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -22,7 +21,7 @@ from credalnet.limits import MAX_TABLE_CELLS, Deadline, require_at_most
 from credalnet.names import Name, unknown
 from credalnet.native.calls import kernel
 from credalnet.nodes import Nodes, by_configuration
-from credalnet.result import Bounds, BoundsDict, Resolution
+from credalnet.result import Bounds, BoundsDict, Resolution, with_query
 
 METHODS = (*SOLVERS, "tree", "2u")
 
@@ -56,7 +55,7 @@ class Asker:
             answer = self._long_event(event)
         else:
             answer = self._gamble(list(event), indicator(event), self._deadline)
-        return replace(answer, query=f"P({findings_text(self._nodes, target)}{self._condition})")
+        return with_query(answer, f"P({findings_text(self._nodes, target)}{self._condition})")
 
     def marginals(self, variables: Sequence[Name] | None) -> tuple[BoundsDict, list[Bounds]]:
         """Those of all variables for None, by variable and state; and those of them that are not exact."""
@@ -98,7 +97,7 @@ class Asker:
         if gamble.shape != shape:
             raise InputError(f"the values have the shape {gamble.shape}; the variables' states need {shape}")
         answer = self._gamble(scope, gamble, self._deadline)
-        return replace(answer, query=f"E({label}{self._condition})")
+        return with_query(answer, f"E({label}{self._condition})")
 
     def _long_event(self, event: Mapping[Name, Floats]) -> Bounds:
         nodes, held = switched(self._nodes, event)

@@ -5,7 +5,6 @@ The mathematics is in docs/proofs.md, and the code in native/source.
 
 import logging
 import math
-import weakref
 from array import array
 from collections.abc import Collection, Mapping, Sequence
 from ctypes import byref, c_double, c_int, c_void_p
@@ -20,7 +19,7 @@ from credalnet.inference.polytree import UnfitError
 from credalnet.inference.reading import Reading
 from credalnet.limits import Deadline
 from credalnet.names import Name
-from credalnet.native.calls import Progress, Status, briefly, completed, impossible, kernel, together
+from credalnet.native.calls import Handle, Progress, Status, briefly, completed, impossible, kernel, together
 from credalnet.result import EXACT, SIGNIFICANT, Bounds, Resolution, interval, no_witnesses
 
 _progress = logging.getLogger("credalnet.progress")
@@ -74,8 +73,7 @@ class JunctionTree:
         if self._variables is None:
             raise UnfitError("some set has too many vertices to list")
         self.layout = [reading.position(target) for target in targets], cancel
-        self.handle, sizes = c_void_p(), (c_double * 8)()
-        weakref.finalize(self, kernel().close_query, self.handle)
+        self.handle, sizes = Handle(kernel().close_query), (c_double * 8)()
         arguments = self._variables, *_arguments(*self.layout), search, byref(self.handle), sizes
         status = completed(lambda limit: kernel().open_query(limit, *arguments), deadline, _BUILDING)
         if status != Status.DONE:
@@ -137,12 +135,14 @@ class TreeSearch:
         most = flat.item(flat.argmax())
         self._width, self._resolution = most - self._least, Resolution.of_mean(self._least, most)
         shares = (flat - self._least) / (self._width or 1)
-        self._handles, self._ends = [c_void_p(), c_void_p()], [Progress(), Progress()]
+        self._handles, self._ends = (
+            [Handle(kernel().close_search) for _ in range(2)],
+            [Progress(), Progress()],
+        )
         self._trace: list[tuple[float, float, float, float, float]] = []
         self.interrupted, self._kind = False, kind
         relative, absolute = (EXACT, 0) if self._resolution is SIGNIFICANT else (0, EXACT)
         for sign, handle, end in zip((-1, 1), self._handles, self._ends, strict=True):
-            weakref.finalize(self, kernel().close_search, handle)
             goal = (
                 (sign * shares).tobytes(),
                 kind,
@@ -221,7 +221,7 @@ class TreeSearch:
         proved = -max(below.bound, below.best), max(above.bound, above.best)
         found = [share for share in (-below.best, above.best) if math.isfinite(share)] or proved
         shares = min(proved[0], *found), min(found), max(found), max(proved[1], *found)
-        low, lower, upper, high = (self._least + self._width * min(max(share, 0), 1) for share in shares)
+        low, lower, upper, high = [self._least + self._width * min(max(share, 0), 1) for share in shares]
         return low, lower, upper, high
 
     def _report(self) -> None:

@@ -44,6 +44,16 @@ class Progress(ctypes.Structure):
     )
 
 
+class Handle(c_void_p):
+    """Owns what the kernel writes into it, and frees that with `close`."""
+
+    def __init__(self, close: Callable[[c_void_p], object]) -> None:
+        self._close = close
+
+    def __del__(self) -> None:
+        self._close(self)
+
+
 Call = Callable[[Any], int]  # takes a pointer to a Limit, and returns a Status
 
 _STATUSES, _NO_STOP = tuple(Status), ctypes.pointer(c_int(0))

@@ -45,16 +45,19 @@ struct Loop {
 
     // The offsets along these axes. They are inner ones until there are enough of those.
     void list(const Axis* axis, const Axis* end, double most_inner) {
-        for (int side = 0; side < 3; side++) inner[side] = outer[side] = {0};
-        for (; axis < end; axis++) {
-            bool inside = outer[0].size() == 1 && length(inner[0]) < most_inner;
-            for (int side = 0; side < 3; side++) {
-                vector<int>& offsets = inside ? inner[side] : outer[side];
-                size_t before = offsets.size();
-                offsets.resize(before * axis->size);
-                for (size_t at = before; at < offsets.size(); at++)
-                    offsets[at] = offsets[at - before] + axis->step[side];
-            }
-        }
+        const Axis* split = axis;
+        for (double count = 1; split < end && count < most_inner; split++) count *= split->size;
+        for (int side = 0; side < 3; side++)
+            write(inner[side], side, axis, split), write(outer[side], side, split, end);
+    }
+
+  private:
+    static void write(vector<int>& offsets, int side, const Axis* first, const Axis* end) {
+        size_t count = 1, before = 1;
+        for (const Axis* axis = first; axis < end; axis++) count *= axis->size;
+        offsets.assign(count, 0);
+        for (const Axis* axis = first; axis < end; before *= axis++->size)
+            for (size_t at = before; at < before * axis->size; at++)
+                offsets[at] = offsets[at - before] + axis->step[side];
     }
 };

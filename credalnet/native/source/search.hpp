@@ -138,7 +138,8 @@ class Search {
     bool settled_ = false;
 
     double due(const Turn& turn) const {
-        double lag = turn.method && goal.best > -INF ? std::clamp(turn.method->lag() / 2, 1.0, 4.0) : 1;
+        double least = turn.proof == BY_COMBINATION && wide_ ? 0.15 : 1;  // on a small network it mostly ends soon
+        double lag = turn.method && goal.best > -INF ? std::clamp(turn.method->lag() / 2, least, 4.0) : 1;
         return turn.first + turn.used / (&turn == leader_ ? 1 : turn.shares[wide_] / lag);
     }
 
