@@ -5,6 +5,7 @@ import graphlib
 import re
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -29,6 +30,12 @@ def sources(package):
     return {path: path.read_text(encoding="utf-8") for path in found}
 
 
+@cache
+def nodes_of(text):
+    wanted = ast.Import | ast.ImportFrom | ast.Attribute
+    return [node for node in ast.walk(ast.parse(text)) if isinstance(node, wanted)]
+
+
 def test_the_engine_knows_nothing_of_causality():
     causal = re.compile(r"causal|counterfactual|exogenous|confound|intervention", re.IGNORECASE)
     assert [path.name for path, text in sources("credalnet").items() if causal.search(text)] == []
@@ -42,7 +49,7 @@ def imports(package):
     found = {}
     for module, text in texts.items():
         names = []
-        for node in ast.walk(ast.parse(text)):
+        for node in nodes_of(text):
             if isinstance(node, ast.Import):
                 names += [alias.name for alias in node.names]
             elif isinstance(node, ast.ImportFrom):
@@ -64,7 +71,7 @@ def test_the_causal_layer_takes_from_the_engine_just_what_is_stated():
     taken = [
         (node.module, alias.name)
         for text in sources("causal_frontend").values()
-        for node in ast.walk(ast.parse(text))
+        for node in nodes_of(text)
         if isinstance(node, ast.ImportFrom) and node.module.startswith("credalnet.")
         for alias in node.names
     ]
@@ -84,7 +91,7 @@ def test_nothing_reads_what_is_private_to_another(package):
     read = [
         (path.name, node.attr)
         for path, text in sources(package).items()
-        for node in ast.walk(ast.parse(text))
+        for node in nodes_of(text)
         if isinstance(node, ast.Attribute)
         and re.fullmatch("_[a-z].*", node.attr)
         and node.attr not in of_libraries

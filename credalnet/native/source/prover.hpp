@@ -234,7 +234,8 @@ class Prover {
         if (!at_root_) return total;
         double excess = std::max(total - room_, 0.0);
         if (mass_ > 0) needed = std::min(needed, level_ + excess / mass_);
-        if (!divided_ && excess < least_mass_) goal_.prove(level_ + excess / least_mass_);
+        excess *= region.greatest_divisor();
+        if (excess < least_mass_) goal_.prove(level_ + excess / least_mass_);
         return total;
     }
 

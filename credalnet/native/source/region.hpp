@@ -157,6 +157,13 @@ class Region {
         touch(tree.nodes[node].parent);
     }
 
+    // Of all divisors together, in any model of the region.
+    double greatest_divisor() const {
+        double product = 1;
+        for (int node : divided_) product /= divisors[node].inverse.low;
+        return product;
+    }
+
     void drop_divisors() {
         for (int node : divided_) divisors[node].weights.clear(), touch(node);
         divided_.clear();
