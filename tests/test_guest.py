@@ -31,7 +31,7 @@ a, b, _ = programme.linear(Polytope(np.ones((1, 3)), np.ones(1), np.ones(1)), np
 reduced = Reduced(programme, [a * b], [], Deadline(None))
 
 def solve(wait):
-    scip = Scip(reduced, reduced.block_of(0), {}, 0, lifted=False)
+    scip = Scip(reduced, reduced.block_of(0), {}, 0, Deadline(None), lifted=False)
     scip.maximise(a * b, 0.01)
     wait()
     while not scip.finished:

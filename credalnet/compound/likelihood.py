@@ -46,7 +46,9 @@ def likeliest_model(
     if not reduced.sides and not programme.positive:
         return Likeliest(block.model(concave), proved=True, confirmed=True)
     searching = deadline.share(0.4).within(_GLOBAL_SEARCH)
-    near = list(search.likely_points(dict(zip(counts, cells @ concave, strict=True)), weights, searching))
+    near: list[Floats] = []
+    with suppress(TimeLimitError):
+        near += search.likely_points(dict(zip(counts, cells @ concave, strict=True)), weights, searching)
     searched = bool(near) and not searching.passed
     starts = itertools.chain(near, search.inner_points(_STARTS, deadline))
     ends = [_local_maximum(search.polisher, cells, weights, start, deadline) for start in starts]

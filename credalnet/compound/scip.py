@@ -21,6 +21,7 @@ from credalnet.signals import reraise_if_callers
 TOLERANCE = 1e-9
 # Below a tolerance of 1e-7, SCIP's LP solver complains on the terminal. So variables run up to 100 instead.
 _FULL = 100.0
+_WRITING = "writing the programme for SCIP"
 _SLICE = 0.7  # seconds
 _MOST_LIFTED = 1500  # products of two columns
 _SETTINGS = {
@@ -58,11 +59,14 @@ class Scip:
         block: Block,
         extra: Mapping[int, tuple[float, float]],
         seed: int,
+        deadline: Deadline,
         *,
         lifted: bool,
     ) -> None:
+        """Writing the model raises `TimeLimitError` at the `deadline`."""
         import pyscipopt
 
+        self._writing = deadline
         self._library, self._reduced, self._block = pyscipopt, reduced, block
         self._model = pyscipopt.Model()
         scip_thread.free_with(self, self._model.freeProb)
@@ -129,6 +133,7 @@ class Scip:
         return self._library.quicksum(weight * variables[key] for key, weight in weights.items())
 
     def _constrain(self, expression: Any, lower: float = 0.0, upper: float = 0.0) -> None:
+        self._writing.check(_WRITING)
         sizes = (abs(weight) * _FULL ** len(term) for term, weight in expression.terms.items())
         scale = _FULL / (max(sizes, default=0) or 1.0)
         self._model.addCons(
@@ -161,6 +166,7 @@ class Scip:
         """Of second degree: longer products share their factors, as the tables that they came from did."""
         terms, parts = dict(polynomial.terms), []
         while long := [monomial for monomial in terms if len(monomial) > 2]:
+            self._writing.check(_WRITING)
             atom = Counter(atom for monomial in long for atom in dict.fromkeys(monomial)).most_common(1)[0][0]
             sharing = Polynomial({monomial: terms.pop(monomial) for monomial in long if atom in monomial})
             rest = sharing.without(Counter([atom]))
@@ -168,6 +174,7 @@ class Scip:
             (first, a), (second, b) = self._atom(atom), self._name(rest * (1 / size))
             parts.append(size * a * b * first * second)
         for monomial, weight in terms.items():
+            self._writing.check(_WRITING)
             if len(monomial) == 2 and monomial[0] >= 0 and (product := self._lifted(*monomial)) is not None:
                 parts.append(weight * product)
                 continue

@@ -16,7 +16,7 @@ from credalnet.compound.polynomial import ONE, ZERO, Polynomial, total
 from credalnet.compound.programme import Model, Side, Sum
 from credalnet.compound.reduction import Reduced
 from credalnet.compound.scip import Scip
-from credalnet.errors import ImpossibleEvidenceError, NumericalError
+from credalnet.errors import ImpossibleEvidenceError, NumericalError, TimeLimitError
 from credalnet.geometry.lp import InfeasibleError
 from credalnet.limits import Deadline
 from credalnet.result import interval
@@ -53,7 +53,10 @@ class Search:
             if point is not None:
                 return self.block.model(point)
         for margin in (*_MARGINS, 0.0) if self._positive else (0.0,):
-            scip = self._scip({}, margin)
+            try:
+                scip = self._scip({}, margin, deadline)
+            except TimeLimitError:
+                return None
             share = deadline.share(0.5 if margin else 1)
             while not (scip.finished or share.passed):
                 scip.run(share)
@@ -77,9 +80,8 @@ class Search:
     ) -> Iterator[Floats]:
         """A model that is nearly the likeliest, with tangents near the cells' values for the logarithms."""
         logs = {cell: Polynomial({(-1 - number,): 1.0}) for number, cell in enumerate(cells)}
-        scip = self._scip(
-            dict.fromkeys(range(-len(cells), 0), (-6.0, 6.0)), _MARGINS[0] if self._positive else 0
-        )
+        ranges = dict.fromkeys(range(-len(cells), 0), (-6.0, 6.0))
+        scip = self._scip(ranges, _MARGINS[0] if self._positive else 0, deadline)
         for (cell, value), shift in itertools.product(cells.items(), _TANGENTS):
             scip.require([Side(logs[cell] - cell * (math.exp(-shift) / value), -math.inf, shift - 1)])
         scip.maximise(
@@ -162,12 +164,17 @@ class Search:
         self, tree: Tree[Sum], found: Found, end: int, margin: float, deadline: Deadline
     ) -> Iterator[list[Scip]]:
         """Slices of the plain and of the lifted search, mostly of the one that has proved more."""
-        searches = [list(self._models(tree, found, end, margin, lifted=False))]
+
+        def written(*, lifted: bool) -> list[Scip]:
+            try:
+                return list(self._models(tree, found, end, margin, deadline, lifted=lifted))
+            except TimeLimitError:
+                return []
+
+        searches = [plain] if (plain := written(lifted=False)) else []
         for turn in itertools.count():
-            if turn == 1:
-                lifted = list(self._models(tree, found, end, margin, lifted=True))
-                if lifted[0].products:
-                    searches.append(lifted)
+            if turn == 1 and (lifted := written(lifted=True)) and lifted[0].products:
+                searches.append(lifted)
             if not searches:
                 return
             choose = max if turn % 8 == 0 else min
@@ -204,7 +211,7 @@ class Search:
         return max(low, leaf.limits[0]), min(high, leaf.limits[1])
 
     def _models(
-        self, tree: Tree[Sum], found: Found, end: int, margin: float, *, lifted: bool
+        self, tree: Tree[Sum], found: Found, end: int, margin: float, deadline: Deadline, *, lifted: bool
     ) -> Iterable[Scip]:
         """Each maximises the value, or its negative for the lower end, where the divisor has one sign."""
         extra: dict[int, tuple[float, float]] = {}
@@ -232,7 +239,7 @@ class Search:
             sides += [*implied, Side(Polynomial({(_VALUE,): sign}) - score, 0.0, math.inf)]
         evident = bottom.non_negative and min(bottom.atoms, default=0) >= 0
         for way in (1.0,) if evident else (1.0, -1.0):
-            scip = self._scip(extra, margin, lifted=lifted)
+            scip = self._scip(extra, margin, deadline, lifted=lifted)
             scip.require([*sides, Side((top * sign - score * bottom) * way, 0.0, math.inf)])
             if not evident:
                 scip.require([Side(bottom * way, margin * margin, math.inf)])
@@ -241,8 +248,15 @@ class Search:
             scip.maximise(score, found.tolerance(end) / 5)
             yield scip
 
-    def _scip(self, extra: Mapping[int, tuple[float, float]], margin: float, *, lifted: bool = False) -> Scip:
-        scip = Scip(self._reduced, self.block, extra, self._seed, lifted=lifted)
+    def _scip(
+        self,
+        extra: Mapping[int, tuple[float, float]],
+        margin: float,
+        deadline: Deadline,
+        *,
+        lifted: bool = False,
+    ) -> Scip:
+        scip = Scip(self._reduced, self.block, extra, self._seed, deadline, lifted=lifted)
         scip.require([*self._sides, *self._cuts])
         if margin:
             ranges = self._reduced.ranges

@@ -42,6 +42,22 @@ def test_linear_constraints_join_polytopes_and_need_no_search():
     assert ends(found) == approx((-0.8, 1.6)) and "scip" not in found.method
 
 
+def test_time_that_runs_out_while_scips_model_is_written_leaves_what_was_found(monkeypatch):
+    programme = Programme()
+    (a, _), (b, _) = simplex(programme, 2), simplex(programme, 2)
+    programme.require(a * b, 0.25, 0.25)
+    write, written = scip.Scip.__init__, []
+
+    def too_late(self, reduced, block, extra, seed, _, **options):
+        write(self, reduced, block, extra, seed, Deadline(1).within(0), **options)
+        written.append(self)
+
+    monkeypatch.setattr(scip.Scip, "__init__", too_late)
+    found = solved(programme, Sum(a + b))
+    assert not written and found.attained and not found.exact
+    assert found.outer[0] <= 1 <= found.lower + 1e-9 and found.upper - 1e-9 <= 1.25 <= found.outer[1]
+
+
 def test_a_product_with_a_fixed_atom_is_linear():
     programme = Programme()
     (a, _), (b, _) = simplex(programme, 2), simplex(programme, 2)
