@@ -82,7 +82,9 @@ class Polisher:
             products = [[each for each in blocks if each is not commonest] for blocks in products]
             start = block.starts[next(iter(commonest.starts))]
             self._frozen[start : start + commonest.polytope.size] = True
-        self.is_large = not self._frozen.all() and len(self._lower) * block.polytope.size > _QUICK_CELLS
+        self.is_quick = len(self._lower) * block.polytope.size <= _QUICK_CELLS
+        """Then a few steps may be taken past the deadline."""
+        self.is_large = not (self._frozen.all() or self.is_quick)
         """Then a linear program gets to a model sooner than steps along the slopes do."""
 
     def completed(self, point: Floats, slope: Floats, deadline: Deadline) -> Floats | None:
@@ -176,7 +178,8 @@ class Polisher:
             misses = (wanted - reached) / sizes
             if (worst := abs(misses).max(initial=0)) <= least:
                 best, least = point, worst
-            if worst <= _PERFECT or (step >= 15 and worst > 1e-3) or (step >= 3 and deadline.passed):
+            late = deadline.passed and (step >= 3 or not self.is_quick)
+            if worst <= _PERFECT or (step >= 15 and worst > 1e-3) or late:
                 break
             held = held | (misses != 0)
             rows, support = np.flatnonzero(held), np.flatnonzero(point)

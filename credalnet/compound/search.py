@@ -113,10 +113,11 @@ class Search:
         """Models, from mixtures of the block's vertices: an even one first, and then uneven ones."""
         polytope = self.block.polytope
         for attempt in range(tries):
-            if attempt and deadline.passed:
-                return
-            costs = self._random.normal(size=(6, polytope.size))
-            vertices = [polytope.maximise(sign * cost, deadline)[0] for cost in costs for sign in (1, -1)]
+            vertices = []
+            for cost in self._random.normal(size=(6, polytope.size)):
+                if deadline.passed and ((attempt and not vertices) or not self.polisher.is_quick):
+                    return
+                vertices += [polytope.maximise(sign * cost, deadline)[0] for sign in (1, -1)]
             shares = self._random.dirichlet(np.full(len(vertices), 0.2 if attempt else 1e3))
             start = (0.97 * shares + 0.03 / len(vertices)) @ vertices
             point = self.polisher.completed(start, 0 * start, deadline) if self.polisher.is_large else None
