@@ -93,7 +93,7 @@ def statement_link(
     statement: language.Statement, graph: Graph, states: States, deadline: Deadline
 ) -> Link | None:
     """None unless it is linear, as one over a single condition is once multiplied by that one's chance."""
-    query = lowered(statement.expression, states)
+    query = lowered(statement.expression, states, deadline)
     if not isinstance(query, language.Query):
         return None
     layout = Layout(query, graph, {name: len(each) for name, each in states.items()}, deadline)

@@ -61,14 +61,13 @@ def _lowered(meaning: Meaning, states: Mapping[str, tuple], deadline: Deadline) 
     def terms(besides: Sequence[Event | Comparison]) -> tuple[Term, ...]:
         found: list[Term] = []
         for weight, events, _ in _without_means(meaning.terms, states):
-            found += [Term(weight, case) for case in _cases((*events, *besides), states)]
-            if len(found) > _QUICK_TERMS:
-                deadline.check("spelling out the query's comparisons")
+            found += [Term(weight, case) for case in _cases((*events, *besides), states, deadline)]
+            _check_time(len(found), deadline)
             require_at_most(len(found), MAX_TERMS, "the number of terms in the query", _ADVICE)
         return tuple(found) or (Term(0.0, ()),)
 
     condition = meaning.condition or ()
-    cases = _cases(condition, states)
+    cases = _cases(condition, states, deadline)
     if not cases:
         raise ImpossibleEvidenceError("the condition can never hold: no states meet it", "change it")
     if len(cases) == 1:
@@ -87,7 +86,14 @@ def _without_means(claims: Iterable[Claim], states: Mapping[str, tuple]) -> Iter
                 yield Claim(claim.weight * value, (Event(claim.times, state), *claim.events))
 
 
-def _cases(events: Sequence[Event | Comparison], states: Mapping[str, tuple]) -> list[tuple[Event, ...]]:
+def _check_time(terms: int, deadline: Deadline) -> None:
+    if terms > _QUICK_TERMS:
+        deadline.check("spelling out comparisons")
+
+
+def _cases(
+    events: Sequence[Event | Comparison], states: Mapping[str, tuple], deadline: Deadline
+) -> list[tuple[Event, ...]]:
     """Exclusive cases that together make up the events."""
     plain = tuple(event for event in events if isinstance(event, Event))
     if len(plain) == len(events):
@@ -96,12 +102,15 @@ def _cases(events: Sequence[Event | Comparison], states: Mapping[str, tuple]) ->
     for event in sorted(events, key=lambda event: isinstance(event, Comparison)):
         ways = [{event.outcome: event.state}] if isinstance(event, Event) else list(_ways(event, states))
         require_at_most(len(cases) * len(ways), 10 * MAX_TERMS, "the number of cases in the query", _ADVICE)
-        cases = [
-            case | way
-            for case in cases
-            for way in ways
-            if all(case.get(outcome, state) == state for outcome, state in way.items())
-        ]
+        earlier, cases = cases, []
+        for case in earlier:
+            _check_time(len(earlier) * len(ways), deadline)
+            cases += [
+                case | way
+                for way in ways
+                if all(case.get(each, state) == state for each, state in way.items())
+            ]
+    require_at_most(len(cases), MAX_TERMS, "the number of terms in the query", _ADVICE)
     return [tuple(Event(*each) for each in case.items()) for case in cases]
 
 

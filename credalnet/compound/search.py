@@ -113,7 +113,7 @@ class Search:
         """Models, from mixtures of the block's vertices: an even one first, and then uneven ones."""
         polytope = self.block.polytope
         for attempt in range(tries):
-            vertices = []
+            vertices: list[Floats] = []
             for cost in self._random.normal(size=(6, polytope.size)):
                 if deadline.passed and ((attempt and not vertices) or not self.polisher.is_quick):
                     return

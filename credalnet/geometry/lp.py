@@ -208,6 +208,8 @@ class Solver:
         self, cost: Floats, deadline: Deadline, *, primal: bool = False, presolve: bool = False
     ) -> Outcome:
         """The `primal` simplex method suits a change of costs alone. `presolve` throws the basis away."""
+        if self._size > _SMALL and deadline.extended(_GRACE).passed:
+            return Outcome.OUT_OF_TIME  # or else a long row of runs would each get their grace
         highs = self._highs
         highs.changeColsCost(len(cost), self._columns, -cost)
         self._set("simplex_strategy", _PRIMAL if primal else _DUAL)

@@ -54,7 +54,7 @@ class SideConstraints:
             for sample, variables in wanted.items()
         ]
         sides = [
-            (laid_out(lowered(s.expression, knowledge.states), knowledge, deadline), s.relation)
+            (laid_out(lowered(s.expression, knowledge.states, deadline), knowledge, deadline), s.relation)
             for s in statements
         ]
         confounding = [link for link in links if isinstance(link, ConfoundingLink)]
