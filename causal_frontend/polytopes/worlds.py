@@ -211,6 +211,8 @@ class Layout:
         for number, (group, members_copies, copies) in enumerate(
             zip(self._groups, owned, involved, strict=True)
         ):
+            if number % 256 == 255:
+                self._deadline.check("laying out the query")
             lengths = [len(group.allowed[copy]) for copy in copies]
             positions = _grid(lengths)
             states = {c: np.array(group.allowed[c])[row] for c, row in zip(copies, positions, strict=True)}
