@@ -25,7 +25,6 @@ from credalnet.result import EXACT, SIGNIFICANT, Bounds, Resolution, interval, n
 _progress = logging.getLogger("credalnet.progress")
 _POSTERIOR, _PRIOR, _EVIDENCE = range(3)
 _CENTRE = -1
-_CARE = 0.45  # the part of the resolution that a search may leave, so that rounding to it is safe
 _PROOFS = (  # in the order of the bits of `Progress.provers`
     "signs",
     "a decision diagram",
@@ -147,8 +146,8 @@ class TreeSearch:
                 (sign * shares).tobytes(),
                 kind,
                 sign > 0 and self._width > 0,
-                _CARE * relative,
-                _CARE * absolute,
+                relative,
+                absolute,
                 seed % 2**64,
                 byref(handle),
                 byref(end),

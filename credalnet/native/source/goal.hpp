@@ -39,7 +39,12 @@ struct Objective {
 struct Resolution {
     double relative, absolute;
 
-    double at(double score) const { return score > -INF ? std::max(absolute, relative * std::abs(score)) : absolute; }
+    // A search stops short of it, and of half of the last printed digit, so that rounding is safe.
+    double at(double score) const {
+        double size = score > -INF ? std::abs(score) : 0;
+        double digit = size > 0 ? std::pow(10, std::ceil(std::log10(size))) : 0;  // over `relative`
+        return std::max(0.45 * absolute, relative * std::min(0.98 * size, 0.45 * digit));
+    }
 };
 
 // Python owns this, and watches it during a search. credalnet/native/calls.py has the same structure.

@@ -190,7 +190,7 @@ class Perturbation : public Method {
             way->prover->study(budget_);
             if (way->fitted) way->order = way->prover->good_order(0.1 * budget_);
             double start = clock.work;
-            attempt(*way, tolerance(), 20 * tolerance());
+            attempt(*way, tolerance(), 40 * tolerance());
             if (closed()) return;
             way->single = way->prover->single, way->needed = way->prover->needed - goal.best;
             way->work = clock.work - start;
