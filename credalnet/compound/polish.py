@@ -17,8 +17,8 @@ from credalnet.compound.polynomial import Polynomial
 from credalnet.compound.programme import Side
 from credalnet.compound.reduction import Block, Reduced
 from credalnet.errors import NumericalError
-from credalnet.geometry.scaled import LinearProgram
 from credalnet.geometry.polytope import Polytope
+from credalnet.geometry.scaled import LinearProgram
 from credalnet.limits import Deadline
 
 _ACCEPTED, _PERFECT = 1e-9, 1e-13

@@ -5,7 +5,7 @@ The algorithm is in native/source/combiner.hpp. combination.cpp reads and writes
 
 import math
 from collections.abc import Callable
-from ctypes import POINTER, byref, c_double, c_size_t, c_void_p
+from ctypes import POINTER, byref, c_double, c_size_t
 from functools import partial
 from typing import Any
 

@@ -15,9 +15,9 @@ from credalnet.engine.table import SIDE, Origin, Program, Table
 from credalnet.engine.tensors import Scope, cells_of
 from credalnet.errors import NumericalError
 from credalnet.geometry.lp import NOISE
-from credalnet.geometry.scaled import rare_ceilings
 from credalnet.geometry.polytope import Hull, Polytope
 from credalnet.geometry.projection import projected_vertices
+from credalnet.geometry.scaled import rare_ceilings
 from credalnet.limits import Deadline
 
 _BASES = 40_000  # about half a second of walking

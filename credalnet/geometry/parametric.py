@@ -12,8 +12,8 @@ import numpy as np
 from credalnet.arrays import Floats, entries, matrix_of
 from credalnet.errors import NumericalError
 from credalnet.geometry.lp import InfeasibleError
-from credalnet.geometry.scaled import LinearProgram
 from credalnet.geometry.polytope import Polytope
+from credalnet.geometry.scaled import LinearProgram
 from credalnet.limits import Deadline
 
 Pair: TypeAlias = tuple[float, float]

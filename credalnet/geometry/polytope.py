@@ -11,8 +11,8 @@ from credalnet import linalg
 from credalnet.arrays import DENSE_CELLS, Floats, Ints, Matrix, dense, entries, matrix_of, stacked
 from credalnet.errors import NumericalError
 from credalnet.geometry.lp import NOISE, InfeasibleError, Solution
-from credalnet.geometry.scaled import LinearProgram
 from credalnet.geometry.pivoting import echelon, vertices_of
+from credalnet.geometry.scaled import LinearProgram
 from credalnet.limits import Deadline
 
 if TYPE_CHECKING:
