@@ -15,6 +15,7 @@ import numpy as np
 
 from credalnet.arrays import Floats
 from credalnet.errors import NumericalError, TimeLimitError, TooLargeError
+from credalnet.inference.long_events import SWITCH
 from credalnet.inference.polytree import UnfitError
 from credalnet.inference.reading import Reading
 from credalnet.limits import Deadline
@@ -67,7 +68,7 @@ class JunctionTree:
 
         A `search` can do without a tree, so only the others are refused if none fits.
         """
-        self.reading = reading
+        self.reading, self.targets = reading, targets
         self._variables = reading.variables(deadline.share(0.3))
         if self._variables is None:
             raise UnfitError("some set has too many vertices to list")
@@ -141,6 +142,8 @@ class TreeSearch:
         self._trace: list[tuple[float, float, float, float, float]] = []
         self.interrupted, self._kind = False, kind
         relative, absolute = (EXACT, 0) if self._resolution is SIGNIFICANT else (0, EXACT)
+        if SWITCH in tree.targets:
+            relative /= 2  # the event's probability is its odds, whose relative gap is up to twice as large
         for sign, handle, end in zip((-1, 1), self._handles, self._ends, strict=True):
             goal = (
                 (sign * shares).tobytes(),
