@@ -86,7 +86,7 @@ def dense():
 def test_a_network_too_dense_for_any_tree_gets_a_proved_interval(dense):
     # Every influence rises, so each row puts its free mass on one state, and the mean is a fixed point.
     truth = [(0.98 * 0.25 + mass) / (1 - 0.98 * 0.5) for mass in (0, 0.02)]
-    found = searched(dense, 399, {}, 2e7)
+    found = searched(dense, 399, {}, 1e8)
     assert found.status == "outer only" and "No junction tree" in found.explain()
     assert (
         truth[0] - 0.1 < found.outer[0] <= truth[0] + 1e-6
